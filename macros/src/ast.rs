@@ -1,0 +1,92 @@
+//! A model as it was written.
+
+use proc_macro2::TokenStream;
+use syn::{Expr, Ident, Local, Pat};
+
+pub struct Model {
+    /// The path of the runtime crate.
+    pub runtime: TokenStream,
+    pub items: Vec<Item>,
+}
+
+pub enum Item {
+    Variable(Variable),
+    Constraint(Constraint),
+    Objective(Objective),
+    Block(Block),
+    Let(Local),
+}
+
+/// The name and indices with which a variable, a constraint or a block begins.
+pub struct Head {
+    pub name: Ident,
+    /// Empty for a single one.
+    pub clauses: Vec<Clause>,
+}
+
+/// One step of a loop nest: `pattern in keys`, or `if condition`.
+pub enum Clause {
+    For(Pat, Expr),
+    If(Expr),
+}
+
+pub struct Variable {
+    pub head: Head,
+    /// `continuous`, `integer` or `binary`: the constructor of its domain.
+    pub kind: Ident,
+    pub bounds: Vec<(Comparison, Expr)>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Comparison {
+    AtMost,
+    AtLeast,
+    Equal,
+}
+
+pub struct Constraint {
+    pub head: Head,
+    pub coupling: bool,
+    pub relation: Relation,
+}
+
+pub enum Relation {
+    Simple(Expr, Comparison, Expr),
+    Ranged { lower: Expr, body: Expr, upper: Expr },
+}
+
+pub struct Objective {
+    /// `minimize` or `maximize`: the builder's method.
+    pub sense: Ident,
+    pub terms: Expr,
+}
+
+pub struct Block {
+    pub head: Head,
+    pub weight: Option<Expr>,
+    pub items: Vec<Item>,
+}
+
+/// The inside of `sum(body for ..)`.
+pub struct Sum {
+    pub body: Expr,
+    pub clauses: Vec<Clause>,
+}
+
+impl Item {
+    pub fn head(&self) -> Option<&Head> {
+        match self {
+            Self::Variable(Variable { head, .. })
+            | Self::Constraint(Constraint { head, .. })
+            | Self::Block(Block { head, .. }) => Some(head),
+            Self::Objective(_) | Self::Let(_) => None,
+        }
+    }
+}
+
+impl Head {
+    /// How many parts its key has.
+    pub fn arity(&self) -> usize {
+        self.clauses.iter().filter(|clause| matches!(clause, Clause::For(..))).count()
+    }
+}

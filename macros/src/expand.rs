@@ -1,0 +1,225 @@
+//! Writes the calls of the builder that a user could have written.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+use syn::ext::IdentExt;
+use syn::{Error, Ident, Local, Result};
+
+use crate::ast::{Block, Clause, Comparison, Constraint, Head, Item, Model, Objective, Relation, Variable};
+use crate::lower::{Lowered, Lowering, local};
+use crate::scope::{Meaning, Scope};
+
+/// The statements of a model or a block, and the name and local of each handle that they make.
+#[derive(Default)]
+struct Body {
+    statements: TokenStream,
+    fields: Vec<Ident>,
+    handles: Vec<Ident>,
+}
+
+impl Body {
+    /// A type parameter for each field, so that no type has to be spelt.
+    fn types(&self) -> Vec<Ident> {
+        (0..self.fields.len()).map(|field| format_ident!("T{field}")).collect()
+    }
+}
+
+#[derive(Default)]
+struct Expander {
+    handles: usize,
+    sense: Option<Ident>,
+}
+
+pub fn model(model: &Model) -> Result<TokenStream> {
+    let runtime = &model.runtime;
+    if let Some(head) = model.items.iter().filter_map(Item::head).find(|head| head.name == "model") {
+        return Err(Error::new(head.name.span(), "`model` is the field that holds the model; choose another name"));
+    }
+    let body = Expander::default().items(&model.items, Lowering { runtime, scope: Scope::default() })?;
+    let (types, builder, built) = (body.types(), local("builder"), local("built"));
+    let Body { statements, fields, handles } = body;
+    Ok(quote!({
+        #[allow(unused, non_snake_case, noop_method_call, clippy::all, clippy::pedantic)]
+        let #built = (|| -> #runtime::Result<_> {
+            use #runtime::__support::{CollectionKeys as _, IteratorKeys as _};
+
+            #[derive(Clone, Debug)]
+            struct ModelHandles<#(#types),*> { model: #runtime::Model, #(#fields: #types),* }
+
+            impl<#(#types),*> ::core::ops::Deref for ModelHandles<#(#types),*> {
+                type Target = #runtime::Model;
+
+                fn deref(&self) -> &#runtime::Model {
+                    &self.model
+                }
+            }
+
+            let mut #builder = #runtime::Builder::new();
+            #statements
+            ::core::result::Result::Ok(ModelHandles { model: #builder.build()?, #(#fields: #handles),* })
+        })();
+        #built
+    }))
+}
+
+impl Expander {
+    fn items<'a>(&mut self, items: &'a [Item], mut lowering: Lowering<'a>) -> Result<Body> {
+        let mut body = Body::default();
+        for item in items {
+            let (head, call) = match item {
+                Item::Variable(declared) => (&declared.head, variable(declared, &lowering)?),
+                Item::Constraint(declared) => (&declared.head, constraint(declared, &lowering)?),
+                Item::Block(declared) => (&declared.head, self.block(declared, &lowering)?),
+                Item::Objective(objective) => {
+                    body.statements.extend(self.objective(objective, &lowering)?);
+                    continue;
+                }
+                Item::Let(binding) => {
+                    body.statements.extend(data_binding(binding, &mut lowering)?);
+                    continue;
+                }
+            };
+            let (name, builder, handle) = (&head.name, local("builder"), local(&format!("handle{}", self.handles)));
+            if body.fields.contains(name) {
+                return Err(Error::new(name.span(), format!("`{name}` is declared twice; choose another name")));
+            }
+            self.handles += 1;
+            body.statements.extend(quote!(let #handle = #builder.#call?;));
+            match item {
+                Item::Variable(_) => {
+                    // Never used, but it lets the compiler suggest this name for a misspelt one.
+                    body.statements.extend(quote!(let #name = &#handle;));
+                    lowering.scope.declare(name, Meaning::Variable(head, handle.clone()));
+                }
+                Item::Block(block) => lowering.scope.declare(name, Meaning::Block(block, Some(handle.clone()))),
+                _ => {}
+            }
+            body.fields.push(name.clone());
+            body.handles.push(handle);
+        }
+        Ok(body)
+    }
+
+    fn objective(&mut self, objective: &Objective, lowering: &Lowering<'_>) -> Result<TokenStream> {
+        let (sense, builder, terms) = (&objective.sense, local("builder"), local("terms"));
+        let first = self.sense.get_or_insert_with(|| sense.clone());
+        if first != sense {
+            let message = format!("this model already says `{first}`; write that here too, and negate these terms");
+            return Err(Error::new(sense.span(), message));
+        }
+        let write = written(lowering.expression(&objective.terms)?, quote!(()));
+        Ok(quote!(#builder.#sense(|#terms| { #write })?;))
+    }
+
+    fn block<'a>(&mut self, block: &'a Block, outer: &Lowering<'a>) -> Result<TokenStream> {
+        let mut inner = outer.clone();
+        inner.scope.declare(&block.head.name, Meaning::Block(block, None));
+        inner.scope.nested = true;
+        let Indices { name, family } = indices(&block.head, &mut inner)?;
+        let weight = block.weight.as_ref().map_or(Ok(quote!(1.0)), |weight| inner.number(weight, "a weight"))?;
+        let body = self.items(&block.items, inner)?;
+        let (types, builder, key) = (body.types(), local("builder"), local("key"));
+        let Body { statements, fields, handles } = body;
+        let fill = quote! {
+            #statements
+            #[derive(Clone, Debug)]
+            struct BlockHandles<#(#types),*> { #(#fields: #types),* }
+            ::core::result::Result::Ok(BlockHandles { #(#fields: #handles),* })
+        };
+        Ok(match family {
+            None => quote!(block(#name, #weight, |#builder| { #fill })),
+            Some((keys, bind)) => {
+                quote!(blocks(#name, #keys, |#key| { #bind #weight }, |#builder, #key| { #bind #fill }))
+            }
+        })
+    }
+}
+
+struct Indices {
+    name: String,
+    /// For a family: code for its list of keys, and a statement that binds the user's indices from `key`.
+    family: Option<(TokenStream, TokenStream)>,
+}
+
+fn indices(head: &Head, lowering: &mut Lowering<'_>) -> Result<Indices> {
+    let (nest, list, key) = (lowering.enter(&head.clauses)?, local("keys"), local("key"));
+    let parts = &nest.keys;
+    let patterns = head.clauses.iter().filter_map(|clause| match clause {
+        Clause::For(pattern, _) => Some(pattern),
+        Clause::If(_) => None,
+    });
+    let loops = nest.around(quote!(#list.push((#(::core::clone::Clone::clone(&#parts)),*));));
+    let keys = quote!({ let mut #list = ::std::vec::Vec::new(); #loops #list });
+    let bind = quote!(let (#(#patterns),*) = ::core::clone::Clone::clone(#key););
+    Ok(Indices { name: head.name.unraw().to_string(), family: (head.arity() > 0).then_some((keys, bind)) })
+}
+
+fn variable(variable: &Variable, outer: &Lowering<'_>) -> Result<TokenStream> {
+    let mut inner = outer.clone();
+    let Indices { name, family } = indices(&variable.head, &mut inner)?;
+    let (runtime, kind, key) = (inner.runtime, &variable.kind, local("key"));
+    let mut domain = quote!(#runtime::Domain::#kind());
+    for (comparison, bound) in &variable.bounds {
+        let bound = inner.number(bound, "a bound (unlike a `constraint`)")?;
+        domain.extend(match comparison {
+            Comparison::AtLeast => quote!(.at_least(#bound)),
+            Comparison::AtMost => quote!(.at_most(#bound)),
+            Comparison::Equal => quote!(.at_least(#bound).at_most(#bound)),
+        });
+    }
+    Ok(match family {
+        None => quote!(variable(#name, #domain)),
+        Some((keys, bind)) => quote!(variables(#name, #keys, |#key| { #bind #domain })),
+    })
+}
+
+fn constraint(constraint: &Constraint, outer: &Lowering<'_>) -> Result<TokenStream> {
+    let mut inner = outer.clone();
+    inner.scope.confined = !constraint.coupling;
+    let Indices { name, family } = indices(&constraint.head, &mut inner)?;
+    let (write, terms, key) = (relation(&constraint.relation, &inner)?, local("terms"), local("key"));
+    let method = if constraint.coupling { "coupling" } else { "constraint" };
+    let (one, many) = (format_ident!("{method}"), format_ident!("{method}s"));
+    Ok(match family {
+        None => quote!(#one(#name, |#terms| { #write })),
+        Some((keys, bind)) => quote!(#many(#name, #keys, |#terms, #key| { #bind #write })),
+    })
+}
+
+fn relation(relation: &Relation, lowering: &Lowering<'_>) -> Result<TokenStream> {
+    let runtime = lowering.runtime;
+    let (left, comparison, right) = match relation {
+        Relation::Simple(left, comparison, right) => {
+            (lowering.expression(left)?, *comparison, lowering.expression(right)?)
+        }
+        Relation::Ranged { lower, body, upper } => {
+            let (lower, upper) =
+                (lowering.number(lower, "the end of a range")?, lowering.number(upper, "the end of a range")?);
+            return Ok(written(lowering.expression(body)?, quote!(#runtime::Interval::between(#lower, #upper))));
+        }
+    };
+    // `5 <= x` becomes `x >= 5`, so that it prints as it would be said and its dual has the usual sign.
+    let flip = matches!((&left, &right), (Lowered::Number(_), Lowered::Linear(_)));
+    let (left, right) = if flip { (right, left) } else { (left, right) };
+    let limits = match (comparison, flip) {
+        (Comparison::Equal, _) => quote!(exactly),
+        (Comparison::AtMost, false) | (Comparison::AtLeast, true) => quote!(at_most),
+        (Comparison::AtLeast, false) | (Comparison::AtMost, true) => quote!(at_least),
+    };
+    Ok(written(left.plus(right.scaled(quote!(*-1.0))), quote!(#runtime::Interval::#limits(0.0))))
+}
+
+/// The body of a closure that writes `terms` and returns `result`.
+fn written(terms: Lowered, result: TokenStream) -> TokenStream {
+    let (scale, statements) = (local("scale"), terms.into_statements());
+    quote!(let #scale: f64 = 1.0; #statements ::core::result::Result::Ok(#result))
+}
+
+fn data_binding(binding: &Local, lowering: &mut Lowering<'_>) -> Result<TokenStream> {
+    let mut binding = binding.clone();
+    if let Some(init) = &mut binding.init {
+        *init.expr = lowering.data(&init.expr)?;
+    }
+    lowering.scope.bind(&binding.pat);
+    Ok(quote!(#binding))
+}

@@ -1,0 +1,178 @@
+//! Reads the grammar of `model!`.
+
+use proc_macro2::{Span, TokenStream, TokenTree};
+use quote::ToTokens;
+use syn::ext::IdentExt;
+use syn::parse::{Parse, ParseStream, Parser};
+use syn::{Error, Expr, Ident, Pat, RangeLimits, Result, Stmt, Token, braced, bracketed, token};
+
+use crate::ast::{Block, Clause, Comparison, Constraint, Head, Item, Model, Objective, Relation, Sum, Variable};
+use crate::tokens::{Side, split_comparisons};
+
+syn::custom_keyword!(weight);
+
+impl Parse for Model {
+    fn parse(input: ParseStream<'_>) -> Result<Self> {
+        Ok(Self { runtime: statement(input)?.into_iter().collect(), items: items(input)? })
+    }
+}
+
+impl Parse for Sum {
+    fn parse(input: ParseStream<'_>) -> Result<Self> {
+        let body = input.parse()?;
+        input.parse::<Token![for]>()?;
+        Ok(Self { body, clauses: clauses(input)? })
+    }
+}
+
+fn items(input: ParseStream<'_>) -> Result<Vec<Item>> {
+    const EXPECTED: &str = "expected `var`, `constraint`, `coupling`, `minimize`, `maximize`, `block` or `let`";
+    let mut items = Vec::new();
+    while !input.is_empty() {
+        if input.parse::<Option<Token![;]>>()?.is_some() {
+            continue;
+        }
+        if input.peek(Token![let]) {
+            let Stmt::Local(local) = input.parse()? else { return Err(input.error(EXPECTED)) };
+            items.push(Item::Let(local));
+            continue;
+        }
+        let keyword = Ident::parse_any(input).map_err(|error| Error::new(error.span(), EXPECTED))?;
+        items.push(match keyword.to_string().as_str() {
+            "var" => Item::Variable(variable(input)?),
+            "constraint" | "coupling" => Item::Constraint(constraint(input, keyword == "coupling")?),
+            "minimize" | "maximize" => Item::Objective(objective(input, keyword)?),
+            "block" => Item::Block(block(input)?),
+            _ => return Err(Error::new(keyword.span(), EXPECTED)),
+        });
+    }
+    Ok(items)
+}
+
+/// The tokens up to the next `;`, which the last statement may leave out.
+fn statement(input: ParseStream<'_>) -> Result<Vec<TokenTree>> {
+    let mut tokens = Vec::new();
+    while !input.is_empty() && input.parse::<Option<Token![;]>>()?.is_none() {
+        tokens.push(input.parse()?);
+    }
+    Ok(tokens)
+}
+
+/// All of `tokens` as one expression. `beside` is blamed if there are none.
+fn expression(tokens: TokenStream, beside: &dyn ToTokens) -> Result<Expr> {
+    if tokens.is_empty() {
+        return Err(Error::new_spanned(beside, "an expression is missing beside this"));
+    }
+    let whole = |input: ParseStream<'_>| match input.parse()? {
+        expression if input.is_empty() => Ok(expression),
+        _ if input.peek(Token![for]) => Err(input.error("indices go after the name, as in `limit[i in 0..n]:`")),
+        _ => Err(input.error("expected an operator or `;` before this")),
+    };
+    whole.parse2(tokens)
+}
+
+fn head(input: ParseStream<'_>) -> Result<Head> {
+    let name = input.parse().map_err(|error| Error::new(error.span(), "expected a name"))?;
+    if !input.peek(token::Bracket) {
+        return Ok(Head { name, clauses: Vec::new() });
+    }
+    let inside;
+    bracketed!(inside in input);
+    Ok(Head { name, clauses: clauses(&inside)? })
+}
+
+fn clauses(input: ParseStream<'_>) -> Result<Vec<Clause>> {
+    let mut clauses = Vec::new();
+    loop {
+        let start = input.span();
+        let hint = |_| Error::new(start, "expected an index and its keys, as in `i in 0..n`");
+        let pattern = Pat::parse_single(input).map_err(hint)?;
+        input.parse::<Token![in]>().map_err(hint)?;
+        clauses.push(Clause::For(pattern, input.parse()?));
+        let mut separated = input.parse::<Option<Token![,]>>()?.is_some();
+        while input.parse::<Option<Token![if]>>()?.is_some() {
+            clauses.push(Clause::If(input.parse()?));
+            separated = input.parse::<Option<Token![,]>>()?.is_some();
+        }
+        if input.is_empty() {
+            return Ok(clauses);
+        }
+        if input.parse::<Option<Token![for]>>()?.is_none() && !separated {
+            return Err(input.error("expected `,`, `for` or `if`"));
+        }
+    }
+}
+
+fn variable(input: ParseStream<'_>) -> Result<Variable> {
+    let head = head(input)?;
+    let mut kind = Ident::new("continuous", Span::call_site());
+    if input.parse::<Option<Token![:]>>()?.is_some() {
+        kind = input.parse()?;
+        if !["continuous", "integer", "binary"].iter().any(|known| kind == known) {
+            return Err(Error::new(kind.span(), "expected `continuous`, `integer` or `binary`"));
+        }
+    }
+    let bounds = match input.parse::<Option<Token![in]>>()? {
+        Some(keyword) => range(expression(statement(input)?.into_iter().collect(), &keyword)?)?,
+        None => bounds(&statement(input)?)?,
+    };
+    Ok(Variable { head, kind, bounds })
+}
+
+fn range(range: Expr) -> Result<Vec<(Comparison, Expr)>> {
+    let Expr::Range(range) = range else {
+        return Err(Error::new_spanned(range, "expected a range, as in `0.0..=10.0`"));
+    };
+    if let (RangeLimits::HalfOpen(dots), Some(_)) = (&range.limits, &range.end) {
+        return Err(Error::new_spanned(dots, "a variable's range includes its end; write `..=`"));
+    }
+    let ends = [(Comparison::AtLeast, range.start), (Comparison::AtMost, range.end)];
+    Ok(ends.into_iter().filter_map(|(comparison, end)| Some((comparison, *end?))).collect())
+}
+
+fn bounds(tokens: &[TokenTree]) -> Result<Vec<(Comparison, Expr)>> {
+    let (first, sides) = split_comparisons(tokens)?;
+    if let Some(stray) = first.into_iter().next() {
+        return Err(Error::new(stray.span(), "expected `: integer`, `: binary`, `in`, `>=`, `<=` or `;`"));
+    }
+    sides.into_iter().map(|side| Ok((side.comparison, expression(side.tokens, &side.operator)?))).collect()
+}
+
+fn constraint(input: ParseStream<'_>, coupling: bool) -> Result<Constraint> {
+    let head = head(input)?;
+    let hint = |error: Error| Error::new(error.span(), "expected `:` after the constraint's name and indices");
+    let colon = input.parse::<Token![:]>().map_err(hint)?;
+    let (first, sides) = split_comparisons(&statement(input)?)?;
+    let first = expression(first, &colon)?;
+    let parsed = |side: &Side| expression(side.tokens.clone(), &side.operator);
+    sides.iter().try_for_each(|side| parsed(side).map(drop))?;
+    let relation = match sides.as_slice() {
+        [] => return Err(Error::new_spanned(first, "a constraint needs `<=`, `>=` or `==`")),
+        [right] => Relation::Simple(first, right.comparison, parsed(right)?),
+        [body, last] if body.comparison == Comparison::AtMost && last.comparison == body.comparison => {
+            Relation::Ranged { lower: first, body: parsed(body)?, upper: parsed(last)? }
+        }
+        [body, last] if body.comparison == Comparison::AtLeast && last.comparison == body.comparison => {
+            Relation::Ranged { lower: parsed(last)?, body: parsed(body)?, upper: first }
+        }
+        [.., last] => return Err(Error::new_spanned(&last.operator, "a range reads `lower <= terms <= upper`")),
+    };
+    Ok(Constraint { head, coupling, relation })
+}
+
+fn objective(input: ParseStream<'_>, sense: Ident) -> Result<Objective> {
+    let (terms, sides) = split_comparisons(&statement(input)?)?;
+    let terms = expression(terms, &sense)?;
+    match sides.first() {
+        Some(side) => Err(Error::new_spanned(&side.operator, "an objective compares nothing; use a `constraint`")),
+        None => Ok(Objective { sense, terms }),
+    }
+}
+
+fn block(input: ParseStream<'_>) -> Result<Block> {
+    let head = head(input)?;
+    let weight = input.parse::<Option<weight>>()?.map(|_| Expr::parse_without_eager_brace(input)).transpose()?;
+    let inside;
+    braced!(inside in input);
+    Ok(Block { head, weight, items: items(&inside)? })
+}

@@ -1,0 +1,91 @@
+//! Reading and writing files. The extension chooses the format, and `.gz` after it is understood.
+
+mod dec;
+mod draft;
+mod lp;
+mod mps;
+mod output;
+mod rename;
+mod smps;
+mod solution;
+mod text;
+
+use std::path::Path;
+
+pub use output::{check_writable, write_whole};
+pub use solution::SolutionFile;
+use text::Text;
+
+use crate::{Error, Model, Result, Warning};
+
+/// A model that was read, and what was doubtful about its file.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Loaded {
+    /// The model.
+    pub model: Model,
+    /// What was assumed or left out.
+    pub warnings: Vec<Warning>,
+}
+
+/// Reads an MPS or LP file, or an SMPS model from any one of its files or its `.smps` list.
+///
+/// # Errors
+/// With the file, the line and the cause, if it cannot be read or holds what blockwise cannot solve.
+pub fn read(path: impl AsRef<Path>) -> Result<Loaded> {
+    let path = path.as_ref();
+    let parse = match extension(path).as_str() {
+        "mps" | "qps" => mps::read,
+        "lp" => lp::read,
+        other if smps::is_extension(other) => return smps::read(path),
+        _ => {
+            std::fs::metadata(path).map_err(|error| Error::io(path, error))?;
+            return Err(unknown_format(path, ".mps, .lp, .cor, .tim, .sto or .smps"));
+        }
+    };
+    let text = Text::load(path)?;
+    let (model, warnings) = parse(&text)?;
+    Ok(Loaded { model, warnings })
+}
+
+/// Reads a `.dec` or `.blk` file, and returns `model` under that decomposition.
+///
+/// # Errors
+/// With the file, the line and the cause, if it cannot be read or names what the model does not have.
+pub fn read_decomposition(path: impl AsRef<Path>, model: &Model) -> Result<Loaded> {
+    let path = path.as_ref();
+    dec::read(&Text::load(path)?, model, extension(path) == "blk")
+}
+
+/// Writes a model as MPS or LP, scenarios as their extensive form. The warnings tell of names that had to change.
+///
+/// # Errors
+/// If the file cannot be written. It appears whole or not at all.
+pub fn write(path: impl AsRef<Path>, model: &Model) -> Result<Vec<Warning>> {
+    let path = path.as_ref();
+    let print = match extension(path).as_str() {
+        "mps" => mps::write,
+        "lp" => lp::write,
+        _ => return Err(unknown_format(path, ".mps or .lp")),
+    };
+    let mut remarks = Vec::new();
+    write_whole(path, |out| print(out, model, &mut remarks))?;
+    Ok(remarks.into_iter().map(|message| Warning { path: path.to_owned(), line: None, message }).collect())
+}
+
+fn is_gzip(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"))
+}
+
+/// The path without `.gz`.
+fn unzipped(path: &Path) -> std::path::PathBuf {
+    if is_gzip(path) { path.with_extension("") } else { path.to_owned() }
+}
+
+fn extension(path: &Path) -> String {
+    unzipped(path).extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}
+
+fn unknown_format(path: &Path, known: &str) -> Error {
+    Error::file(path, None, format!("the name does not tell the format; it should end in {known}, with or without .gz"))
+}

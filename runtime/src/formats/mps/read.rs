@@ -1,0 +1,311 @@
+//! Reads the sections of an MPS file.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::bounds::{Bound, Bounds};
+use super::{Fields, Layout};
+use crate::formats::draft::Draft;
+use crate::formats::text::{Line, Text, quoted};
+use crate::{Interval, Kind, Result, Sense, Warning};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::formats) enum RowRole {
+    Objective,
+    /// An N row that is not the objective, with the number of constraints before it.
+    Ignored(u32),
+    Constraint(u32),
+}
+
+/// An MPS file as it was read, which may be the core of an SMPS model.
+#[derive(Default)]
+pub(in crate::formats) struct Core<'a> {
+    pub draft: Draft<'a>,
+    /// Row, variable and coefficient.
+    pub entries: Vec<(u32, u32, f64)>,
+    pub row_names: Vec<&'a str>,
+    pub roles: FxHashMap<&'a str, RowRole>,
+    pub right_sides: Vec<Option<f64>>,
+    /// The names of the RHS, RANGES and BOUNDS sets in use.
+    pub sets: [Option<&'a str>; 3],
+    pub warnings: Vec<Warning>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Section {
+    #[default]
+    Start,
+    Sense,
+    ObjectiveName,
+    Rows,
+    Columns,
+    RightSides,
+    Ranges,
+    Bounds,
+    End,
+}
+
+#[derive(Default)]
+struct Reader<'a> {
+    core: Core<'a>,
+    section: Section,
+    objective_name: Option<&'a str>,
+    has_objective: bool,
+    has_offset: bool,
+    /// `L`, `G` or `E`.
+    row_types: Vec<u8>,
+    ranges: Vec<Option<f64>>,
+    bounds: Bounds,
+    integer: bool,
+    column: Option<(&'a str, u32)>,
+    has_cost: Vec<bool>,
+    /// One more than the last column in each row, which finds duplicates while each column's lines are together.
+    last_in_row: Vec<u32>,
+    /// Every position so far, once a column has come back.
+    positions: Option<FxHashSet<(u32, u32)>>,
+    ignored_sets: FxHashSet<(usize, &'a str)>,
+}
+
+pub(in crate::formats) fn parse(text: &Text) -> Result<Core<'_>> {
+    Layout::either(|layout| {
+        let mut reader = Reader::default();
+        for line in text.lines().filter(|line| !line.text.starts_with('*')) {
+            if !reader.header(line)? {
+                reader.record(line, Fields::of(line, layout)?)?;
+            }
+        }
+        reader.finish(text)
+    })
+}
+
+impl<'a> Reader<'a> {
+    /// Acts on the line if it opens a section.
+    fn header(&mut self, line: Line<'a>) -> Result<bool> {
+        let whole = line.text.trim_ascii_start();
+        let (word, rest) = whole.split_once([' ', '\t']).unwrap_or((whole, ""));
+        // Columns and sets may be named like sections, so a header stands at the margin or alone.
+        let in_data = !matches!(self.section, Section::Start | Section::Sense | Section::End);
+        if in_data && !rest.is_empty() && line.is_indented() || word.len() > 10 {
+            return Ok(false);
+        }
+        let rest = Fields::of(line, Layout::Free)?.uncommented(1, |_| false);
+        let refuse = |what: &str| Err(line.error(format!("blockwise cannot solve models with {what}")));
+        self.section = match word.to_ascii_uppercase().as_str() {
+            "NAME" if !in_data => {
+                self.core.draft.name = whole[word.len()..].trim_ascii();
+                Section::Start
+            }
+            "QUADOBJ" | "QMATRIX" | "QSECTION" if rest.len() <= 2 => return refuse("a quadratic objective"),
+            "QCMATRIX" if rest.len() <= 2 => return refuse("quadratic constraints"),
+            "CSECTION" => return refuse("cones in a CSECTION"),
+            _ if rest.len() > 2 => return Ok(false),
+            "SOS" | "SETS" => return refuse("SOS constraints"),
+            "INDICATORS" => return refuse("indicator constraints"),
+            "GENCONS" | "PWLOBJ" | "PWLNAM" | "PWLCON" => return refuse("general or piecewise-linear constraints"),
+            "OBJSENSE" | "OBJSENS" => Section::Sense,
+            "OBJNAME" => Section::ObjectiveName,
+            "ROWS" | "LAZYCONS" | "USERCUTS" => Section::Rows,
+            "COLUMNS" => Section::Columns,
+            "RHS" => Section::RightSides,
+            "RANGES" => Section::Ranges,
+            "BOUNDS" => Section::Bounds,
+            "ENDATA" => Section::End,
+            _ => return Ok(false),
+        };
+        if let (Section::Sense | Section::ObjectiveName, [_, value]) = (self.section, &rest[..]) {
+            self.setting(line, value)?;
+        }
+        Ok(true)
+    }
+
+    fn record(&mut self, line: Line<'a>, fields: Fields<'a>) -> Result<()> {
+        let roles = &self.core.roles;
+        let is_name = |word: &str| roles.contains_key(word) || self.core.draft.variable_names.find(word).is_some();
+        let fields = fields.uncommented(if self.section == Section::Bounds { 3 } else { 2 }, is_name);
+        match (self.section, &fields[..]) {
+            (_, []) => Ok(()),
+            (Section::Start | Section::Rows | Section::End, [first, ..]) if first.starts_with(['*', '$']) => Ok(()),
+            (Section::Start, _) => Err(line.error("expected NAME or ROWS; a title or comment needs a `*` before it")),
+            (Section::End, _) => Err(line.error("text follows ENDATA")),
+            (Section::Sense | Section::ObjectiveName, [value]) => self.setting(line, value),
+            (_, [word]) if !line.is_indented() => Err(line.error(format!("{} is not a section of MPS", quoted(word)))),
+            (Section::Sense | Section::ObjectiveName, _) => Err(line.error("expected one word")),
+            (Section::Rows, [kind, name]) => self.row(line, kind, name),
+            (Section::Rows, _) => Err(line.error("expected a row's type and name")),
+            (Section::Columns, _) => self.column(line, &fields),
+            (Section::RightSides | Section::Ranges, _) => self.right_sides(line, &fields),
+            (Section::Bounds, _) => {
+                let bound = Bound::parse(line, &fields, &self.core.draft)?;
+                if self.uses_set(line, 2, bound.set) {
+                    self.bounds.apply(line, &bound, &mut self.core.draft)
+                } else {
+                    Ok(())
+                }
+            }
+        }
+    }
+
+    fn setting(&mut self, line: Line<'a>, value: &'a str) -> Result<()> {
+        match value.to_ascii_uppercase().as_str() {
+            _ if self.section == Section::ObjectiveName => self.objective_name = Some(value),
+            "MIN" | "MINIMIZE" | "MINIMISE" => self.core.draft.sense = Sense::Minimize,
+            "MAX" | "MAXIMIZE" | "MAXIMISE" => self.core.draft.sense = Sense::Maximize,
+            _ => return Err(line.error("OBJSENSE takes MIN or MAX")),
+        }
+        Ok(())
+    }
+
+    fn row(&mut self, line: Line<'a>, kind: &str, name: &'a str) -> Result<()> {
+        let next = self.core.row_names.len() as u32;
+        let role = match kind.as_bytes() {
+            b"N" | b"n" if !self.has_objective && self.objective_name.is_none_or(|chosen| chosen == name) => {
+                self.has_objective = true;
+                RowRole::Objective
+            }
+            b"N" | b"n" => {
+                self.core
+                    .warnings
+                    .push(line.warning(format!("the N row {} is not the objective, and is left out", quoted(name))));
+                RowRole::Ignored(next)
+            }
+            [kind @ (b'L' | b'G' | b'E' | b'l' | b'g' | b'e')] => {
+                self.row_types.push(kind.to_ascii_uppercase());
+                self.core.row_names.push(name);
+                self.core.right_sides.push(None);
+                self.ranges.push(None);
+                self.last_in_row.push(0);
+                RowRole::Constraint(next)
+            }
+            _ => return Err(line.error(format!("{} is not a type of row: N, L, G or E", quoted(kind)))),
+        };
+        match self.core.roles.insert(name, role) {
+            Some(_) => Err(line.error(format!("the row {} is declared twice", quoted(name)))),
+            None => Ok(()),
+        }
+    }
+
+    #[inline]
+    fn role(&self, line: Line<'_>, name: &str) -> Result<RowRole> {
+        self.core.roles.get(name).copied().ok_or_else(|| line.error(format!("the row {} is not in ROWS", quoted(name))))
+    }
+
+    fn column(&mut self, line: Line<'a>, fields: &[&'a str]) -> Result<()> {
+        let is = |word: &str, keyword: &str| word.trim_matches(['\'', '"']).eq_ignore_ascii_case(keyword);
+        match fields {
+            [.., marker, kind] if is(marker, "MARKER") && !self.core.roles.contains_key(marker) => {
+                if !is(kind, "INTORG") && !is(kind, "INTEND") {
+                    return Err(
+                        line.error("blockwise knows the markers INTORG and INTEND, and cannot solve SOS constraints")
+                    );
+                }
+                self.integer = is(kind, "INTORG");
+                return Ok(());
+            }
+            [_, _, _] | [_, _, _, _, _] => {}
+            _ => return Err(line.error("expected a column, then one or two pairs of a row and a value")),
+        }
+        let column = match self.column {
+            Some((name, column)) if name == fields[0] => column,
+            _ => self.begin_column(fields[0]),
+        };
+        for pair in fields[1..].chunks_exact(2) {
+            let (role, value) = (self.role(line, pair[0])?, line.number(pair[1])?);
+            let repeated = match role {
+                RowRole::Ignored(_) => false,
+                RowRole::Objective => {
+                    self.core.draft.variables[column as usize].cost = value;
+                    std::mem::replace(&mut self.has_cost[column as usize], true)
+                }
+                RowRole::Constraint(row) => {
+                    self.core.entries.push((row, column, value));
+                    match &mut self.positions {
+                        Some(positions) => !positions.insert((row, column)),
+                        None => std::mem::replace(&mut self.last_in_row[row as usize], column + 1) == column + 1,
+                    }
+                }
+            };
+            if repeated {
+                return Err(line.error(format!("{} has a second entry in {}", quoted(fields[0]), quoted(pair[0]))));
+            }
+        }
+        Ok(())
+    }
+
+    fn begin_column(&mut self, name: &'a str) -> u32 {
+        let column = self.core.draft.variable(name);
+        if column as usize == self.has_cost.len() {
+            self.has_cost.push(false);
+        } else if self.positions.is_none() {
+            self.positions = Some(self.core.entries.iter().map(|entry| (entry.0, entry.1)).collect());
+        }
+        if self.integer {
+            self.core.draft.variables[column as usize].kind = Kind::Integer;
+        }
+        self.column = Some((name, column));
+        column
+    }
+
+    /// Whether `name` is the first set of its section. A file may hold others, as variants of the model.
+    fn uses_set(&mut self, line: Line<'a>, section: usize, name: &'a str) -> bool {
+        let used = name.is_empty() || self.core.sets[section].get_or_insert(name).eq_ignore_ascii_case(name);
+        if !used && self.ignored_sets.insert((section, name)) {
+            self.core
+                .warnings
+                .push(line.warning(format!("only the section's first set is used, not {}", quoted(name))));
+        }
+        used
+    }
+
+    fn right_sides(&mut self, line: Line<'a>, fields: &[&'a str]) -> Result<()> {
+        let is_range = self.section == Section::Ranges;
+        let (set, pairs) = match fields.len() {
+            2 | 4 if self.core.roles.contains_key(fields[0]) || !self.core.roles.contains_key(fields[1]) => {
+                ("", fields)
+            }
+            3 | 5 => (fields[0], &fields[1..]),
+            _ => return Err(line.error("expected a set's name, then one or two pairs of a row and a value")),
+        };
+        for pair in pairs.chunks_exact(2) {
+            let (role, value) = (self.role(line, pair[0])?, line.limit(pair[1])?);
+            let repeated = match role {
+                _ if !self.uses_set(line, usize::from(is_range), set) => false,
+                RowRole::Constraint(row) if is_range => self.ranges[row as usize].replace(value).is_some(),
+                RowRole::Constraint(row) => self.core.right_sides[row as usize].replace(value).is_some(),
+                RowRole::Objective if !is_range => {
+                    self.core.draft.offset = 0.0 - line.number(pair[1])?;
+                    std::mem::replace(&mut self.has_offset, true)
+                }
+                RowRole::Objective | RowRole::Ignored(_) => false,
+            };
+            if repeated {
+                return Err(line.error(format!("the row {} has a second value in this section", quoted(pair[0]))));
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(mut self, text: &Text) -> Result<Core<'a>> {
+        if let Some(name) = self.objective_name.filter(|_| !self.has_objective) {
+            return Err(text.error(format!("OBJNAME is {}, which is no N row after it", quoted(name))));
+        }
+        if self.core.roles.is_empty() && self.section != Section::End {
+            return Err(text.error("it has no rows, so it is not an MPS model"));
+        }
+        if self.section != Section::End {
+            self.core.warnings.push(text.warning("ENDATA is missing, so the file may be cut off"));
+        }
+        self.core.warnings.extend(self.bounds.finish(text, &mut self.core.draft));
+        let rows = self.row_types.iter().zip(&self.core.right_sides).zip(self.ranges);
+        self.core.draft.limits = rows.map(|((&kind, side), range)| limits(kind, side.unwrap_or(0.0), range)).collect();
+        Ok(self.core)
+    }
+}
+
+fn limits(kind: u8, side: f64, range: Option<f64>) -> Interval {
+    match (kind, range.filter(|_| side.is_finite())) {
+        (b'L', None) => Interval::at_most(side),
+        (b'G', None) => Interval::at_least(side),
+        (_, None) => Interval::exactly(side),
+        (b'L', Some(range)) | (b'E', Some(range @ ..0.0)) => Interval::between(side - range.abs(), side),
+        (_, Some(range)) => Interval::between(side, side + range.abs()),
+    }
+}

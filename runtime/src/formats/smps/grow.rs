@@ -1,0 +1,150 @@
+//! Grows the scenario tree: the listed scenarios, times every combination of the independent outcomes.
+
+use super::stoch::{Changes, Outcome, Randomness, Scenario};
+use super::time::Periods;
+use crate::Result;
+use crate::formats::text::{Text, quoted};
+use crate::model::{Node, Slot};
+
+const MOST_SCENARIOS: f64 = 1e6;
+
+/// The most variables and rows, together, that the extensive form may have.
+const MOST_SIZE: f64 = 2e8;
+
+fn stage_of(slot: Slot, periods: &Periods<'_>) -> usize {
+    match slot {
+        Slot::Cost(variable) | Slot::Lower(variable) | Slot::Upper(variable) => periods.of_variable(variable),
+        Slot::Shift(row) | Slot::Entry(row, _) => periods.of_row(row),
+    }
+}
+
+/// A node of the tree that the listed scenarios span.
+struct Listed<'a> {
+    name: &'a str,
+    stage: usize,
+    probability: f64,
+    changes: Changes,
+    children: Vec<usize>,
+}
+
+pub(super) fn nodes(text: &Text, randomness: &Randomness<'_>, periods: &Periods<'_>) -> Result<Vec<Node>> {
+    let listed = listed(&randomness.scenarios, periods)?;
+    let mut revealed: Vec<Vec<&[Outcome<'_>]>> = vec![Vec::new(); periods.stages.len()];
+    for outcomes in &randomness.distributions {
+        let stages = outcomes.iter().flat_map(|outcome| outcome.changes.keys()).map(|&slot| stage_of(slot, periods));
+        match stages.min() {
+            Some(0) if outcomes.len() > 1 => {
+                return Err(outcomes[0].line.error("a value of the first period cannot be random"));
+            }
+            Some(stage) => revealed[stage].push(outcomes),
+            None => {}
+        }
+    }
+    check_size(text, &listed, &revealed, periods)?;
+    let mut nodes: Vec<Node> = Vec::new();
+    // A listed node that is yet to be grown under a parent, with what is already known of it and later stages.
+    let mut level = vec![(0, None, 1.0, Changes::new())];
+    for (stage, distributions) in revealed.iter().enumerate() {
+        let combinations: usize = distributions.iter().map(|outcomes| outcomes.len()).product();
+        let (first, mut next) = (nodes.len(), Vec::new());
+        for (at, parent, chance, known) in level {
+            for combination in 0..combinations {
+                let (own_chance, drawn) = draw(distributions, combination);
+                let all = known.iter().chain(&drawn).chain(&listed[at].changes).map(|(&slot, &value)| (slot, value));
+                let (own, later): (Changes, Changes) = all.partition(|change| stage_of(change.0, periods) == stage);
+                let number = nodes.len() - first + 1;
+                let name = match listed[at].name {
+                    "" => format!("S{number}"),
+                    name if randomness.distributions.is_empty() => name.to_owned(),
+                    name => format!("{name}_{number}"),
+                };
+                let chance = chance * own_chance;
+                next.extend(listed[at].children.iter().map(|&child| (child, Some(nodes.len()), chance, later.clone())));
+                let probability = if stage == 0 { 1.0 } else { chance * listed[at].probability };
+                nodes.push(Node { name, parent, stage, probability, changes: own.into_iter().collect() });
+            }
+        }
+        level = next;
+    }
+    Ok(nodes)
+}
+
+/// The probability and the values of one combination of outcomes. The last distribution varies fastest.
+fn draw(distributions: &[&[Outcome<'_>]], mut combination: usize) -> (f64, Changes) {
+    let (mut probability, mut changes) = (1.0, Changes::new());
+    for outcomes in distributions.iter().rev() {
+        let outcome = &outcomes[combination % outcomes.len()];
+        combination /= outcomes.len();
+        probability *= outcome.probability;
+        changes.extend(outcomes[0].changes.iter().chain(&outcome.changes));
+    }
+    (probability, changes)
+}
+
+fn check_size(
+    text: &Text,
+    listed: &[Listed<'_>],
+    revealed: &[Vec<&[Outcome<'_>]>],
+    periods: &Periods<'_>,
+) -> Result<()> {
+    let (mut digits, mut size, mut scenario_digits) = (0.0, 0.0, 0.0);
+    for (stage, distributions) in revealed.iter().enumerate() {
+        digits += distributions.iter().map(|outcomes| (outcomes.len() as f64).log10()).sum::<f64>();
+        scenario_digits = digits + (listed.iter().filter(|node| node.stage == stage).count() as f64).log10();
+        size += 10_f64.powf(scenario_digits)
+            * (periods.stages[stage].variables.len() + periods.stages[stage].rows.len()) as f64;
+    }
+    let count = match scenario_digits {
+        ..12.0 => format!("{:.0}", 10_f64.powf(scenario_digits)),
+        _ => format!("{:.2}e{}", 10_f64.powf(scenario_digits.fract()), scenario_digits.floor()),
+    };
+    if 10_f64.powf(scenario_digits).round() > MOST_SCENARIOS || size > MOST_SIZE {
+        let limits = format!("the limits are {MOST_SCENARIOS} scenarios and {MOST_SIZE} variables and rows");
+        return Err(
+            text.error(format!("its {count} scenarios are too many to list ({limits}); solve a sample of them"))
+        );
+    }
+    Ok(())
+}
+
+/// The root comes first. Without scenarios, the tree is the core's one path.
+fn listed<'a>(scenarios: &[Scenario<'a>], periods: &Periods<'_>) -> Result<Vec<Listed<'a>>> {
+    let stages = periods.stages.len();
+    let mut nodes = Vec::new();
+    let add = |nodes: &mut Vec<Listed<'a>>, path: &mut Vec<usize>, name: &'a str, changes: Changes| {
+        let index = nodes.len();
+        path.last().into_iter().for_each(|&parent| nodes[parent].children.push(index));
+        nodes.push(Listed { name, stage: path.len(), probability: 0.0, changes, children: Vec::new() });
+        path.push(index);
+    };
+    let (mut core_path, mut paths) = (Vec::new(), Vec::<Vec<usize>>::new());
+    for _ in 0..if scenarios.is_empty() { stages } else { 1 } {
+        add(&mut nodes, &mut core_path, "", Changes::new());
+    }
+    nodes.iter_mut().for_each(|node| node.probability = f64::from(scenarios.is_empty()));
+    for Scenario { name, parent, stage, outcome } in scenarios {
+        let branch = (*stage).max(1);
+        while parent.is_none() && core_path.len() < branch {
+            add(&mut nodes, &mut core_path, "ROOT", Changes::new());
+        }
+        let inherited = parent.map_or(&core_path, |parent| &paths[parent]);
+        let mut path = inherited[..branch].to_vec();
+        for stage in branch..stages {
+            let changes = parent.map_or_else(Changes::new, |_| nodes[inherited[stage]].changes.clone());
+            add(&mut nodes, &mut path, name, changes);
+        }
+        for (&slot, &value) in &outcome.changes {
+            let stage = stage_of(slot, periods);
+            let old = nodes[path[stage]].changes.insert(slot, value);
+            if stage < branch && !paths.is_empty() && old != Some(value) {
+                let period = quoted(periods.names[stage]);
+                return Err(outcome
+                    .line
+                    .error(format!("the scenario changes a value of {period}, before it branches")));
+            }
+        }
+        path.iter().for_each(|&node| nodes[node].probability += outcome.probability);
+        paths.push(path);
+    }
+    Ok(nodes)
+}

@@ -1,0 +1,62 @@
+//! SMPS: a core in MPS, its periods in a TIME file, and its random data in a STOCH file.
+
+mod files;
+mod grow;
+mod stoch;
+mod time;
+
+use std::path::Path;
+use std::sync::Arc;
+
+pub(super) use files::is_extension;
+
+use super::Loaded;
+use super::mps::{self, Core, Fields, Layout};
+use super::text::{Line, Text};
+use crate::model::{Names, RowBuffer, Tree};
+use crate::structure::Scope;
+use crate::{Decomposition, Model, Result, Row, Var, Warning};
+
+pub(super) fn read(path: &Path) -> Result<Loaded> {
+    let [core_text, time_text, stoch_text] = files::load(path)?;
+    let mut core = mps::parse(&core_text)?;
+    let periods = time::read(&time_text, &mut core)?;
+    let randomness = Layout::either(|layout| stoch::read(&stoch_text, layout, &core, &periods))?;
+    let nodes = grow::nodes(&stoch_text, &randomness, &periods)?;
+    let Core { draft, mut entries, row_names, mut warnings, .. } = core;
+    warnings.extend(randomness.warnings);
+    entries.extend(randomness.new_entries.iter().map(|&(row, variable)| (row, variable, 0.0)));
+    let rows = RowBuffer::from_entries(row_names.len(), entries);
+    let tree = Arc::new(Tree::new(periods.stages, nodes));
+    let model = Model::new(draft.into_table(rows, Names::listed(row_names)), Some(tree.clone()));
+    let scopes = tree.nodes.iter().enumerate().map(|(index, node)| Scope {
+        name: node.name.clone(),
+        parent: node.parent,
+        weight: node.probability,
+        rows: tree.rows_of(index).map(Row::new).collect(),
+        variables: tree.variables_of(index).map(Var::new).collect(),
+    });
+    Ok(Loaded { model: model.with_decomposition(Decomposition::of_scopes(&model, scopes.collect())?)?, warnings })
+}
+
+/// Hands each line before ENDATA to `take`, with its first word in capitals if it is one of these headers.
+fn records<'a>(
+    text: &'a Text,
+    layout: Layout,
+    headers: &[&'static str],
+    mut take: impl FnMut(Line<'a>, Option<&'static str>, Fields<'a>) -> Result<()>,
+) -> Result<Option<Warning>> {
+    let mut lines = text.lines().filter(|line| !line.text.starts_with('*'));
+    for line in lines.by_ref() {
+        let words = Fields::of(line, Layout::Free)?;
+        let is = |header: &str| words[0].eq_ignore_ascii_case(header) && (!line.is_indented() || words.len() == 1);
+        match headers.iter().find(|header| is(header)) {
+            Some(header) => take(line, Some(header), words)?,
+            None if is("ENDATA") => {
+                return lines.next().map_or(Ok(None), |line| Err(line.error("text follows ENDATA")));
+            }
+            None => take(line, None, Fields::of(line, layout)?)?,
+        }
+    }
+    Ok(Some(text.warning("ENDATA is missing, so the file may be cut off")))
+}

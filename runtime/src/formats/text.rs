@@ -1,0 +1,151 @@
+//! A file as text, whatever its compression, encoding and line endings.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read};
+use std::path::{Path, PathBuf};
+
+use flate2::bufread::MultiGzDecoder;
+
+use crate::{Error, Result, Warning};
+
+/// The most bytes that a file may hold, after decompression.
+const MOST_BYTES: u64 = 2 << 30;
+
+/// How much of a line or a word a message quotes.
+const MOST_QUOTED: usize = 80;
+
+pub(super) struct Text {
+    pub path: PathBuf,
+    /// With `\n` alone between lines.
+    content: String,
+}
+
+/// A line that is not blank, which knows its place.
+#[derive(Clone, Copy)]
+pub(super) struct Line<'a> {
+    path: &'a Path,
+    pub number: usize,
+    pub text: &'a str,
+}
+
+impl Text {
+    pub fn load(path: &Path) -> Result<Self> {
+        let bytes = bytes(path).map_err(|error| Error::io(path, error))?;
+        let whole = |cause: &str| Error::file(path, None, cause);
+        if bytes.len() as u64 > MOST_BYTES {
+            return Err(whole("it holds more than 2 GiB of text, which is the limit"));
+        }
+        let mut content = decode(bytes).ok_or_else(|| whole("it begins as UTF-16 text, but is cut off or damaged"))?;
+        content.truncate(content.trim_end_matches(['\u{1a}', '\0', '\r', '\n', ' ']).len());
+        if content.contains('\0') {
+            return Err(whole("it holds binary data, not text"));
+        }
+        if content.contains('\r') {
+            let old_mac = !content.contains('\n');
+            content = content.replace("\r\n", "\n").replace('\r', if old_mac { "\n" } else { " " });
+        }
+        if !content.is_ascii() {
+            content = content.replace('\u{feff}', "").replace('\u{a0}', " ");
+        }
+        if content.trim().is_empty() {
+            return Err(whole("the file is empty"));
+        }
+        Ok(Self { path: path.to_owned(), content })
+    }
+
+    pub fn lines(&self) -> impl Iterator<Item = Line<'_>> {
+        let numbered = self.content.split('\n').zip(1..);
+        let lines = numbered.map(|(text, number)| Line { path: &self.path, number, text: text.trim_ascii_end() });
+        lines.filter(|line| !line.text.is_empty())
+    }
+
+    /// An error about the whole file.
+    pub fn error(&self, cause: impl Into<String>) -> Error {
+        Error::file(&self.path, None, cause)
+    }
+
+    /// A warning about the whole file.
+    pub fn warning(&self, message: impl Into<String>) -> Warning {
+        Warning { path: self.path.clone(), line: None, message: message.into() }
+    }
+}
+
+impl Line<'_> {
+    #[cold]
+    pub fn error(&self, cause: impl AsRef<str>) -> Error {
+        let text: Vec<&str> = self.text.split_ascii_whitespace().take(MOST_QUOTED).collect();
+        Error::file(self.path, Some(self.number), format!("{}, in {}", cause.as_ref(), quoted(&text.join(" "))))
+    }
+
+    #[cold]
+    pub fn warning(&self, message: impl Into<String>) -> Warning {
+        Warning { path: self.path.to_owned(), line: Some(self.number), message: message.into() }
+    }
+
+    pub fn is_indented(&self) -> bool {
+        self.text.starts_with([' ', '\t'])
+    }
+
+    /// A number that may be infinite.
+    #[inline]
+    pub fn limit(&self, word: &str) -> Result<f64> {
+        number(word).ok_or_else(|| {
+            let comma = word.contains(',') && number(&word.replace('.', "").replacen(',', ".", 1)).is_some();
+            let hint = if comma { " (write a decimal point, and no comma)" } else { "" };
+            self.error(format!("{} is not a number{hint}", quoted(word)))
+        })
+    }
+
+    /// A finite number.
+    #[inline]
+    pub fn number(&self, word: &str) -> Result<f64> {
+        match self.limit(word)? {
+            number if number.is_finite() => Ok(number),
+            _ => Err(self.error(format!("{} must be a finite number here", quoted(word)))),
+        }
+    }
+}
+
+/// A number as Fortran, C or Rust writes it. NaN is none.
+#[inline]
+pub(super) fn number(word: &str) -> Option<f64> {
+    word.parse().or_else(|_| word.replacen(['d', 'D'], "e", 1).parse()).ok().filter(|number: &f64| !number.is_nan())
+}
+
+/// A user's text inside a message: short, and with nothing that a terminal would obey.
+pub(super) fn quoted(text: &str) -> String {
+    let shown = text.chars().take(MOST_QUOTED).map(|letter| if letter.is_control() { '\u{fffd}' } else { letter });
+    format!("`{}{}`", shown.collect::<String>(), if text.chars().nth(MOST_QUOTED).is_some() { "…" } else { "" })
+}
+
+fn bytes(path: &Path) -> std::io::Result<Vec<u8>> {
+    let file = File::open(path)?;
+    let mut bytes = Vec::new();
+    bytes.try_reserve_exact(file.metadata()?.len().min(MOST_BYTES) as usize + 1)?;
+    let mut file = BufReader::new(file);
+    let source: Box<dyn Read> = match file.fill_buf()? {
+        [0x1f, 0x8b, ..] => Box::new(MultiGzDecoder::new(file)),
+        _ => Box::new(file),
+    };
+    source.take(MOST_BYTES + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+/// UTF-16 where it shows, else UTF-8, with any byte that is not UTF-8 taken as Latin-1.
+fn decode(bytes: Vec<u8>) -> Option<String> {
+    let unit = match bytes[..] {
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, 1..=0x7f, 0, ..] => u16::from_le_bytes,
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, 0, 1..=0x7f, ..] => u16::from_be_bytes,
+        _ => return Some(String::from_utf8(bytes).unwrap_or_else(|error| with_latin1(error.as_bytes()))),
+    };
+    char::decode_utf16(bytes.chunks_exact(2).map(|pair| unit([pair[0], pair[1]]))).collect::<Result<_, _>>().ok()
+}
+
+fn with_latin1(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.extend(chunk.invalid().iter().map(|&byte| char::from(byte)));
+    }
+    text
+}

@@ -1,0 +1,23 @@
+//! Models, decompositions, file formats and the backend interface of blockwise.
+//!
+//! No solver lives here. Depend on the `blockwise` crate, which re-exports this one beside the backends.
+
+mod build;
+mod error;
+mod formats;
+mod model;
+mod solve;
+mod structure;
+pub mod tolerance;
+
+#[doc(hidden)]
+pub use build::support as __support;
+pub use build::{Builder, Family, Key, Terms, Vars};
+pub use error::{Error, Result, Warning};
+pub use formats::{Loaded, SolutionFile, check_writable, read, read_decomposition, write, write_whole};
+pub use model::{Constraint, Domain, Interval, Kind, Model, Row, Sense, Var, Variable, Violation};
+pub use solve::{
+    Backend, Cancel, Event, Limits, Log, Observer, Options, Progress, Run, Setting, SettingValue, Settings, Solution,
+    Status,
+};
+pub use structure::{Block, Decomposition};

@@ -1,0 +1,62 @@
+//! Checks a point against the original model.
+
+use super::{Interval, Model, Number};
+use crate::tolerance::{FEASIBILITY, INTEGRALITY, ROUNDING};
+
+/// The first bound, integrality requirement or constraint that a point breaks.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{place} {cause}")]
+#[non_exhaustive]
+pub struct Violation {
+    /// The variable or constraint.
+    pub place: String,
+    /// Its value, and what it should be.
+    pub cause: String,
+}
+
+impl Model {
+    /// Checks a value for each variable against the model, and returns the objective in the user's sense.
+    ///
+    /// # Errors
+    /// The first requirement that the point misses by more than the [tolerances](crate::tolerance).
+    pub fn check(&self, values: &[f64]) -> Result<f64, Violation> {
+        if values.len() != self.variables().len() {
+            let cause = format!("has {} values for {} variables", values.len(), self.variables().len());
+            return Err(Violation { place: "the point".into(), cause });
+        }
+        let mut objective = self.offset();
+        for (handle, &value) in self.variables().zip(values) {
+            let variable = self.variable(handle);
+            let switched_off = variable.kind.is_semi() && value.abs() <= FEASIBILITY;
+            let mut fault = outside(value, value.abs(), variable.bounds).filter(|_| !switched_off);
+            if variable.kind.is_integer() && (value - value.round()).abs() > INTEGRALITY {
+                fault = Some(format!("is {}, not a whole number", Number(value)));
+            }
+            if let Some(cause) = fault {
+                return Err(Violation { place: format!("variable `{}`", self.variable_name(handle)), cause });
+            }
+            objective += variable.cost * value;
+        }
+        for row in self.rows() {
+            let constraint = self.constraint(row);
+            let terms = constraint.terms().map(|(variable, coefficient)| coefficient * values[variable.index()]);
+            let (activity, size) = terms.fold((0.0, 0.0), |(sum, size), term: f64| (sum + term, size + term.abs()));
+            if let Some(cause) = outside(activity, size, constraint.limits) {
+                return Err(Violation { place: format!("constraint `{}`", self.row_name(row)), cause });
+            }
+        }
+        Ok(self.sense().apply(objective))
+    }
+}
+
+fn outside(value: f64, size: f64, limits: Interval) -> Option<String> {
+    if !value.is_finite() {
+        Some(format!("is {value}, not a finite number"))
+    } else if limits.distance(value) <= FEASIBILITY + ROUNDING * size {
+        None
+    } else if value < limits.lower {
+        Some(format!("is {}, below its lower limit of {}", Number(value), Number(limits.lower)))
+    } else {
+        Some(format!("is {}, above its upper limit of {}", Number(value), Number(limits.upper)))
+    }
+}

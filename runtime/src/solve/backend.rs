@@ -1,0 +1,76 @@
+//! The interface of a solution method.
+
+use super::{Options, Run, Solution, Status};
+use crate::{Model, Result};
+
+/// A method of solving models.
+pub trait Backend {
+    /// Its name on the command line and in results.
+    fn name(&self) -> &str;
+
+    /// Says whether it can take the model, before any work is done.
+    ///
+    /// # Errors
+    /// [`Error::Refused`](crate::Error::Refused) with the reason, or a setting that is out of range.
+    fn accepts(&self, model: &Model) -> Result<()>;
+
+    /// Solves `run.model()`, handing points and proven bounds to `run`, and says why it stopped.
+    ///
+    /// The run has the last word: `Optimal` with a gap still open is reported as `Stalled`.
+    fn solve(&self, run: &mut Run) -> Result<Status>;
+}
+
+macro_rules! forward_backend {
+    ($($pointer:ty),*) => {$(
+        impl<B: Backend + ?Sized> Backend for $pointer {
+            fn name(&self) -> &str {
+                (**self).name()
+            }
+
+            fn accepts(&self, model: &Model) -> Result<()> {
+                (**self).accepts(model)
+            }
+
+            fn solve(&self, run: &mut Run) -> Result<Status> {
+                (**self).solve(run)
+            }
+        }
+    )*};
+}
+forward_backend!(&B, Box<B>);
+
+impl Model {
+    /// Solves the model with the default [`Options`].
+    ///
+    /// # Errors
+    /// If the backend refuses the model or fails. An infeasible model or a limit reached is a [`Status`].
+    pub fn solve(&self, backend: impl Backend) -> Result<Solution> {
+        self.solve_with(backend, &Options::default())
+    }
+
+    /// Solves the model with a gap, limits, threads or observers of the caller's choice.
+    ///
+    /// # Errors
+    /// As for [`solve`](Self::solve), or if an option is out of range.
+    pub fn solve_with(&self, backend: impl Backend, options: &Options) -> Result<Solution> {
+        options.validate()?;
+        let mut run = Run::new(self, options, backend.name());
+        backend.accepts(self)?;
+        let status = match self.empty_range() {
+            Some(place) => {
+                run.explain(format!("{place} has an empty range"));
+                Status::Infeasible
+            }
+            None => backend.solve(&mut run)?,
+        };
+        run.finish(status)
+    }
+
+    fn empty_range(&self) -> Option<String> {
+        let variable = self.variables().find(|&variable| self.variable(variable).range().is_empty());
+        variable.map(|variable| format!("variable `{}`", self.variable_name(variable))).or_else(|| {
+            let row = self.rows().find(|&row| self.constraint(row).limits().is_empty())?;
+            Some(format!("constraint `{}`", self.row_name(row)))
+        })
+    }
+}

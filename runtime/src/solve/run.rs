@@ -1,0 +1,230 @@
+//! The state of one solve: its incumbent, its bound, its limits and its observers.
+
+use super::{Event, Limits, Options, Progress, Solution, Status};
+use crate::tolerance::{ABSOLUTE_GAP, ROUNDING};
+use crate::{Error, Model, Result, Violation};
+
+/// By what share of the objective's size tolerances may lift a bound above a checked point.
+const MOST_OVERSHOOT: f64 = 1e-5;
+
+/// What a [`Backend`](super::Backend) works on and reports to.
+///
+/// Values here are those of the *minimised* objective, offset included. The user's sense is restored on the way out.
+pub struct Run {
+    model: Model,
+    options: Options,
+    limits: Limits,
+    absolute_gap: f64,
+    backend: String,
+    blocks: usize,
+    point: Option<Vec<f64>>,
+    incumbent: f64,
+    bound: f64,
+    root_bound: f64,
+    duals: Option<Vec<f64>>,
+    nodes: u64,
+    iterations: u64,
+    trace: Vec<Progress>,
+    explanation: Option<String>,
+}
+
+impl Run {
+    pub(super) fn new(model: &Model, options: &Options, backend: &str) -> Self {
+        let limits = options.start_clock();
+        // With tiny costs every point is within the absolute gap, so it shrinks with them.
+        let largest_cost = model.variables().map(|variable| model.variable(variable).cost.abs()).fold(0.0, f64::max);
+        Self {
+            model: model.clone(),
+            options: options.clone(),
+            limits,
+            absolute_gap: ABSOLUTE_GAP * if largest_cost > 0.0 { largest_cost.min(1.0) } else { 1.0 },
+            backend: backend.to_owned(),
+            blocks: 1,
+            point: None,
+            incumbent: f64::INFINITY,
+            bound: f64::NEG_INFINITY,
+            root_bound: f64::NEG_INFINITY,
+            duals: None,
+            nodes: 0,
+            iterations: 0,
+            trace: Vec::new(),
+            explanation: None,
+        }
+    }
+
+    /// A silent run on a helper model, under the same clock and cancel flag.
+    pub fn side_run(&self, model: &Model) -> Self {
+        let options = Options::default().threads(self.threads());
+        Self { limits: self.limits.clone(), ..Self::new(model, &options, &self.backend) }
+    }
+
+    /// The model to solve.
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// The clock and the cancel flag.
+    pub fn limits(&self) -> &Limits {
+        &self.limits
+    }
+
+    /// How many threads to use.
+    pub fn threads(&self) -> usize {
+        self.options.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+    }
+
+    /// The relative gap at which to stop.
+    pub fn relative_gap(&self) -> f64 {
+        self.options.gap
+    }
+
+    /// The distance between objective and bound that is close enough, for an objective of this value.
+    pub fn allowed_gap(&self, objective: f64) -> f64 {
+        (self.options.gap.min(1.0) * objective.abs()).max(self.absolute_gap).max(1e-3 * ROUNDING * objective.abs())
+    }
+
+    /// How many more nodes may be bounded.
+    pub fn nodes_left(&self) -> u64 {
+        self.options.node_limit.saturating_sub(self.nodes)
+    }
+
+    /// The objective of the best checked point, or infinity.
+    pub fn incumbent(&self) -> f64 {
+        self.incumbent
+    }
+
+    /// The best checked point.
+    pub fn point(&self) -> Option<&[f64]> {
+        self.point.as_deref()
+    }
+
+    /// The bound from which a part of the search holds nothing that is better by more than the gap.
+    pub fn cutoff(&self) -> f64 {
+        // A hair inside the gap, so that rounding cannot put the reported gap outside it.
+        if self.point.is_some() { self.incumbent - 0.999_999 * self.allowed_gap(self.incumbent) } else { f64::INFINITY }
+    }
+
+    /// Checks a point against the model, keeps it if it is the best so far, and returns its objective.
+    ///
+    /// # Errors
+    /// What the point breaks. The run is unchanged then.
+    pub fn offer(&mut self, values: &[f64]) -> Result<f64, Violation> {
+        let mut point = values.to_vec();
+        for (variable, value) in self.model.variables().zip(&mut point) {
+            let variable = self.model.variable(variable);
+            let (range, rounded) = (variable.range(), if variable.kind.is_integer() { value.round() } else { *value });
+            if (rounded - *value).abs().max(range.distance(*value)) <= crate::tolerance::FEASIBILITY {
+                *value = rounded.max(range.lower).min(range.upper) + 0.0;
+            }
+        }
+        let objective = self.model.check(&point).or_else(|_| {
+            point = values.to_vec();
+            self.model.check(&point)
+        })?;
+        let objective = self.model.sense().apply(objective);
+        if objective < self.incumbent {
+            (self.incumbent, self.point) = (objective, Some(point));
+            self.record();
+        }
+        Ok(objective)
+    }
+
+    /// Takes a *proven* bound on the whole model. Before the root has been counted, it is the root bound too.
+    pub fn raise_bound(&mut self, bound: f64) {
+        if self.nodes == 0 {
+            self.root_bound = self.root_bound.max(bound);
+        }
+        if bound > self.bound {
+            self.bound = bound;
+            self.record();
+        }
+    }
+
+    /// Counts nodes that have been bounded.
+    pub fn count_nodes(&mut self, nodes: u64) {
+        self.nodes += nodes;
+    }
+
+    /// Counts iterations of the backend's method.
+    pub fn count_iterations(&mut self, iterations: u64) {
+        self.iterations += iterations;
+        self.emit(Event::Progress(&self.progress()));
+    }
+
+    /// Says which backend is at work, and on how many blocks.
+    pub fn announce(&mut self, backend: &str, blocks: usize) {
+        (self.backend, self.blocks) = (backend.to_owned(), blocks);
+    }
+
+    /// Takes a dual value for each row of the minimised model.
+    pub fn set_duals(&mut self, duals: Vec<f64>) {
+        self.duals = Some(duals).filter(|duals| duals.len() == self.model.rows().len());
+    }
+
+    /// Passes a remark to the observers.
+    pub fn note(&self, note: &str) {
+        self.emit(Event::Note(note));
+    }
+
+    /// Says why the model is infeasible or the solve stalled.
+    pub fn explain(&mut self, explanation: String) {
+        self.explanation = Some(explanation);
+    }
+
+    fn emit(&self, event: Event<'_>) {
+        self.options.observers.iter().for_each(|observer| observer.notify(event));
+    }
+
+    fn shown(&self, value: f64) -> Option<f64> {
+        value.is_finite().then(|| self.model.sense().apply(value))
+    }
+
+    fn progress(&self) -> Progress {
+        Progress {
+            seconds: self.limits.elapsed(),
+            objective: self.shown(self.incumbent),
+            bound: self.shown(self.bound.min(self.incumbent)),
+            nodes: self.nodes,
+            iterations: self.iterations,
+        }
+    }
+
+    fn record(&mut self) {
+        let progress = self.progress();
+        self.trace.push(progress);
+        self.emit(Event::Progress(&progress));
+    }
+
+    pub(super) fn finish(mut self, claimed: Status) -> Result<Solution> {
+        let gap = self.incumbent - self.bound;
+        let contradicted = claimed == Status::Infeasible || -gap > MOST_OVERSHOOT * self.incumbent.abs().max(1.0);
+        if self.point.is_some() && contradicted {
+            return Err(Error::Solver(format!("{} proved a bound that a feasible point beats", self.backend)));
+        }
+        let status = match claimed {
+            Status::Infeasible | Status::Unbounded => {
+                (self.point, self.incumbent) = (None, f64::INFINITY);
+                (self.bound, self.root_bound) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
+                claimed
+            }
+            _ if self.point.is_some() && gap <= self.allowed_gap(self.incumbent) => Status::Optimal,
+            Status::Optimal | Status::Stalled if gap <= ABSOLUTE_GAP => Status::Optimal,
+            Status::Optimal => Status::Stalled,
+            limit => limit,
+        };
+        let (progress, sense) = (self.progress(), self.model.sense());
+        self.emit(Event::Finished(&progress));
+        Ok(Solution {
+            status,
+            progress,
+            root_bound: self.shown(self.root_bound.min(self.incumbent)),
+            values: self.point,
+            duals: self.duals.map(|duals| duals.into_iter().map(|dual| sense.apply(dual)).collect()),
+            backend: self.backend,
+            blocks: self.blocks,
+            trace: self.trace,
+            explanation: self.explanation.filter(|_| status != Status::Optimal),
+            model: self.model,
+        })
+    }
+}

@@ -1,0 +1,192 @@
+//! What a solve returns.
+
+use std::fmt;
+use std::ops::Index;
+
+use super::Progress;
+use crate::model::Number;
+use crate::{Model, Row, Var};
+
+/// Why a solve ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// A checked point is within the gap of a proven bound.
+    Optimal,
+    /// No point meets all constraints.
+    Infeasible,
+    /// Feasible points improve without end.
+    Unbounded,
+    /// The time ran out.
+    TimeLimit,
+    /// The nodes ran out.
+    NodeLimit,
+    /// The solve was cancelled.
+    Interrupted,
+    /// The method could not close the gap. The point and the bound are still valid.
+    Stalled,
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Optimal => "optimal",
+            Self::Infeasible => "infeasible",
+            Self::Unbounded => "unbounded",
+            Self::TimeLimit => "time_limit",
+            Self::NodeLimit => "node_limit",
+            Self::Interrupted => "interrupted",
+            Self::Stalled => "stalled",
+        })
+    }
+}
+
+/// The outcome of a solve. Its point has been checked against the model; its numbers are in the model's own sense.
+#[derive(Clone, Debug)]
+pub struct Solution {
+    pub(super) model: Model,
+    pub(super) status: Status,
+    pub(super) progress: Progress,
+    pub(super) root_bound: Option<f64>,
+    pub(super) values: Option<Vec<f64>>,
+    pub(super) duals: Option<Vec<f64>>,
+    pub(super) backend: String,
+    pub(super) blocks: usize,
+    pub(super) trace: Vec<Progress>,
+    pub(super) explanation: Option<String>,
+}
+
+impl Solution {
+    /// Why the solve ended.
+    pub fn status(&self) -> Status {
+        self.status
+    }
+
+    /// The objective of the best point, if one was found.
+    pub fn objective(&self) -> Option<f64> {
+        self.progress.objective
+    }
+
+    /// The proven bound: no feasible point is better.
+    pub fn bound(&self) -> Option<f64> {
+        self.progress.bound
+    }
+
+    /// The proven bound before any branching.
+    pub fn root_bound(&self) -> Option<f64> {
+        self.root_bound
+    }
+
+    /// `|objective − bound| / |objective|`, where that is a number.
+    pub fn gap(&self) -> Option<f64> {
+        self.progress.gap()
+    }
+
+    /// The value of a variable, if a point was found. `solution[variable]` is the short form.
+    pub fn value(&self, variable: Var) -> Option<f64> {
+        self.values()?.get(variable.index()).copied()
+    }
+
+    /// The values of all variables in the model's order, if a point was found.
+    pub fn values(&self) -> Option<&[f64]> {
+        self.values.as_deref()
+    }
+
+    /// How the optimum changes for each unit by which a constraint's limit rises, if the backend gives duals.
+    pub fn dual(&self, row: Row) -> Option<f64> {
+        self.duals.as_ref()?.get(row.index()).copied()
+    }
+
+    /// The name of the backend that ran.
+    pub fn backend(&self) -> &str {
+        &self.backend
+    }
+
+    /// How many blocks it worked on; 1 for the whole model.
+    pub fn blocks(&self) -> usize {
+        self.blocks
+    }
+
+    /// How many nodes of the search tree were bounded.
+    pub fn nodes(&self) -> u64 {
+        self.progress.nodes
+    }
+
+    /// How many iterations the method took: pricing rounds, or simplex iterations for the whole model.
+    pub fn iterations(&self) -> u64 {
+        self.progress.iterations
+    }
+
+    /// The wall time of the solve.
+    pub fn seconds(&self) -> f64 {
+        self.progress.seconds
+    }
+
+    /// Each moment at which the objective or the bound improved.
+    pub fn trace(&self) -> &[Progress] {
+        &self.trace
+    }
+
+    /// What makes the model infeasible, or why the solve stalled, where that is known.
+    pub fn explanation(&self) -> Option<&str> {
+        self.explanation.as_deref()
+    }
+
+    /// The model that was solved.
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// The JSON object that `blockwise solve --json` prints, given the time that reading or building took.
+    pub fn to_json(&self, read_seconds: f64) -> String {
+        serde_json::json!({
+            "status": self.status.to_string(),
+            "objective": self.objective(),
+            "bound": self.bound(),
+            "root_bound": self.root_bound,
+            "gap": self.gap(),
+            "backend": self.backend,
+            "blocks": self.blocks,
+            "nodes": self.nodes(),
+            "iterations": self.iterations(),
+            "seconds": self.seconds(),
+            "read_seconds": read_seconds,
+            "explanation": self.explanation,
+        })
+        .to_string()
+    }
+}
+
+/// Panics if no point was found; see [`Solution::value`].
+impl Index<Var> for Solution {
+    type Output = f64;
+
+    #[track_caller]
+    fn index(&self, variable: Var) -> &f64 {
+        match &self.values {
+            Some(values) => &values[variable.index()],
+            None => panic!("the solve ended as `{}` without a point, so no variable has a value", self.status),
+        }
+    }
+}
+
+/// A summary of a few lines, without the values.
+impl fmt::Display for Solution {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "status     {}", self.status)?;
+        if let Some(explanation) = &self.explanation {
+            write!(f, ": {explanation}")?;
+        }
+        for (label, value) in [("objective", self.objective()), ("bound", self.bound())] {
+            if let Some(value) = value {
+                write!(f, "\n{label:<10} {}", Number::rounded(value))?;
+            }
+        }
+        if let Some(gap) = self.gap() {
+            write!(f, "\ngap        {:.4}%", 100.0 * gap)?;
+        }
+        let Self { backend, blocks, progress: Progress { seconds, nodes, iterations, .. }, .. } = self;
+        write!(f, "\nbackend    {backend} (blocks {blocks}, nodes {nodes}, iterations {iterations})")?;
+        write!(f, "\nseconds    {seconds:.2}")
+    }
+}
