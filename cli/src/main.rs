@@ -1,1 +1,31 @@
-fn main() {}
+//! The `blockwise` command.
+
+mod arguments;
+mod check;
+mod console;
+mod solve;
+
+use std::process::ExitCode;
+
+use arguments::{Arguments, Command};
+use blockwise::{Error, Result};
+use clap::Parser;
+
+fn main() -> ExitCode {
+    run(Arguments::parse().command).unwrap_or_else(|error| {
+        console::remark(format_args!("error: {error}"));
+        ExitCode::from(if matches!(error, Error::Solver(_)) { 1 } else { 2 })
+    })
+}
+
+fn run(command: Command) -> Result<ExitCode> {
+    match command {
+        Command::Solve(arguments) => solve::run(&arguments)?,
+        Command::Convert { input, output } => {
+            blockwise::check_writable(&output)?;
+            console::warn(&blockwise::write(output, &console::loaded(blockwise::read(input)?))?);
+        }
+        Command::Check { file, solution } => return check::run(&file, &solution),
+    }
+    Ok(ExitCode::SUCCESS)
+}

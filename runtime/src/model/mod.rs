@@ -123,21 +123,26 @@ impl Model {
     /// A feasible model is unbounded exactly when the optimum of this one is below 0. Handles and the
     /// decomposition carry over.
     pub fn recession(&self) -> Self {
-        let cone = |interval: Interval, reach: f64| {
-            let end = |end: f64| if end.is_finite() { 0.0 } else { reach.copysign(end) };
-            Interval::between(end(interval.lower), end(interval.upper))
-        };
         let direction = |variable: Variable| Variable {
-            bounds: cone(variable.range(), 1.0),
-            cost: variable.cost,
+            bounds: variable.range().directions(1.0),
             kind: Kind::Continuous,
+            ..variable
         };
-        let variables: Vec<Variable> = self.variables().map(|variable| direction(self.variable(variable))).collect();
+        self.derived(direction, |limits| limits.directions(f64::INFINITY))
+    }
+
+    /// The same model with an objective of 0, in which any feasible point is optimal.
+    pub fn without_objective(&self) -> Self {
+        self.derived(|variable| Variable { cost: 0.0, ..variable }, |limits| limits)
+    }
+
+    fn derived(&self, new_variable: impl Fn(Variable) -> Variable, new_limits: impl Fn(Interval) -> Interval) -> Self {
+        let variables: Vec<Variable> = self.variables().map(|variable| new_variable(self.variable(variable))).collect();
         let (mut rows, mut limits) = (RowBuffer::default(), Vec::new());
         for constraint in self.rows().map(|row| self.constraint(row)) {
             constraint.terms().for_each(|(variable, coefficient)| rows.push(variable.0, coefficient));
             rows.end_row();
-            limits.push(cone(constraint.limits, f64::INFINITY));
+            limits.push(new_limits(constraint.limits));
         }
         let (mut variable_names, mut row_names) = (Names::default(), Names::default());
         let (for_variables, for_rows) = (self.clone(), self.clone());

@@ -139,6 +139,12 @@ impl Interval {
         Self::between((self.lower - slack).ceil() + 0.0, (self.upper + slack).floor())
     }
 
+    /// The steps that can be taken for ever without leaving it, up to a length of `reach`.
+    pub fn directions(self, reach: f64) -> Self {
+        let end = |end: f64| if end.is_finite() { 0.0 } else { reach.copysign(end) };
+        Self::between(end(self.lower), end(self.upper))
+    }
+
     pub(crate) fn shifted(self, by: f64) -> Self {
         Self::between(self.lower + by, self.upper + by)
     }

@@ -1,0 +1,77 @@
+//! Oracles minimise a linear cost over one block inside a box, and return a point or a ray with a *proven* bound.
+
+mod dense;
+mod general;
+#[cfg(test)]
+mod tests;
+
+use blockwise_runtime::{Interval, Limits, Result};
+
+use crate::program::Program;
+use dense::Dense;
+use general::General;
+
+pub struct Query<'a> {
+    /// For each variable of the block.
+    pub costs: &'a [f64],
+    /// For each variable of the block, inside its own bounds, and whole for an integer one.
+    pub bounds: &'a [Interval],
+    /// Only a point that costs less is wanted. Without one, the bound may be as low as this.
+    pub cutoff: f64,
+    pub limits: &'a Limits,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Found {
+    Nothing,
+    Point(Vec<f64>),
+    /// A direction of descent that stays in the block, if that has any point.
+    Ray(Vec<f64>),
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Answer {
+    /// No point in the box costs less. It is infinity if there is none, and minus infinity if nothing is proven.
+    pub bound: f64,
+    pub found: Found,
+}
+
+impl Answer {
+    fn nothing(bound: f64) -> Self {
+        Self { bound, found: Found::Nothing }
+    }
+}
+
+/// The oracle of one block: the fastest solver that applies, with HiGHS behind it.
+pub struct Oracle {
+    program: Program,
+    dense: Option<Dense>,
+    general: Option<General>,
+}
+
+impl Oracle {
+    pub fn new(program: Program) -> Self {
+        Self { dense: Dense::new(&program), general: None, program }
+    }
+
+    pub fn program(&self) -> &Program {
+        &self.program
+    }
+
+    pub fn minimize(&mut self, query: &Query<'_>) -> Result<Answer> {
+        if query.limits.reached().is_some() {
+            return Ok(Answer::nothing(f64::NEG_INFINITY));
+        }
+        if query.bounds.iter().any(|bounds| bounds.is_empty()) {
+            return Ok(Answer::nothing(f64::INFINITY));
+        }
+        if let Some(answer) = self.dense.as_mut().and_then(|dense| dense.minimize(&self.program, query)) {
+            return Ok(answer);
+        }
+        let general = match &mut self.general {
+            Some(general) => general,
+            empty => empty.insert(General::new(&self.program)?),
+        };
+        general.minimize(&self.program, query)
+    }
+}

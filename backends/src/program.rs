@@ -1,0 +1,110 @@
+//! A mixed-integer program in flat arrays: the form in which solvers see a block, or a whole model.
+
+use blockwise_runtime::tolerance::{FEASIBILITY, ROUNDING};
+use blockwise_runtime::{Interval, Kind, Model, Row, Var};
+
+/// Minimise `costs·x` within `bounds`, with each row's terms within its `limits`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Program {
+    pub costs: Vec<f64>,
+    pub bounds: Vec<Interval>,
+    pub kinds: Vec<Kind>,
+    pub limits: Vec<Interval>,
+    starts: Vec<usize>,
+    terms: Vec<(usize, f64)>,
+}
+
+impl Default for Program {
+    fn default() -> Self {
+        Self { costs: vec![], bounds: vec![], kinds: vec![], limits: vec![], starts: vec![0], terms: vec![] }
+    }
+}
+
+impl Program {
+    /// Some rows of a model. `variables` ascend, and include all that the rows hold.
+    pub fn of(model: &Model, rows: impl IntoIterator<Item = Row>, variables: &[Var]) -> Self {
+        let mut program = Self::default();
+        for variable in variables.iter().map(|&variable| model.variable(variable)) {
+            let bounds = if variable.kind.is_semi() { variable.bounds } else { variable.range() };
+            program.add_variable(variable.cost, bounds, variable.kind);
+        }
+        let is_whole = variables.len() == model.variables().len();
+        let local =
+            |variable: Var| if is_whole { variable.index() } else { variables.partition_point(|&v| v < variable) };
+        for constraint in rows.into_iter().map(|row| model.constraint(row)) {
+            program.add_row(constraint.limits(), constraint.terms().map(|(variable, value)| (local(variable), value)));
+        }
+        program
+    }
+
+    pub fn whole(model: &Model) -> Self {
+        Self::of(model, model.rows(), &model.variables().collect::<Vec<_>>())
+    }
+
+    pub fn add_variable(&mut self, cost: f64, bounds: Interval, kind: Kind) -> usize {
+        self.costs.push(cost);
+        self.bounds.push(bounds);
+        self.kinds.push(kind);
+        self.costs.len() - 1
+    }
+
+    pub fn add_row(&mut self, limits: Interval, terms: impl IntoIterator<Item = (usize, f64)>) {
+        self.terms.extend(terms);
+        self.starts.push(self.terms.len());
+        self.limits.push(limits);
+    }
+
+    /// The same variables, without rows.
+    pub fn without_rows(&self) -> Self {
+        Self { costs: self.costs.clone(), bounds: self.bounds.clone(), kinds: self.kinds.clone(), ..Self::default() }
+    }
+
+    #[inline]
+    pub fn row(&self, row: usize) -> &[(usize, f64)] {
+        &self.terms[self.starts[row]..self.starts[row + 1]]
+    }
+
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = (Interval, &[(usize, f64)])> + Clone {
+        self.limits.iter().enumerate().map(|(row, &limits)| (limits, self.row(row)))
+    }
+
+    pub fn is_continuous(&self) -> bool {
+        self.kinds.iter().all(|&kind| kind == Kind::Continuous)
+    }
+
+    /// Whether a point meets every row, with room to spare under the model's own check.
+    pub fn rows_hold(&self, point: &[f64]) -> bool {
+        self.rows().all(|(limits, terms)| {
+            let products = terms.iter().map(|&(variable, coefficient)| coefficient * point[variable]);
+            let (activity, size) = products.fold((0.0, 0.0), |(sum, size), term: f64| (sum + term, size + term.abs()));
+            limits.distance(activity) <= 0.5 * (FEASIBILITY + ROUNDING * size)
+        })
+    }
+}
+
+/// Four running sums, so that it vectorises and still adds in a fixed order.
+#[inline(always)]
+pub fn dot(left: &[f64], right: &[f64]) -> f64 {
+    let ((left_lanes, left_rest), (right_lanes, right_rest)) =
+        (left.as_chunks::<4>(), right[..left.len()].as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (left, right) in left_lanes.iter().zip(right_lanes) {
+        (0..4).for_each(|lane| sums[lane] += left[lane] * right[lane]);
+    }
+    left_rest.iter().zip(right_rest).fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
+}
+
+/// `target += factor * source`.
+#[inline(always)]
+pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
+    target.iter_mut().zip(source).for_each(|(target, source)| *target += factor * source);
+}
+
+pub fn largest(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |largest, value| if value.abs() > largest { value.abs() } else { largest })
+}
+
+/// The power of two nearest to `value`. Scaling by it changes no digit.
+pub fn power_of_two(value: f64) -> f64 {
+    value.log2().round().clamp(-500.0, 500.0).exp2()
+}

@@ -1,0 +1,100 @@
+//! Branch-and-bound on the Lagrangian dual of "all blocks agree on the linking variables".
+//!
+//! Block `i` holds a copy `xᵢ` of the linking variables `z` and a share `sᵢ` of each. For multipliers with
+//! `Σ λᵢ = c`, the linking variables' costs, `Σ min { λᵢ·xᵢ + dᵢ·yᵢ }` over the blocks is a bound. It is raised by
+//! SDM-GS-ALM: an augmented Lagrangian method whose subproblems are solved over the columns that pricing has found.
+
+mod block;
+mod branch;
+mod hull;
+mod linking;
+mod master;
+mod method;
+mod penalty;
+mod primal;
+
+use blockwise_runtime::{Backend, Decomposition, Error, Model, Result, Run, Settings, Status, settings};
+
+use crate::search::search;
+use crate::{monolithic, round};
+use method::Solver;
+
+settings! {
+    /// How [`Pscg`] measures on which linking variable the blocks disagree most.
+    pub enum Branching {
+        /// The dispersion of the vertices that were priced last (Carøe and Schultz).
+        Baseline = "baseline",
+        /// The dispersion of all columns, weighted by their convex multipliers and by each block's fractionality.
+        Improved = "improved",
+    }
+}
+
+settings! {
+    /// How [`Pscg`] changes its penalty from step to step.
+    pub enum PenaltyRule {
+        /// Up after steps that gain what was predicted, down after a run of null steps.
+        Adaptive = "adaptive",
+        /// Kiwiel's rule, which interpolates the last step.
+        Kiwiel = "kiwiel",
+    }
+}
+
+settings! {
+    /// Parallel stabilised column generation inside branch-and-bound, for blocks joined by linking variables.
+    ///
+    /// It is made for stochastic MIPs: the first stage may be binary, integer, continuous or mixed.
+    pub struct Pscg {
+        /// How the variable to branch on is chosen.
+        branching: Branching = Branching::Improved;
+        /// How the penalty on disagreement changes from step to step.
+        penalty: PenaltyRule = PenaltyRule::Adaptive;
+        /// Whether to branch also on the sums of linking variables that the blocks' rows hold.
+        tenders: bool = true;
+        /// The most Gauss-Seidel sweeps over the blocks between two pricing rounds.
+        sweeps: usize = 12, 1..=10_000;
+    }
+}
+
+impl Pscg {
+    fn blocks(&self, model: &Model) -> Result<Decomposition> {
+        let refuse = |reason: String| Err(Error::refused(self.name(), format!("{reason}; `monolithic` takes it")));
+        let Some(declared) = model.decomposition() else {
+            return refuse("it has no blocks: declare some, or name a decomposition file".into());
+        };
+        let decomposition = declared.without_master(model)?;
+        if let Some(&row) = decomposition.coupling_rows().first() {
+            return refuse(format!(
+                "the constraint `{}` couples its blocks, which only variables may link",
+                model.row_name(row)
+            ));
+        }
+        match model.variables().find(|&variable| model.variable(variable).kind.is_semi()) {
+            Some(variable) => refuse(format!("the variable `{}` is semi-continuous", model.variable_name(variable))),
+            None => Ok(decomposition),
+        }
+    }
+}
+
+impl Backend for Pscg {
+    fn name(&self) -> &str {
+        "pscg"
+    }
+
+    fn accepts(&self, model: &Model) -> Result<()> {
+        self.validate()?;
+        self.blocks(model).map(drop)
+    }
+
+    fn solve(&self, run: &mut Run) -> Result<Status> {
+        let decomposition = self.blocks(run.model())?;
+        run.announce(self.name(), decomposition.blocks().len());
+        if run.model().variables().len() == 0 {
+            return Ok(monolithic::without_variables(run));
+        }
+        round::on_threads(run, |run| {
+            let mut solver = Solver::new(self, run.model(), &decomposition);
+            let root = solver.root();
+            search(&mut solver, root, run)
+        })
+    }
+}

@@ -1,0 +1,26 @@
+//! The backends by name.
+
+use blockwise_runtime::{Backend, Error, Result, Settings};
+
+use crate::{Auto, Monolithic, Pscg};
+
+/// The names that [`backend`] knows.
+pub const BACKENDS: &[&str] = &["auto", "pscg", "monolithic"];
+
+/// A backend whose settings can be changed by name.
+pub trait Configurable: Backend + Settings + Send + Sync {}
+
+impl<B: Backend + Settings + Send + Sync> Configurable for B {}
+
+/// The backend of this name, with its default settings.
+///
+/// # Errors
+/// If the name is not one of [`BACKENDS`].
+pub fn backend(name: &str) -> Result<Box<dyn Configurable>> {
+    Ok(match name {
+        "auto" => Box::new(Auto::default()),
+        "pscg" => Box::new(Pscg::default()),
+        "monolithic" => Box::new(Monolithic::default()),
+        _ => return Err(Error::Setting(format!("unknown backend `{name}`; choose from {}", BACKENDS.join(", ")))),
+    })
+}

@@ -1,0 +1,28 @@
+//! `blockwise check`.
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use blockwise::{Result, SolutionFile};
+
+use crate::console;
+
+/// By what share a claimed objective may differ from the true one, for files that round their values.
+const OBJECTIVE_TOLERANCE: f64 = 1e-6;
+
+pub fn run(file: &Path, solution: &Path) -> Result<ExitCode> {
+    let model = console::loaded(blockwise::read(file)?);
+    let solution = SolutionFile::read(solution, &model)?;
+    let verdict = match (model.check(&solution.values), solution.objective) {
+        (Err(violation), _) => Err(format!("infeasible: {violation}")),
+        (Ok(objective), Some(claimed))
+            if (objective - claimed).abs() > OBJECTIVE_TOLERANCE * objective.abs().max(1.0) =>
+        {
+            Err(format!("wrong objective: the file says {claimed}, and its values give {objective}"))
+        }
+        (Ok(objective), _) => Ok(format!("feasible, with the objective {objective}")),
+    };
+    let (Ok(text) | Err(text)) = &verdict;
+    console::result(text)?;
+    Ok(if verdict.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}

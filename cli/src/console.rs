@@ -1,0 +1,35 @@
+//! Results go to standard output, and everything else to standard error.
+
+use std::fmt::Display;
+use std::io::{ErrorKind, Write};
+
+use blockwise::{Error, Loaded, Model, Result, Warning};
+
+const MOST_WARNINGS: usize = 10;
+
+/// A reader that has gone away, as `head` does, is no error.
+pub fn result(text: impl Display) -> Result<()> {
+    match writeln!(std::io::stdout(), "{text}") {
+        Err(source) if source.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::Io { path: "standard output".into(), source })
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn remark(text: impl Display) {
+    let _ = writeln!(std::io::stderr(), "{text}");
+}
+
+pub fn warn(warnings: &[Warning]) {
+    warnings.iter().take(MOST_WARNINGS).for_each(|warning| remark(format_args!("warning: {warning}")));
+    if warnings.len() > MOST_WARNINGS {
+        remark(format_args!("warning: and {} more", warnings.len() - MOST_WARNINGS));
+    }
+}
+
+/// Shows the warnings, and returns the model.
+pub fn loaded(loaded: Loaded) -> Model {
+    warn(&loaded.warnings);
+    loaded.model
+}
