@@ -18,11 +18,3 @@ pub use auto::Auto;
 pub use monolithic::Monolithic;
 pub use pscg::{Branching, PenaltyRule, Pscg};
 pub use registry::{BACKENDS, Configurable, backend};
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    static KNOBS: std::sync::OnceLock<std::collections::HashMap<String, f64>> = std::sync::OnceLock::new();
-    let all = KNOBS.get_or_init(|| {
-        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?))).collect()
-    });
-    all.get(name).copied().unwrap_or(default)
-}

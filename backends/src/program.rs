@@ -108,3 +108,9 @@ pub fn largest(values: &[f64]) -> f64 {
 pub fn power_of_two(value: f64) -> f64 {
     value.log2().round().clamp(-500.0, 500.0).exp2()
 }
+
+pub fn fingerprint(values: impl Iterator<Item = f64>) -> u64 {
+    let mix =
+        |hash: u64, value: f64| (hash ^ (value + 0.0).to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29);
+    values.fold(1, mix).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(32)
+}

@@ -48,6 +48,11 @@ impl Visit<'_> {
         self.grid.map_or(cutoff, |grid| cutoff.min(grid.round_up(cutoff) - grid.step * (1.0 - 2.0 * Grid::SLACK)))
     }
 
+    /// How much the node's bound has yet to rise.
+    pub fn missing(&self) -> f64 {
+        self.target() - self.bound
+    }
+
     /// Whether the node holds nothing that is better than the incumbent by more than the gap.
     pub fn is_closed(&self) -> bool {
         self.bound >= self.run.cutoff()

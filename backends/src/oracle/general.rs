@@ -35,6 +35,7 @@ impl General {
             let costs: Vec<f64> = query.costs.iter().map(|cost| scale * cost).collect();
             self.highs.set_costs(&costs, 0.0)?;
             self.highs.set("presolve", presolve)?;
+            self.highs.set("mip_abs_gap", (scale * query.slack).max(1e-6))?;
             match self.highs.run(query.limits)? {
                 outcome @ (Outcome::Optimal | Outcome::Stopped) => {
                     return Ok(self.answer(program, query, outcome, scale));

@@ -18,6 +18,8 @@ pub struct Query<'a> {
     pub bounds: &'a [Interval],
     /// Only a point that costs less is wanted. Without one, the bound may be as low as this.
     pub cutoff: f64,
+    /// How far the bound may stay below the best cost, if that saves a long search.
+    pub slack: f64,
     pub limits: &'a Limits,
 }
 
@@ -56,6 +58,11 @@ impl Oracle {
 
     pub fn program(&self) -> &Program {
         &self.program
+    }
+
+    /// Narrows a box by what the rows imply, where that is cheap to see. False if no point is left.
+    pub fn tighten(&self, bounds: &mut [Interval]) -> bool {
+        self.dense.as_ref().is_none_or(|dense| dense.tighten(&self.program, bounds))
     }
 
     pub fn minimize(&mut self, query: &Query<'_>) -> Result<Answer> {

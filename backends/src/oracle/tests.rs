@@ -1,1 +1,172 @@
+//! The oracles against HiGHS and brute force, on seeded blocks.
 
+use blockwise_runtime::{Interval, Kind, Limits};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::*;
+use crate::program::dot;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Flavour {
+    Plain,
+    /// Small whole numbers, repeated rows and equal costs.
+    Degenerate,
+    /// Limits that ignore the planted point.
+    Tight,
+    /// Infinite bounds.
+    Open,
+}
+
+fn block(random: &mut ChaCha8Rng, flavour: Flavour) -> Program {
+    let (mut program, mut planted) = (Program::default(), Vec::new());
+    let number = |random: &mut ChaCha8Rng| match flavour {
+        Flavour::Degenerate => f64::from(random.random_range(-1..=1)),
+        _ => f64::from(random.random_range(-80..=80)) / 8.0,
+    };
+    let integers = random.random_range(0.0..1.3);
+    for _ in 0..random.random_range(1..=12) {
+        let lower = f64::from(random.random_range(-2..=1));
+        let mut bounds = Interval::between(lower, lower + f64::from(random.random_range(0..=3)));
+        planted.push(random.random_range(bounds.lower..=bounds.upper).round());
+        let kind = if random.random::<f64>() < integers { Kind::Integer } else { Kind::Continuous };
+        if flavour == Flavour::Open && kind == Kind::Continuous {
+            bounds =
+                [Interval::FREE, Interval::at_least(lower), Interval::at_most(bounds.upper)][random.random_range(0..3)];
+        }
+        program.add_variable(number(random), bounds, kind);
+    }
+    for _ in 0..random.random_range(0..=9) {
+        let terms = (0..planted.len()).map(|at| (at, if random.random_bool(0.5) { number(random) } else { 0.0 }));
+        let terms: Vec<_> = terms.filter(|term| term.1 != 0.0).collect();
+        let activity = terms.iter().map(|&(at, value)| value * planted[at]).sum::<f64>();
+        let (centre, room) =
+            (activity + if flavour == Flavour::Tight { number(random) } else { 0.0 }, number(random).abs());
+        let limits = match random.random_range(0..7) {
+            0 => Interval::exactly(centre),
+            1 => Interval::between(centre - room, centre + room),
+            2..=4 => Interval::at_most(centre + room),
+            _ => Interval::at_least(centre - room),
+        };
+        for _ in 0..if flavour == Flavour::Degenerate { random.random_range(1..=2) } else { 1 } {
+            program.add_row(limits, terms.iter().copied());
+        }
+    }
+    program
+}
+
+/// The same block with its rows, continuous variables and objective in other units, and the objective's factor.
+fn badly_scaled(random: &mut ChaCha8Rng, program: &Program) -> (Program, f64) {
+    let mut unit = |most: i32| 10_f64.powi(random.random_range(-most..=most));
+    let (mut scaled, factor) = (Program::default(), unit(8));
+    let units: Vec<f64> = program.kinds.iter().map(|kind| if kind.is_integer() { 1.0 } else { unit(3) }).collect();
+    let times = |interval: Interval, by: f64| Interval::between(by * interval.lower, by * interval.upper);
+    for (at, unit) in units.iter().enumerate() {
+        scaled.add_variable(factor * program.costs[at] / unit, times(program.bounds[at], *unit), program.kinds[at]);
+    }
+    for (limits, terms) in program.rows() {
+        let row_unit = unit(4);
+        scaled.add_row(times(limits, row_unit), terms.iter().map(|&(at, value)| (at, row_unit * value / units[at])));
+    }
+    (scaled, factor)
+}
+
+fn query<'a>(program: &'a Program, cutoff: f64, limits: &'a Limits) -> Query<'a> {
+    Query { costs: &program.costs, bounds: &program.bounds, cutoff, slack: 0.0, limits }
+}
+
+fn highs(program: &Program) -> Answer {
+    General::new(program).unwrap().minimize(program, &query(program, f64::INFINITY, &Limits::default())).unwrap()
+}
+
+fn dense(program: &Program, cutoff: f64) -> Option<Answer> {
+    Dense::new(program)?.minimize(program, &query(program, cutoff, &Limits::default()))
+}
+
+fn assert_solves(program: &Program, answer: &Answer, optimum: f64, unit: f64, case: &str) {
+    let is_close = |value: f64| value == optimum || (value - optimum).abs() <= 1e-5 * (unit + optimum.abs());
+    assert!(is_close(answer.bound), "{case}: bound {} for the optimum {optimum}", answer.bound);
+    match &answer.found {
+        Found::Point(point) => {
+            assert!(program.rows_hold(point) && is_close(dot(&program.costs, point)), "{case}");
+            let fits = |at: usize| program.bounds[at].distance(point[at]) == 0.0;
+            assert!(
+                (0..point.len()).all(|at| fits(at) && !(program.kinds[at].is_integer() && point[at].fract() != 0.0)),
+                "{case}"
+            );
+        }
+        _ => assert_eq!(optimum, f64::INFINITY, "{case}"),
+    }
+}
+
+#[test]
+fn dense_agrees_with_highs() {
+    let (mut answered, mut infeasible, mut scaled_answered) = (0, 0, 0);
+    for seed in 0..4000 {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let flavour = [Flavour::Plain, Flavour::Degenerate, Flavour::Tight, Flavour::Open][seed as usize % 4];
+        let (program, case) = (block(&mut random, flavour), format!("seed {seed}"));
+        let Some(answer) = dense(&program, f64::INFINITY) else { continue };
+        let optimum = highs(&program).bound;
+        assert_solves(&program, &answer, optimum, 1.0, &case);
+        (answered, infeasible) = (answered + 1, infeasible + usize::from(optimum == f64::INFINITY));
+        let (scaled, factor) = badly_scaled(&mut random, &program);
+        if let Some(answer) = dense(&scaled, f64::INFINITY) {
+            assert_solves(&scaled, &answer, factor * optimum, factor, &format!("{case}, scaled"));
+            scaled_answered += 1;
+        }
+    }
+    assert!(answered > 3200 && infeasible > 300 && scaled_answered > 3000, "{answered} {infeasible} {scaled_answered}");
+}
+
+#[test]
+fn a_cutoff_never_lifts_the_bound_above_the_optimum() {
+    for seed in 0..2000 {
+        let program = block(&mut ChaCha8Rng::seed_from_u64(seed), Flavour::Plain);
+        let optimum = dense(&program, f64::INFINITY).unwrap().bound;
+        assert_solves(&program, &dense(&program, optimum + 0.01).unwrap(), optimum, 1.0, &format!("seed {seed}"));
+        let bound = dense(&program, optimum - 0.5).unwrap().bound;
+        assert!(optimum - 0.5 - 1e-6 <= bound && bound <= optimum + 1e-8, "seed {seed}");
+    }
+}
+
+#[test]
+fn slack_keeps_the_bound_valid_on_a_long_search() {
+    for seed in 0..40 {
+        let (mut random, mut program) = (ChaCha8Rng::seed_from_u64(seed), Program::default());
+        let weights: Vec<f64> = (0..16).map(|_| f64::from(random.random_range(1000..2000))).collect();
+        for weight in &weights {
+            program.add_variable(-weight - 100.0, Interval::between(0.0, 1.0), Kind::Integer);
+        }
+        program.add_row(Interval::at_most(11_500.0), weights.iter().copied().enumerate());
+        let subsets = (0..1 << 16).map(|set: u32| (0..16).map(|at| f64::from(set >> at & 1)).collect::<Vec<_>>());
+        let optimum =
+            subsets.filter(|x| dot(x, &weights) <= 11_500.0).map(|x| dot(&x, &program.costs)).fold(0.0, f64::min);
+        let limits = Limits::default();
+        let answer = Oracle::new(program.clone())
+            .minimize(&Query { slack: 50.0, ..query(&program, f64::INFINITY, &limits) })
+            .unwrap();
+        assert!(optimum - 50.001 <= answer.bound && answer.bound <= optimum, "seed {seed}");
+    }
+}
+
+#[test]
+fn an_unbounded_block_gives_a_ray_that_stays_inside_it() {
+    let mut rays = 0;
+    for seed in 0..300 {
+        let program = block(&mut ChaCha8Rng::seed_from_u64(seed), Flavour::Open);
+        let answer =
+            Oracle::new(program.clone()).minimize(&query(&program, f64::INFINITY, &Limits::default())).unwrap();
+        if let Found::Ray(ray) = answer.found {
+            assert!(answer.bound == f64::NEG_INFINITY && dot(&program.costs, &ray) < 0.0, "seed {seed}");
+            for (limits, terms) in program.rows() {
+                let change: f64 = terms.iter().map(|&(at, value)| value * ray[at]).sum();
+                assert!(limits.directions(f64::INFINITY).distance(change) < 1e-6, "seed {seed}");
+            }
+            rays += 1;
+        } else {
+            assert!(answer.bound.is_finite(), "seed {seed}");
+        }
+    }
+    assert!(rays > 30);
+}

@@ -1,11 +1,12 @@
 //! One block: its oracle, its multipliers and its columns.
 
-use blockwise_runtime::{Interval, Limits, Result, Var};
+use blockwise_runtime::{Interval, Limits, Result};
 use multiversion::multiversion;
 
 use super::hull::{Columns, Hull};
+use super::linking::{Draft, Role};
 use crate::oracle::{Answer, Found, Oracle, Query};
-use crate::program::{Program, dot};
+use crate::program::{dot, fingerprint};
 
 /// A block's copy of a linking variable.
 #[derive(Clone, Copy)]
@@ -16,6 +17,8 @@ pub struct Link {
     pub shared: usize,
     /// The block's part of the weight of all blocks that hold the variable.
     pub share: f64,
+    /// Whether the block's own rows hold it. If not, mixing its values hides nothing of the block's own cost.
+    pub is_held: bool,
 }
 
 /// What one pricing has proven: `own cost + prices·x ≥ bound` throughout the box in which it was made.
@@ -43,7 +46,7 @@ impl Warmth {
 
 pub struct Block {
     pub name: String,
-    pub variables: Vec<Var>,
+    pub roles: Vec<Role>,
     pub links: Vec<Link>,
     /// At the centre of stability.
     pub multipliers: Vec<f64>,
@@ -65,13 +68,13 @@ pub struct Block {
 }
 
 impl Block {
-    pub fn new(source: &blockwise_runtime::Block, program: Program, links: Vec<Link>) -> Self {
+    pub fn new(Draft { name, program, roles, .. }: Draft, links: Vec<Link>) -> Self {
         let zeros = vec![0.0; links.len()];
         let mut hull = Hull::default();
         hull.columns = Columns::new(links.len());
         Self {
-            name: source.name().to_owned(),
-            variables: source.variables().to_vec(),
+            name,
+            roles,
             multipliers: links.iter().map(|link| link.share * program.costs[link.local]).collect(),
             trial: zeros.clone(),
             hull,
@@ -90,9 +93,7 @@ impl Block {
 
     pub fn warmth(&self, with_columns: bool) -> Warmth {
         let mut columns = Columns::new(self.links.len());
-        columns.select(&self.hull.columns, |column, _| {
-            with_columns && (column.weight > 0.0 || crate::knob("ALLCOL", 0.0) > 0.0)
-        });
+        columns.select(&self.hull.columns, |column, _| with_columns);
         Warmth { multipliers: self.multipliers.clone(), columns }
     }
 
@@ -116,13 +117,17 @@ impl Block {
 
     pub fn prepare_sweeps(&mut self, penalties: &[f64]) {
         self.links.iter().zip(&mut self.penalties).for_each(|(link, own)| *own = link.share * penalties[link.shared]);
-        self.hull.columns.age();
+
         self.hull.prepare(&self.penalties, &self.multipliers);
+    }
+
+    fn take_centre(&mut self, centre: &[f64]) {
+        self.links.iter().zip(&mut self.centre).for_each(|(link, own)| *own = centre[link.shared]);
     }
 
     /// Minimises the augmented Lagrangian over the columns, and returns its value.
     pub fn sweep(&mut self, centre: &[f64]) -> f64 {
-        self.links.iter().zip(&mut self.centre).for_each(|(link, own)| *own = centre[link.shared]);
+        self.take_centre(centre);
         minimize(&mut self.hull, &self.centre, &self.multipliers);
         let penalty: f64 =
             self.hull.mix.iter().zip(&self.centre).zip(&self.penalties).map(|((x, z), p)| p * (x - z) * (x - z)).sum();
@@ -135,7 +140,7 @@ impl Block {
         own_scale: f64,
         prices: &[f64],
         bounds: impl Fn(usize) -> Interval,
-        cutoff: f64,
+        (cutoff, slack): (f64, f64),
         limits: &Limits,
     ) -> Result<Answer> {
         self.costs.iter_mut().zip(&self.oracle.program().costs).for_each(|(cost, own)| *cost = own_scale * own);
@@ -143,33 +148,35 @@ impl Block {
             (self.costs[link.local], self.bounds[link.local]) =
                 (prices.get(at).copied().unwrap_or(0.0), bounds(link.shared));
         }
-        self.oracle.minimize(&Query { costs: &self.costs, bounds: &self.bounds, cutoff, limits })
+        self.oracle.minimize(&Query { costs: &self.costs, bounds: &self.bounds, cutoff, slack, limits })
     }
 
     fn own_cost(&self, point: &[f64]) -> f64 {
-        let (costs, mut copies) = (&self.oracle.program().costs, self.links.iter().map(|link| link.local).peekable());
-        (0..point.len()).filter(|&at| copies.next_if_eq(&at).is_none()).map(|at| costs[at] * point[at]).sum()
+        let terms = self.roles.iter().zip(&self.oracle.program().costs).zip(point);
+        terms.filter(|((role, _), _)| matches!(role, Role::Own(_))).map(|((_, cost), value)| cost * value).sum()
     }
 
     fn store(&mut self, found: &Found) {
         if let Found::Point(values) | Found::Ray(values) = found {
             let (cost, is_ray) = (self.own_cost(values), matches!(found, Found::Ray(_)));
-            self.hull.columns.push(cost, is_ray, self.links.iter().map(|link| values[link.local]));
+            let integers = values.iter().zip(&self.oracle.program().kinds).filter(|value| value.1.is_integer());
+            let pattern = fingerprint(integers.map(|value| *value.0)) as u32;
+            self.hull.columns.push(cost, is_ray, pattern, self.links.iter().map(|link| values[link.local]));
         }
     }
 
     /// Prices at the trial multipliers inside the box, stores the column, and returns the proven bound.
-    pub fn price(&mut self, bounds: &[Interval], limits: &Limits) -> Result<f64> {
+    pub fn price(&mut self, bounds: &[Interval], slack: f64, limits: &Limits) -> Result<f64> {
         let trial = std::mem::take(&mut self.trial);
         let known = self.hull.columns.cheapest(&trial).map_or(f64::INFINITY, |cheapest| cheapest.1);
         let mut bound = self.carried_bound(&trial, bounds);
         if known.is_infinite() || bound < known - 1e-10 * known.abs() {
-            let answer = self.ask(1.0, &trial, |shared| bounds[shared], known, limits)?;
+            let answer = self.ask(1.0, &trial, |shared| bounds[shared], (known, slack), limits)?;
             self.store(&answer.found);
             bound = bound.max(answer.bound);
         }
         if bound < f64::INFINITY && !self.hull.columns.has_point() {
-            let answer = self.ask(0.0, &[], |shared| bounds[shared], f64::INFINITY, limits)?;
+            let answer = self.ask(0.0, &[], |shared| bounds[shared], (f64::INFINITY, 0.0), limits)?;
             self.store(&answer.found);
             bound = if answer.bound == f64::INFINITY { answer.bound } else { bound };
         }
@@ -195,12 +202,32 @@ impl Block {
         self.cut.bound + least.sum::<f64>()
     }
 
-    /// The least that `(trial − multipliers)·x` is in the block. If these sum above 0, the blocks cannot agree.
-    pub fn price_disagreement(&mut self, bounds: &[Interval], limits: &Limits) -> Result<(f64, f64)> {
-        let prices: Vec<f64> = self.trial.iter().zip(&self.multipliers).map(|(trial, centre)| trial - centre).collect();
-        let answer = self.ask(0.0, &prices, |shared| bounds[shared], f64::INFINITY, limits)?;
+    /// The least that `ρ (mix − z)·(x − z)` is in the block, and its scale. If these sum above 0, the blocks cannot agree.
+    pub fn price_disagreement(&mut self, centre: &[f64], bounds: &[Interval], limits: &Limits) -> Result<(f64, f64)> {
+        self.take_centre(centre);
+        let prices: Vec<f64> = self
+            .hull
+            .mix
+            .iter()
+            .zip(&self.centre)
+            .zip(&self.penalties)
+            .map(|((x, z), penalty)| penalty * (x - z))
+            .collect();
+        let answer = self.ask(0.0, &prices, |shared| bounds[shared], (f64::INFINITY, 0.0), limits)?;
         self.store(&answer.found);
-        Ok((answer.bound, prices.iter().zip(&self.hull.mix).map(|(price, x)| price.abs() * x.abs().max(1.0)).sum()))
+        // The prices cancel over the blocks only up to the rounding of the centre, which the scale allows for.
+        let scales = prices
+            .iter()
+            .zip(&self.centre)
+            .zip(&self.penalties)
+            .map(|((price, z), penalty)| (price.abs() + 1e-6 * penalty * z.abs()) * z.abs().max(1.0));
+        Ok((answer.bound - dot(&prices, &self.centre), scales.sum()))
+    }
+
+    /// How large its objective is, going by its columns.
+    pub fn objective_size(&self) -> f64 {
+        let sizes = self.hull.columns.iter().map(|(column, values)| column.cost.abs() + dot(&self.trial, values).abs());
+        sizes.fold(0.0, f64::max)
     }
 
     /// A bound on the own cost with the linking variables at `point`.
@@ -218,7 +245,7 @@ impl Block {
         {
             return Ok(*cost);
         }
-        let answer = self.ask(1.0, &[], |shared| Interval::exactly(point[shared]), cutoff, limits)?;
+        let answer = self.ask(1.0, &[], |shared| Interval::exactly(point[shared]), (cutoff, 0.0), limits)?;
         let Found::Point(values) = answer.found else {
             return Ok(if answer.bound == f64::INFINITY { answer.bound } else { cutoff });
         };

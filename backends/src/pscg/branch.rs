@@ -4,12 +4,15 @@ use blockwise_runtime::Interval;
 
 use super::Branching;
 use super::block::Block;
+use super::hull::Column;
 use super::linking::Linking;
 use super::master::mean;
-use crate::knob;
 
 /// What an integral block counts, beside the fractionality of the others.
 const LEAST_FRACTIONALITY: f64 = 0.1;
+
+/// An integer variable with this much dispersion goes before any continuous one.
+const FRACTIONAL: f64 = 1e-3;
 
 /// A cut stays this share of a continuous range away from its ends, so that boxes shrink.
 const MARGIN: f64 = 0.1;
@@ -33,33 +36,37 @@ fn baseline(blocks: &[Block], size: usize) -> Vec<f64> {
 }
 
 /// `Σ fractionality × Σ α |x̂ − x|` over each block's columns, plus the blocks' distance from the consensus.
+///
+/// Mixing columns with the same integer values hides no cost, so those count as one column.
 fn improved(blocks: &[Block], linking: &Linking, centre: &[f64]) -> Vec<f64> {
-    let (mut spreads, mut totals, mut distances) =
-        (vec![0.0; centre.len()], vec![0.0; centre.len()], vec![0.0; centre.len()]);
+    let [mut spreads, mut totals, mut distances] = [(); 3].map(|()| vec![0.0; centre.len()]);
     for block in blocks {
-        let used = block.hull.columns.iter().filter(|(column, _)| column.weight > 0.0);
-        let integers = block.links.iter().zip(&block.hull.mix).filter(|(link, _)| linking.is_integer(link.shared));
-        let fractionality =
-            knob("FRAC", LEAST_FRACTIONALITY) + integers.map(|(_, x)| (x - x.round()).abs()).sum::<f64>();
-        for (at, (link, x)) in block.links.iter().zip(&block.hull.mix).enumerate() {
-            let spread: f64 = used
-                .clone()
-                .map(|(column, values)| column.weight * (values[at] - if column.is_ray { 0.0 } else { *x }).abs())
-                .sum();
-            let price = if knob("PRICED", 0.0) > 0.0 {
-                (block.multipliers[at] / link.share - linking.program.costs[link.shared]).abs() + 1e-3
-            } else {
-                1.0
+        let used: Vec<(&Column, &[f64])> =
+            block.hull.columns.iter().filter(|(column, _)| column.weight > 0.0).collect();
+        let copies = block.links.iter().zip(&block.hull.mix);
+        let integers = copies.clone().filter(|(link, _)| linking.is_integer(link.shared));
+        let fractionality = LEAST_FRACTIONALITY + integers.map(|(_, x)| (x - x.round()).abs()).sum::<f64>();
+        for (at, (link, x)) in
+            copies.enumerate().filter(|(_, (link, _))| link.is_held || linking.is_integer(link.shared))
+        {
+            let apart = |&(column, values): &(&Column, &[f64])| {
+                let alike = used.iter().filter(|(other, _)| other.pattern == column.pattern && !other.is_ray);
+                let (sum, weight) = alike.fold((0.0, 0.0), |(sum, weight), (other, values)| {
+                    (sum + other.weight * values[at], weight + other.weight)
+                });
+                column.weight * if column.is_ray { values[at] } else { sum / weight - x }.abs()
             };
-            spreads[link.shared] += link.share * fractionality * spread * price;
+            spreads[link.shared] += link.share * fractionality * used.iter().map(apart).sum::<f64>();
             totals[link.shared] += link.share * fractionality;
-            distances[link.shared] += link.share * (x - centre[link.shared]).abs() * price;
+            distances[link.shared] += link.share * (x - centre[link.shared]).abs();
         }
     }
-    spreads.iter().zip(totals).zip(distances).map(|((spread, total), distance)| spread / total + distance).collect()
+    let dispersion =
+        |((spread, total), distance): ((f64, f64), f64)| if total > 0.0 { spread / total + distance } else { 0.0 };
+    spreads.into_iter().zip(totals).zip(distances).map(dispersion).collect()
 }
 
-/// `reaches` are the units in which the variables' dispersions are compared. `None` if the blocks agree.
+/// `None` if the blocks agree as far as can be told.
 pub fn choose(
     rule: Branching,
     blocks: &[Block],
@@ -72,17 +79,10 @@ pub fn choose(
         let is_open = |&at: &usize| {
             dispersions[at].min(bounds[at].upper - bounds[at].lower) > RESOLUTION * reaches[at].max(centre[at].abs())
         };
-        let weight = |at: usize| {
-            if linking.is_integer(at) {
-                knob("INTW", 1.0)
-            } else if at >= linking.variables.len() {
-                knob("TENW", 1.0)
-            } else {
-                1.0
-            }
-        };
-        let score = |at: usize| weight(at) * dispersions[at] / reaches[at].powf(knob("REACH", 1.0));
-        (0..centre.len()).filter(is_open).max_by(|&a, &b| score(a).total_cmp(&score(b)))
+        let goes_first = |at: usize| linking.is_integer(at) && dispersions[at] > FRACTIONAL;
+        let order =
+            |&a: &usize, &b: &usize| goes_first(a).cmp(&goes_first(b)).then(dispersions[a].total_cmp(&dispersions[b]));
+        (0..centre.len()).filter(is_open).max_by(order)
     };
     // Vertices can agree while the columns do not, and then only the improved rule sees where.
     let first_choice = (rule == Branching::Baseline).then(|| widest(baseline(blocks, centre.len()))).flatten();
@@ -92,7 +92,7 @@ pub fn choose(
         let below = (value + RESOLUTION).floor().clamp(lower, upper - 1.0);
         (below, below + 1.0)
     } else {
-        let margin = knob("MARGIN", MARGIN) * (upper - lower).min(reaches[variable]);
+        let margin = MARGIN * (upper - lower).min(reaches[variable]);
         let cut = value.clamp(lower + margin, upper - margin);
         (cut, cut)
     };

@@ -17,6 +17,8 @@ pub struct Column {
     pub cost: f64,
     pub weight: f64,
     pub is_ray: bool,
+    /// A hash of its integer values. Any mix of columns with one pattern is a point of the block.
+    pub pattern: u32,
     idle: u8,
 }
 
@@ -50,8 +52,8 @@ impl Columns {
         size_of_val(&self.list[..]) + size_of_val(&self.values[..])
     }
 
-    pub fn push(&mut self, cost: f64, is_ray: bool, values: impl Iterator<Item = f64>) {
-        self.list.push(Column { cost, weight: 0.0, is_ray, idle: 0 });
+    pub fn push(&mut self, cost: f64, is_ray: bool, pattern: u32, values: impl Iterator<Item = f64>) {
+        self.list.push(Column { cost, weight: 0.0, is_ray, pattern, idle: 0 });
         self.values.extend(values);
     }
 
@@ -66,7 +68,7 @@ impl Columns {
     }
 
     /// Counts a pricing round, and drops the columns that have been idle for too many.
-    pub fn age(&mut self) {
+    fn age(&mut self) {
         let mut kept = 0;
         for at in 0..self.list.len() {
             let column = self.list[at];
@@ -114,12 +116,13 @@ impl Hull {
         self.roots.extend(penalties.iter().map(|penalty| penalty.sqrt()));
         self.mix.resize(penalties.len(), 0.0);
         let total: f64 = self.columns.list.iter().filter(|column| !column.is_ray).map(|column| column.weight).sum();
-        match self.columns.cheapest(prices).filter(|_| total <= 0.0) {
+        match self.columns.cheapest(prices).filter(|_| total <= 1e-100) {
             Some((first, _)) => self.columns.list[first].weight = 1.0,
             None => {
                 self.columns.list.iter_mut().filter(|column| !column.is_ray).for_each(|column| column.weight /= total)
             }
         }
+        self.columns.age();
         self.active.clear();
         self.active.extend((0..self.columns.list.len()).filter(|&column| self.columns.list[column].weight > 0.0));
         self.refactor(0);

@@ -7,16 +7,25 @@ use super::block::Block;
 use crate::program::{add_scaled, dot};
 use crate::round;
 
-/// The sweeps end when the centre moves by less than this share of the blocks' distance from it, squared.
-const ACCURACY: f64 = 1e-3;
+/// The sweeps go on at least until the centre moves by this share of the blocks' distance from it, squared.
+const ACCURACY: f64 = 0.02;
+
+/// They also go on until their inexactness makes up no more than this share of the predicted gain.
+const MOST_ERROR: f64 = 0.5;
 
 /// What the columns predict for the trial multipliers.
-#[derive(Clone, Copy)]
 pub struct Prediction {
-    /// No bound at the trial multipliers is higher. It is *not* a bound on the model.
-    pub value: f64,
+    /// The most that the bound can rise by. It proves nothing about the model.
+    pub gain: f64,
     /// `Σ ρ (x − z)²` over the blocks.
-    pub disagreement: f64,
+    disagreement: f64,
+}
+
+impl Prediction {
+    /// The share of the gain that a longer step would multiply.
+    pub fn pull(&self) -> f64 {
+        if self.gain > 0.0 { self.disagreement / self.gain } else { 0.0 }
+    }
 }
 
 /// The mean of the values that `copy` picks from each block, by the blocks' shares.
@@ -28,42 +37,55 @@ pub fn mean(blocks: &[Block], size: usize, copy: impl Fn(&Block) -> &[f64]) -> V
     mean
 }
 
-/// Moves `centre` to the blocks' consensus, and sets their trial multipliers so that those sum to `costs`.
-pub fn sweep(
-    blocks: &mut [Block],
-    centre: &mut Vec<f64>,
-    penalties: &[f64],
-    costs: &[f64],
-    sweeps: usize,
-) -> Prediction {
-    let roots: Vec<f64> = penalties.iter().map(|penalty| penalty.sqrt()).collect();
-    let mut descent = Descent::default();
-    for sweep in 1..=sweeps {
-        let values = round::visit(blocks, |block| {
-            if sweep == 1 {
-                block.prepare_sweeps(penalties);
-            }
-            block.sweep(centre)
-        });
-        let consensus = mean(blocks, centre.len(), |block| &block.hull.mix);
-        let scaled = |point: &[f64]| point.iter().zip(&roots).map(|(value, root)| value * root).collect::<Vec<f64>>();
-        let (position, mut gradient) = (scaled(centre), scaled(centre));
-        add_scaled(&mut gradient, -1.0, &scaled(&consensus));
-        if sweep == sweeps
-            || dot(&gradient, &gradient) <= crate::knob("ACC", ACCURACY) * disagreement(blocks, &consensus, penalties)
-        {
-            *centre = consensus;
-            crate::pscg::method::SWEEPS.fetch_add(sweep, std::sync::atomic::Ordering::Relaxed);
-            break;
-        }
-        *centre = descent
-            .next(position, values.iter().sum(), gradient)
-            .iter()
-            .zip(&roots)
-            .map(|(value, root)| value / root)
-            .collect();
+pub struct Master {
+    /// The blocks' consensus after the last sweep.
+    pub centre: Vec<f64>,
+    costs: Vec<f64>,
+    most_sweeps: usize,
+    descent: Descent,
+}
+
+impl Master {
+    pub fn new(costs: &[f64], most_sweeps: usize) -> Self {
+        Self { centre: vec![0.0; costs.len()], costs: costs.to_vec(), most_sweeps, descent: Descent::default() }
     }
-    predict(blocks, centre, penalties, costs)
+
+    /// Begins a node.
+    pub fn restart(&mut self, centre: Vec<f64>) {
+        (self.centre, self.descent) = (centre, Descent::default());
+    }
+
+    /// Finds the consensus, and sets the trial multipliers. `base` is the sum of the blocks' bounds at the present ones.
+    pub fn sweep(&mut self, blocks: &mut [Block], penalties: &[f64], base: f64) -> Prediction {
+        let roots: Vec<f64> = penalties.iter().map(|penalty| penalty.sqrt()).collect();
+        let scaled = |point: &[f64]| point.iter().zip(&roots).map(|(value, root)| value * root).collect::<Vec<f64>>();
+        let (mut accuracy, mut sweeps) = (ACCURACY, 0);
+        self.descent.best = None;
+        loop {
+            sweeps += 1;
+            let values = round::visit(blocks, |block| {
+                if sweeps == 1 {
+                    block.prepare_sweeps(penalties);
+                }
+                block.sweep(&self.centre)
+            });
+            let consensus = mean(blocks, roots.len(), |block| &block.hull.mix);
+            let (position, mut gradient) = (scaled(&self.centre), scaled(&self.centre));
+            add_scaled(&mut gradient, -1.0, &scaled(&consensus));
+            let (residual, disagreement) = (dot(&gradient, &gradient), disagreement(blocks, &consensus, penalties));
+            let is_last = sweeps == self.most_sweeps || residual == 0.0;
+            if is_last || residual <= accuracy * disagreement {
+                let (value, error) = predict(blocks, &consensus, penalties, &self.costs);
+                if is_last || base.is_finite() && error <= MOST_ERROR * (value - base) {
+                    self.centre = consensus;
+                    return Prediction { gain: value - base, disagreement };
+                }
+                accuracy = 0.1 * residual / disagreement;
+            }
+            let next = self.descent.next(position, values.iter().sum(), gradient);
+            self.centre = next.iter().zip(&roots).map(|(value, root)| value / root).collect();
+        }
+    }
 }
 
 fn disagreement(blocks: &[Block], centre: &[f64], penalties: &[f64]) -> f64 {
@@ -74,7 +96,8 @@ fn disagreement(blocks: &[Block], centre: &[f64], penalties: &[f64]) -> f64 {
     blocks.iter().map(of_block).sum()
 }
 
-fn predict(blocks: &mut [Block], centre: &[f64], penalties: &[f64], costs: &[f64]) -> Prediction {
+/// Sets the trial multipliers. Returns the mixes' value at them, and by how much single columns beat the mixes.
+fn predict(blocks: &mut [Block], centre: &[f64], penalties: &[f64], costs: &[f64]) -> (f64, f64) {
     // The bound is valid only if the multipliers sum to the costs, so rounding is not left to build up.
     let mut excess: Vec<f64> = costs.iter().map(|cost| -cost).collect();
     for block in blocks.iter_mut() {
@@ -84,12 +107,12 @@ fn predict(blocks: &mut [Block], centre: &[f64], penalties: &[f64], costs: &[f64
             excess[link.shared] += block.trial[at];
         }
     }
-    let mut value = 0.0;
-    for block in blocks.iter_mut() {
+    let values = round::visit(blocks, |block| {
         block.links.iter().zip(&mut block.trial).for_each(|(link, trial)| *trial -= link.share * excess[link.shared]);
-        value += block.hull.cost + dot(&block.trial, &block.hull.mix);
-    }
-    Prediction { value, disagreement: disagreement(blocks, centre, penalties) }
+        let value = block.hull.cost + dot(&block.trial, &block.hull.mix);
+        (value, block.hull.columns.cheapest(&block.trial).map_or(0.0, |cheapest| value - cheapest.1))
+    });
+    values.iter().fold((0.0, 0.0), |(value, error), block| (value + block.0, error + block.1))
 }
 
 /// Limited-memory BFGS for a convex function whose gradient has a Lipschitz constant of 1.

@@ -10,8 +10,11 @@ mod hull;
 mod linking;
 mod master;
 mod method;
+mod parts;
 mod penalty;
 mod primal;
+mod stopping;
+mod tenders;
 
 use blockwise_runtime::{Backend, Decomposition, Error, Model, Result, Run, Settings, Status, settings};
 
@@ -50,8 +53,10 @@ settings! {
         penalty: PenaltyRule = PenaltyRule::Adaptive;
         /// Whether to branch also on the sums of linking variables that the blocks' rows hold.
         tenders: bool = true;
+        /// Whether, below the root, to cut blocks into the parts that only first-stage rows hold together.
+        parts: bool = true;
         /// The most Gauss-Seidel sweeps over the blocks between two pricing rounds.
-        sweeps: usize = 12, 1..=10_000;
+        sweeps: usize = 40, 1..=10_000;
     }
 }
 

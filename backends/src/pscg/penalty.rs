@@ -1,29 +1,47 @@
 //! The penalty `ρ` on disagreement, which is also the length of the multipliers' steps.
 //!
-//! Each variable has its own: a common strength, in units of the objective, over the square of the variable's reach.
+//! Each variable has its own: `ρ = strength / (reach × width)`. The strength is in units of the objective, the reach
+//! is the variable's range over the root's columns, and the width is what the node's box leaves of that. A narrower
+//! box needs steeper multipliers to bridge the same jumps in cost.
 
 use blockwise_runtime::Interval;
 
 use super::PenaltyRule;
 use super::block::Block;
-use crate::knob;
 
 /// How far the strength may move from where it began, either way.
 const LATITUDE: f64 = 1e6;
+
+/// A variable with one holder has nobody to agree with, and a full penalty would only slow the sweeps.
+const LONE_SHARE: f64 = 1e-4;
+
+/// What a pricing round showed about the length of its step.
+pub struct Step {
+    /// The share of the predicted gain that came true.
+    pub gained: f64,
+    pub is_serious: bool,
+    /// The share of the prediction that the penalty, and not the columns, held back.
+    pub pull: f64,
+    /// Whether it lost more than the whole gap, at the root, where nothing else has tried the strength.
+    pub overshot: bool,
+}
 
 pub struct Penalty {
     rule: PenaltyRule,
     pub strength: f64,
     first_strength: f64,
+    root: Vec<Interval>,
     /// The range of each variable over the root's columns.
     seen: Vec<Interval>,
+    is_lone: Vec<bool>,
     null_steps: usize,
 }
 
 impl Penalty {
-    pub fn new(rule: PenaltyRule, size: usize) -> Self {
-        let seen = vec![Interval::between(f64::INFINITY, f64::NEG_INFINITY); size];
-        Self { rule, strength: 1.0, first_strength: 1.0, seen, null_steps: 0 }
+    pub fn new(rule: PenaltyRule, root: &[Interval]) -> Self {
+        let seen = vec![Interval::between(f64::INFINITY, f64::NEG_INFINITY); root.len()];
+        let is_lone = vec![false; root.len()];
+        Self { rule, strength: 1.0, first_strength: 1.0, root: root.to_vec(), seen, is_lone, null_steps: 0 }
     }
 
     /// Widens each variable's reach by the vertices that were priced last.
@@ -31,51 +49,57 @@ impl Penalty {
         for (link, &value) in blocks.iter().flat_map(|block| block.links.iter().zip(&block.vertex)) {
             let seen = &mut self.seen[link.shared];
             *seen = Interval::between(seen.lower.min(value), seen.upper.max(value));
+            self.is_lone[link.shared] = link.share == 1.0;
         }
     }
 
-    pub fn reach(&self, variable: usize, root: Interval) -> f64 {
-        let seen = self.seen[variable];
-        let fallback = seen.upper.abs().max(1.0).min(root.upper - root.lower);
-        [seen.upper - seen.lower, fallback]
-            .into_iter()
-            .find(|&reach| reach > 1e-6 * fallback && reach.is_finite())
-            .unwrap_or(1.0)
+    pub fn reaches(&self) -> Vec<f64> {
+        let reach = |(seen, root): (&Interval, &Interval)| {
+            let fallback = seen.upper.abs().max(1.0).min(root.upper - root.lower);
+            let is_usable = |&reach: &f64| reach > 1e-6 * fallback && reach.is_finite();
+            [seen.upper - seen.lower, fallback].into_iter().find(is_usable).unwrap_or(1.0)
+        };
+        self.seen.iter().zip(&self.root).map(reach).collect()
     }
 
     /// Starts from the size of the objective.
     pub fn start(&mut self, objective_size: f64) {
-        self.strength = knob("S0", 1.0) * if objective_size > 0.0 { objective_size } else { 1.0 };
-        self.first_strength = self.strength;
+        self.first_strength = if objective_size > 0.0 { objective_size } else { 1.0 };
+        self.strength = self.first_strength;
     }
 
-    /// A narrower box needs steeper multipliers to bridge the same jumps in cost.
-    pub fn per_variable(&self, root: &[Interval], bounds: &[Interval]) -> Vec<f64> {
-        let penalty = |(variable, (root, bounds)): (usize, (&Interval, &Interval))| {
-            let reach = self.reach(variable, *root);
-            let width = (bounds.upper - bounds.lower).clamp(1e-6 * reach, reach);
-            self.strength / (reach * reach)
-                * if bounds.upper > bounds.lower { (reach / width).powf(knob("ALPHA", 1.0)) } else { 1.0 }
-        };
-        root.iter().zip(bounds).enumerate().map(penalty).collect()
+    /// Starts again for the parts of blocks, whose few columns bear longer steps.
+    pub fn restart_for_parts(&mut self) {
+        self.strength = 3.0 * self.first_strength;
     }
 
-    /// Learns from a step that gained this share of what was predicted. `pull` is the disagreement's share of that.
-    pub fn update(&mut self, gained: f64, is_serious: bool, pull: f64) {
-        self.null_steps = if is_serious { 0 } else { self.null_steps + 1 };
-        self.strength *= match self.rule {
-            PenaltyRule::Kiwiel => 1.0 / (2.0 * (1.0 - gained)).clamp(0.1, 10.0),
-            PenaltyRule::Adaptive if gained > knob("GOOD", 0.7) && pull > knob("PULL", 0.3) => knob("UP", 2.0),
-            PenaltyRule::Adaptive
-                if self.null_steps >= knob("NULLS", 3.0) as usize
-                    && gained < knob("BAD", 0.0)
-                    && gained.is_finite() =>
-            {
-                knob("DOWN", 0.7)
-            }
-            PenaltyRule::Adaptive => 1.0,
+    pub fn per_variable(&self, bounds: &[Interval]) -> Vec<f64> {
+        let penalty = |((reach, bounds), &is_lone): ((f64, &Interval), &bool)| {
+            let width = if bounds.upper > bounds.lower {
+                (bounds.upper - bounds.lower).clamp(1e-6 * reach, reach)
+            } else {
+                reach
+            };
+            self.strength / (reach * width) * if is_lone { LONE_SHARE } else { 1.0 }
         };
+        self.reaches().into_iter().zip(bounds).zip(&self.is_lone).map(penalty).collect()
+    }
+
+    pub fn scale(&mut self, factor: f64) {
+        // Kiwiel's rule drifts down over a run of null steps, and needs a higher floor.
         let least = if self.rule == PenaltyRule::Kiwiel { 1e-3 } else { 1.0 / LATITUDE };
-        self.strength = self.strength.clamp(least * self.first_strength, LATITUDE * self.first_strength);
+        self.strength = (factor * self.strength).clamp(least * self.first_strength, LATITUDE * self.first_strength);
+    }
+
+    pub fn update(&mut self, step: &Step) {
+        self.null_steps = if step.is_serious { 0 } else { self.null_steps + 1 };
+        self.scale(match self.rule {
+            PenaltyRule::Kiwiel => 1.0 / (2.0 * (1.0 - step.gained)).clamp(0.1, 10.0),
+            PenaltyRule::Adaptive if step.gained > 0.7 && step.pull > 0.3 => 2.0,
+            PenaltyRule::Adaptive if step.overshot => 0.6,
+            // The first null steps of a node only make up for the columns that its box has cut off.
+            PenaltyRule::Adaptive if self.null_steps >= 12 && step.gained < -1.0 && step.gained.is_finite() => 0.8,
+            PenaltyRule::Adaptive => 1.0,
+        });
     }
 }

@@ -1,20 +1,23 @@
 //! Finds feasible points: it fixes the linking variables, lets every block respond, and searches nearby.
 
-use blockwise_runtime::{Interval, Kind, Result, Run};
+use blockwise_runtime::{Interval, Kind, Result};
 use rustc_hash::FxHashSet;
 
 use super::block::Block;
-use super::linking::Linking;
-use crate::knob;
+use super::linking::{Linking, Role};
 use crate::oracle::{Found, Oracle, Query};
-use crate::program::{Program, dot};
+use crate::program::{Program, dot, fingerprint};
 use crate::round;
+use crate::search::Visit;
 
 /// Blocks respond in batches of this many and then more, so that a poor point is given up early.
 const FIRST_BATCH: usize = 16;
 
 /// How many times a point is replaced by that of a block which cannot respond to it.
 const MOST_RETRIES: usize = 3;
+
+/// The first and the last step of the pattern search, as shares of each variable's reach.
+const STEPS: (f64, f64) = (0.125, 1e-3);
 
 /// How many tried points are remembered.
 const MOST_REMEMBERED: usize = 100_000;
@@ -28,17 +31,17 @@ enum Trial {
 }
 
 /// What the heuristics work on.
-pub struct Ground<'a> {
+pub struct Ground<'a, 'v> {
     pub linking: &'a Linking,
     pub blocks: &'a mut [Block],
     /// The box of the present node.
     pub bounds: &'a [Interval],
-    pub run: &'a mut Run,
+    pub visit: &'a mut Visit<'v>,
 }
 
 pub struct Primal {
     /// Completes the variables that no block feels, at the least cost that the shared rows allow.
-    first_stage: Oracle,
+    pub first_stage: Oracle,
     tried: FxHashSet<u64>,
     /// The linking values of the incumbent.
     best: Vec<f64>,
@@ -49,9 +52,11 @@ pub struct Primal {
     /// The next move, and how many in a row have failed.
     cursor: (usize, usize),
     /// How many responses have been asked of the blocks.
-    pub responses: usize,
+    responses: usize,
     /// How often the consensus has been infeasible.
     failures: usize,
+    /// The block whose vertex was tried last.
+    turn: usize,
 }
 
 impl Primal {
@@ -77,11 +82,12 @@ impl Primal {
             cursor: (0, 0),
             responses: 0,
             failures: 0,
+            turn: 0,
         }
     }
 
     /// Tries the consensus, and what the blocks that cannot respond to it would have instead.
-    pub fn try_consensus(&mut self, centre: &[f64], ground: &mut Ground<'_>) -> Result<()> {
+    pub fn try_consensus(&mut self, centre: &[f64], ground: &mut Ground<'_, '_>) -> Result<()> {
         let mut point = centre.to_vec();
         for retry in 0..=MOST_RETRIES {
             let Trial::Infeasible(culprit) = self.try_point(&point, ground)? else { return Ok(()) };
@@ -106,12 +112,23 @@ impl Primal {
         Ok(())
     }
 
-    /// Goes on with a pattern search around the incumbent, until the blocks have given `most` responses in all.
-    pub fn polish(&mut self, reaches: &[f64], most: usize, ground: &mut Ground<'_>) -> Result<()> {
+    /// Tries what a few blocks would choose for themselves, taking the blocks in turn.
+    pub fn try_vertices(&mut self, centre: &[f64], ground: &mut Ground<'_, '_>) -> Result<()> {
+        for _ in 0..if ground.visit.is_over() { 0 } else { ground.blocks.len().min(3) } {
+            self.turn = (self.turn + 1) % ground.blocks.len();
+            let (block, mut point) = (&ground.blocks[self.turn], centre.to_vec());
+            block.links.iter().zip(&block.vertex).for_each(|(link, &value)| point[link.shared] = value);
+            self.try_point(&point, ground)?;
+        }
+        Ok(())
+    }
+
+    /// Goes on with a pattern search around the incumbent, until each block has given about `most` responses in all.
+    pub fn polish(&mut self, reaches: &[f64], most: usize, ground: &mut Ground<'_, '_>) -> Result<()> {
         while self.step > 0.0
-            && self.responses < most
+            && self.responses < most * ground.blocks.len()
             && !self.moves.is_empty()
-            && ground.run.limits().reached().is_none()
+            && !ground.visit.is_over()
         {
             let (linking, (next, failed)) = (ground.linking, self.cursor);
             let ((up, down), sign) = (self.moves[next / 2], if next % 2 == 0 { 1.0 } else { -1.0 });
@@ -125,15 +142,14 @@ impl Primal {
             } else if failed + 1 < 2 * self.moves.len() {
                 self.cursor = ((next + 1) % (2 * self.moves.len()), failed + 1);
             } else {
-                (self.step, self.cursor) =
-                    (if step > knob("FINE", 2e-4) { knob("SHRINK", 0.5) * step } else { 0.0 }, (0, 0));
+                (self.step, self.cursor) = (if step > STEPS.1 { 0.5 * step } else { 0.0 }, (0, 0));
             }
         }
         Ok(())
     }
 
     /// Rounds the variables that the blocks feel, and completes the others.
-    fn complete(&mut self, point: &[f64], ground: &Ground<'_>) -> Result<Option<Vec<f64>>> {
+    fn complete(&mut self, point: &[f64], ground: &Ground<'_, '_>) -> Result<Option<Vec<f64>>> {
         let (linking, mut point) = (ground.linking, point.to_vec());
         for (at, (value, bounds)) in point.iter_mut().zip(&linking.program.bounds).enumerate() {
             *value =
@@ -147,25 +163,24 @@ impl Primal {
             costs: &linking.program.costs,
             bounds: &bounds,
             cutoff: f64::INFINITY,
-            limits: ground.run.limits(),
+            slack: 0.0,
+            limits: ground.visit.run.limits(),
         };
         Ok(if let Found::Point(point) = self.first_stage.minimize(&query)?.found { Some(point) } else { None })
     }
 
-    fn try_point(&mut self, point: &[f64], ground: &mut Ground<'_>) -> Result<Trial> {
+    fn try_point(&mut self, point: &[f64], ground: &mut Ground<'_, '_>) -> Result<Trial> {
         let Some(point) = self.complete(point, ground)? else { return Ok(Trial::Infeasible(None)) };
         if self.tried.len() >= MOST_REMEMBERED {
             self.tried.clear();
         }
-        let key = point
-            .iter()
-            .fold(0_u64, |key, value| (key.rotate_left(23) ^ value.to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        let key = fingerprint(point.iter().copied());
         if self.tried.contains(&key) {
             return Ok(Trial::NoBetter);
         }
         let trial = self.evaluate(&point, ground)?;
         match trial {
-            Trial::Better => (self.best, self.step, self.cursor) = (point, knob("STEP", 0.125), (0, 0)),
+            Trial::Better => (self.best, self.step, self.cursor) = (point, STEPS.0, (0, 0)),
             Trial::NoBetter => {}
             Trial::Infeasible(_) => return Ok(trial),
         }
@@ -173,8 +188,8 @@ impl Primal {
         Ok(trial)
     }
 
-    fn evaluate(&mut self, point: &[f64], ground: &mut Ground<'_>) -> Result<Trial> {
-        let Ground { linking, blocks, bounds, run } = ground;
+    fn evaluate(&mut self, point: &[f64], ground: &mut Ground<'_, '_>) -> Result<Trial> {
+        let Ground { linking, blocks, bounds, visit: Visit { run, .. } } = ground;
         let is_in_node = point.iter().zip(*bounds).all(|(&value, bounds)| bounds.distance(value) == 0.0);
         let mut costs: Vec<f64> = blocks.iter().map(|block| block.floor(point, is_in_node)).collect();
         let room = run.incumbent() - run.model().offset() - dot(&linking.program.costs, point);
@@ -203,12 +218,11 @@ impl Primal {
             return Ok(Trial::NoBetter);
         }
         let mut values = vec![0.0; run.model().variables().len()];
-        for block in blocks.iter() {
-            block
-                .variables
-                .iter()
-                .zip(block.response())
-                .for_each(|(variable, &value)| values[variable.index()] = value);
+        linking.variables.iter().zip(point).for_each(|(variable, &value)| values[variable.index()] = value);
+        for (role, &value) in blocks.iter().flat_map(|block| block.roles.iter().zip(block.response())) {
+            if let Role::Own(variable) = role {
+                values[variable.index()] = value;
+            }
         }
         let incumbent = run.incumbent();
         Ok(run
@@ -218,7 +232,7 @@ impl Primal {
 }
 
 /// The cheapest point in all blocks' hulls. The sweeps only approach it, which is not enough where rows are tight.
-fn common_point(ground: &Ground<'_>) -> Result<Option<Vec<f64>>> {
+fn common_point(ground: &Ground<'_, '_>) -> Result<Option<Vec<f64>>> {
     let mut program = Program::default();
     for (&cost, &bounds) in ground.linking.program.costs.iter().zip(ground.bounds) {
         program.add_variable(cost, bounds, Kind::Continuous);
@@ -239,8 +253,13 @@ fn common_point(ground: &Ground<'_>) -> Result<Option<Vec<f64>>> {
             program.add_row(Interval::exactly(0.0), [(link.shared, -1.0)].into_iter().chain(terms));
         }
     }
-    let query =
-        Query { costs: &program.costs, bounds: &program.bounds, cutoff: f64::INFINITY, limits: ground.run.limits() };
+    let query = Query {
+        costs: &program.costs,
+        bounds: &program.bounds,
+        cutoff: f64::INFINITY,
+        slack: 0.0,
+        limits: ground.visit.run.limits(),
+    };
     // As a heuristic, it may fail without harm.
     let found = Oracle::new(program.clone()).minimize(&query).map_or(Found::Nothing, |answer| answer.found);
     Ok(if let Found::Point(point) = found { Some(point[..ground.bounds.len()].to_vec()) } else { None })

@@ -9,7 +9,7 @@ mod tree;
 
 use std::cell::RefCell;
 
-use blockwise_runtime::Kind;
+use blockwise_runtime::{Interval, Kind};
 
 use super::{Answer, Found, Query};
 use crate::program::{Program, dot, power_of_two};
@@ -20,7 +20,7 @@ use tree::{Pseudocost, Tree};
 const MOST_ENTRIES: usize = 150_000;
 
 /// How many passes over the block's tableau a call may take. HiGHS needs about as long for a block that is hard.
-const MOST_PASSES: usize = 30_000;
+const MOST_PASSES: usize = 300_000;
 
 /// The smallest that a scaled coefficient may be beside the 1 of its row.
 const LEAST_COEFFICIENT: f64 = 1e-7;
@@ -83,6 +83,14 @@ impl Dense {
         outcome.ok()
     }
 
+    pub fn tighten(&self, program: &Program, bounds: &mut [Interval]) -> bool {
+        WORKSPACE.with_borrow_mut(|Workspace { reduced, .. }| {
+            let is_possible = reduced.tighten(program, &self.scales, bounds);
+            bounds.copy_from_slice(&reduced.bounds);
+            is_possible
+        })
+    }
+
     fn solve(
         &mut self,
         program: &Program,
@@ -106,7 +114,8 @@ impl Dense {
             let others =
                 bound - part.variables.iter().map(|&variable| query.costs[variable] * point[variable]).sum::<f64>();
             tree.load(program, &self.scales, &part, query.costs, &point);
-            let (found, part_bound) = tree.search(query.cutoff - others, &mut self.pseudocosts, query.limits)?;
+            let (found, part_bound) =
+                tree.search(&Query { cutoff: query.cutoff - others, ..*query }, &mut self.pseudocosts)?;
             bound = others + part_bound;
             if !found {
                 return Ok(Answer::nothing(bound));

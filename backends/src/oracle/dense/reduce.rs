@@ -13,7 +13,7 @@ const LARGEST_IMPLIED: f64 = 1e7;
 
 #[derive(Default)]
 pub struct Reduced {
-    bounds: Vec<Interval>,
+    pub bounds: Vec<Interval>,
     /// The rows that can still be broken, by part once they are split.
     rows: Vec<usize>,
     /// The variables of those rows that are not fixed, by part.

@@ -1,14 +1,18 @@
 //! Depth-first search over one part of a block, with a copy of the tableau at each branching.
 
-use blockwise_runtime::{Kind, Limits};
+use blockwise_runtime::Kind;
 use multiversion::multiversion;
 
 use super::reduce::Part;
 use super::tableau::{Basic, FEASIBLE, Nonbasic, Shared, Tableau, Tolerances, greater};
 use super::{Scales, Trouble};
+use crate::oracle::Query;
 use crate::program::{Program, dot, largest};
 
 const MOST_DEPTH: usize = 400;
+
+/// A search makes no use of its slack before it has had this many nodes.
+const EXACT_NODES: usize = 200;
 
 /// How far the tableau's point may drift from the rows and the costs, as a share of the sizes involved.
 const MOST_DRIFT: f64 = 1e-10;
@@ -115,13 +119,8 @@ impl Tree {
     }
 
     /// Whether a point below the cutoff was found, and a bound on the part.
-    pub fn search(
-        &mut self,
-        cutoff: f64,
-        pseudocosts: &mut [Pseudocost],
-        limits: &Limits,
-    ) -> Result<(bool, f64), Trouble> {
-        search(self, cutoff, pseudocosts, limits)
+    pub fn search(&mut self, query: &Query<'_>, pseudocosts: &mut [Pseudocost]) -> Result<(bool, f64), Trouble> {
+        search(self, query, pseudocosts)
     }
 
     /// Writes out the point of the tableau at `depth` and checks it. Returns what ties may have added to its objective.
@@ -189,8 +188,10 @@ impl Tree {
                 return Some((row, least));
             }
             let gain = |side: usize| {
-                greater(least[side], f64::from(pseudocosts[variable].0[side]) * distances[side])
-                    + 1e7 * tie * distances[side]
+                greater(
+                    least[side],
+                    (f64::from(pseudocosts[variable].0[side]) + self.costs[basic.id].abs()) * distances[side],
+                ) + 1e7 * tie * distances[side]
             };
             let score = gain(0) * gain(1);
             if score > best_score {
@@ -213,26 +214,22 @@ impl Tree {
 }
 
 #[multiversion(targets("x86_64+avx+avx2"))]
-fn search(
-    tree: &mut Tree,
-    cutoff: f64,
-    pseudocosts: &mut [Pseudocost],
-    limits: &Limits,
-) -> Result<(bool, f64), Trouble> {
-    // A point must be better by this much, so that ties with the best one are not searched.
+fn search(tree: &mut Tree, query: &Query, pseudocosts: &mut [Pseudocost]) -> Result<(bool, f64), Trouble> {
+    // A point must be a little better than the best one, so that ties are not searched.
     let tie = tree.shared.tolerances.cost;
     let lowered = |value: f64| if value.is_finite() { value - 1e-11 * value.abs() - tie } else { value };
-    let (mut cutoff, mut found, mut bound) = (lowered(cutoff), false, f64::INFINITY);
-    let (mut open, mut nodes) = (1, 0_usize);
+    let (mut best, mut found, mut bound) = (lowered(query.cutoff), false, f64::INFINITY);
+    let (mut open, mut nodes, mut cutoff) = (1, 0_usize, best);
     while open > 0 {
         let depth = open - 1;
+        cutoff = if nodes < EXACT_NODES { best } else { best - query.slack };
         let (tableau, branch) = &mut tree.stack[depth];
         if branch.least >= cutoff {
             open -= 1;
             continue;
         }
         nodes += 1;
-        if depth >= MOST_DEPTH || nodes % 256 == 0 && limits.reached().is_some() {
+        if depth >= MOST_DEPTH || nodes % 256 == 0 && query.limits.reached().is_some() {
             return Err(Trouble::Budget);
         }
         let is_optimal = tableau.optimize(cutoff, &mut tree.shared)?;
@@ -248,7 +245,7 @@ fn search(
         let Some((row, least)) = is_optimal.then(|| tree.choose(depth, room, pseudocosts)).flatten() else {
             if is_optimal {
                 tree.best.clone_from(&tree.shared.values);
-                (cutoff, found) = (lowered(objective), true);
+                (best, found) = (lowered(objective), true);
             }
             bound = bound.min(proven);
             open -= 1;
@@ -269,5 +266,5 @@ fn search(
         }
         tree.restrict(open - 1, row, first, proven + least[first]);
     }
-    Ok((found, bound.min(cutoff)))
+    Ok((found, bound.min(cutoff).min(best)))
 }

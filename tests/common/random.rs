@@ -1,0 +1,140 @@
+//! Seeded block models.
+
+use blockwise::{Builder, Domain, Interval, Model, Result, Terms, Var};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+/// Which traits a model may have.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Shape {
+    pub linking: bool,
+    pub coupling: bool,
+    /// Infinite bounds.
+    pub open: bool,
+    /// Rows that ignore the planted point, and may leave nothing feasible.
+    pub tight: bool,
+    pub continuous: bool,
+}
+
+struct Maker {
+    random: ChaCha8Rng,
+    shape: Shape,
+    maximizes: bool,
+    cost_unit: f64,
+}
+
+/// A variable, and its value in a point that the rows are built around.
+type Planted = (Var, f64);
+
+impl Maker {
+    fn number(&mut self) -> f64 {
+        f64::from(self.random.random_range(-12..=12)) / 2.0
+    }
+
+    fn variables(&mut self, builder: &mut Builder, name: &str, count: usize) -> Result<Vec<Planted>> {
+        let integers = if self.shape.continuous { 0.0 } else { [0.0, 0.5, 0.5, 1.0][self.random.random_range(0..4)] };
+        let mut declare = |at: usize| {
+            let lower = f64::from(self.random.random_range(-2..=0_i32).max(-self.random.random_range(0..=2)));
+            let upper = lower + f64::from(self.random.random_range(1..=4));
+            let is_integer = self.random.random_bool(integers);
+            let mut domain = if is_integer { Domain::integer() } else { Domain::continuous() };
+            let opens = self.shape.open && !is_integer;
+            if !(opens && self.random.random_bool(0.2)) {
+                domain = domain.at_least(lower);
+            }
+            if !(opens && self.random.random_bool(0.5)) {
+                domain = domain.at_most(upper);
+            }
+            Ok((builder.variable(&format!("{name}{at}"), domain)?, self.random.random_range(lower..=upper).round()))
+        };
+        (0..count).map(&mut declare).collect()
+    }
+
+    fn row(&mut self, terms: &mut Terms, variables: &[Planted]) -> Result<Interval> {
+        let mut centre = if self.shape.tight && self.random.random_bool(0.3) { self.number() } else { 0.0 };
+        for &(variable, value) in variables {
+            let coefficient = if self.random.random_bool(0.65) { self.number() } else { 0.0 };
+            terms.add(coefficient, variable);
+            centre += coefficient * value;
+        }
+        let room = self.number().abs();
+        Ok(match self.random.random_range(0..10) {
+            0 => Interval::exactly(centre),
+            1 | 2 => Interval::between(centre - room, centre + room),
+            3..=6 => Interval::at_most(centre + room),
+            _ => Interval::at_least(centre - room),
+        })
+    }
+
+    fn objective(&mut self, builder: &mut Builder, variables: &[Planted]) -> Result<()> {
+        let maximizes = self.maximizes;
+        let write = |terms: &mut Terms| {
+            variables.iter().for_each(|&(variable, _)| _ = terms.add(self.cost_unit * self.number(), variable));
+            terms.add_constant(self.cost_unit * self.number());
+            Ok(())
+        };
+        if maximizes { builder.maximize(write) } else { builder.minimize(write) }
+    }
+
+    fn model(&mut self) -> Result<Model> {
+        let mut builder = Builder::new();
+        let count = self.random.random_range(usize::from(self.shape.linking)..=if self.shape.linking { 4 } else { 1 });
+        let outer = self.variables(&mut builder, "z", count)?;
+        self.objective(&mut builder, &outer)?;
+        for row in 0..self.random.random_range(0..=usize::from(self.shape.linking)) {
+            builder.constraint(&format!("first{row}"), |terms| self.row(terms, &outer))?;
+        }
+        let mut all = outer.clone();
+        for block in 0..self.random.random_range(1..=5) {
+            let weight = [0.0, 0.25, 0.25, 0.5, 1.0, 1.0, 1.0, 2.0][self.random.random_range(0..8)];
+            builder.block(&format!("b{block}"), weight, |builder| {
+                let count = self.random.random_range(0..=4);
+                let mut seen = self.variables(builder, "y", count)?;
+                self.objective(builder, &seen)?;
+                all.extend(&seen);
+                seen.extend(outer.iter().filter(|_| self.shape.linking && self.random.random_bool(0.8)));
+                (0..self.random.random_range(0..=3)).try_for_each(|row| {
+                    builder.constraint(&format!("r{row}"), |terms| self.row(terms, &seen)).map(drop)
+                })
+            })?;
+        }
+        for row in 0..if self.shape.coupling { self.random.random_range(1..=3) } else { 0 } {
+            builder.coupling(&format!("couple{row}"), |terms| self.row(terms, &all))?;
+        }
+        builder.build()
+    }
+}
+
+pub fn model(seed: u64, shape: Shape) -> Model {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let (maximizes, cost_unit) = (random.random(), [1.0, 1.0, 1.0, 1.0, 2.0, 1e8, 1e-6][random.random_range(0..7)]);
+    Maker { random, shape, maximizes, cost_unit }.model().unwrap()
+}
+
+/// How many seeds a property test tries: `usual`, or BLOCKWISE_SEEDS for a longer hunt.
+pub fn seeds(usual: u64) -> std::ops::Range<u64> {
+    0..std::env::var("BLOCKWISE_SEEDS").map_or(usual, |count| count.parse().unwrap())
+}
+
+/// Capacity is added over periods at a fixed charge, and scenarios assign tasks to what has been built.
+pub fn capacity_plan(seed: u64, scenarios: usize) -> Model {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let mut draw = |least: f64, most: f64| (random.random_range(least..most) * 1e4).round() / 1e4;
+    let size: Vec<[[f64; 2]; 3]> =
+        (0..scenarios).map(|_| [[0; 2]; 3].map(|task| task.map(|_| draw(0.5, 1.5)))).collect();
+    let (charge, gain) = ([0; 2].map(|_| draw(10.0, 150.0)), [0; 3].map(|_| draw(100.0, 200.0)));
+    let plan = blockwise::model! {
+        var added[r in 0..2, t in 0..2] >= 0.0;
+        var expands[r in 0..2, t in 0..2]: binary;
+        constraint setup[r in 0..2, t in 0..2]: added[r, t] <= 1.2 * expands[r, t];
+        minimize sum((40 + 9 * r) * added[r, t] + charge[t] * expands[r, t] for r in 0..2, t in 0..2);
+        block future[s in 0..scenarios] weight 1.0 / scenarios {
+            var runs[r in 0..2, j in 0..3, t in 0..2]: binary;
+            constraint fits[r in 0..2, t in 0..2]:
+                sum(size[s][j][t] * runs[r, j, t] for j in 0..3) <= sum(added[r, u] for u in 0..=t);
+            constraint once[j in 0..3, t in 0..2]: runs[0, j, t] + runs[1, j, t] <= 1;
+            minimize -sum(gain[j] * runs[r, j, t] for r in 0..2, j in 0..3, t in 0..2);
+        }
+    };
+    plan.unwrap().model
+}

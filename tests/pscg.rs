@@ -1,0 +1,107 @@
+//! `pscg` against the monolithic solve.
+
+mod common;
+
+use blockwise::prelude::*;
+use blockwise::{Branching, Cancel, Event, PenaltyRule};
+use common::random::{self, Shape};
+use common::{assert_agree, exact};
+
+fn agrees_on(shape: Shape, usual: u64) {
+    let mut failures = Vec::new();
+    for seed in random::seeds(usual) {
+        let model = random::model(seed, Shape { linking: true, ..shape });
+        let check = std::panic::AssertUnwindSafe(|| {
+            let solution =
+                model.solve_with(Pscg::default(), &Options::default().gap(1e-6).threads(1).node_limit(20_000)).unwrap();
+            assert_agree(&solution, &exact(&model), 1e-6, &format!("seed {seed}"));
+        });
+        failures.extend(std::panic::catch_unwind(check).is_err().then_some(seed));
+    }
+    assert_eq!(failures, [0_u64; 0]);
+}
+
+#[test]
+fn mixed_first_stages() {
+    agrees_on(Shape::default(), 300);
+}
+
+#[test]
+fn linear_programs() {
+    agrees_on(Shape { continuous: true, tight: true, ..Shape::default() }, 200);
+}
+
+#[test]
+fn incomplete_recourse_and_infeasible_models() {
+    agrees_on(Shape { tight: true, ..Shape::default() }, 300);
+}
+
+#[test]
+fn unbounded_blocks_and_models() {
+    agrees_on(Shape { open: true, tight: true, ..Shape::default() }, 200);
+}
+
+#[test]
+fn every_setting_reaches_the_optimum() {
+    let default = Pscg::default;
+    let variants = [
+        default(),
+        default().branching(Branching::Baseline),
+        default().penalty(PenaltyRule::Kiwiel),
+        default().parts(false),
+        default().tenders(false),
+        default().sweeps(1),
+    ];
+    for seed in 0..6 {
+        let model = random::capacity_plan(seed, 6);
+        let reference = exact(&model);
+        for variant in &variants {
+            assert_agree(&model.solve(variant).unwrap(), &reference, 1e-4, &format!("seed {seed}, {variant:?}"));
+        }
+    }
+}
+
+#[test]
+fn the_answer_is_the_same_at_any_thread_count() {
+    let model = random::capacity_plan(1, 80);
+    let solve = |threads| {
+        let solution = model.solve_with(Pscg::default(), &Options::default().threads(threads)).unwrap();
+        (solution.values().unwrap().to_vec(), solution.bound(), solution.nodes(), solution.iterations())
+    };
+    let one = solve(1);
+    assert!(one.2 > 1, "the model should need branching");
+    assert_eq!(one, solve(2));
+    assert_eq!(one, solve(5));
+}
+
+#[test]
+fn a_stop_at_any_moment_leaves_a_valid_bound() {
+    let model = random::capacity_plan(1, 12);
+    let optimum = exact(&model).objective().unwrap();
+    for rounds in [1, 2, 5, 9, 14] {
+        let cancel = Cancel::default();
+        let options = Options::default().gap(0.0).cancel(&cancel).observer(move |event: Event<'_>| {
+            if matches!(event, Event::Progress(progress) if progress.iterations >= rounds) {
+                cancel.cancel();
+            }
+        });
+        let solution = model.solve_with(Pscg::default(), &options).unwrap();
+        assert_eq!((solution.status(), solution.iterations()), (Status::Interrupted, rounds));
+        assert!(solution.bound().unwrap() <= optimum + 1e-6);
+    }
+    let root = model.solve_with(Pscg::default(), &Options::default().gap(0.0).node_limit(1)).unwrap();
+    assert_eq!((root.status(), root.nodes(), root.bound()), (Status::NodeLimit, 1, root.root_bound()));
+    let none = model.solve_with(Pscg::default(), &Options::default().time_limit(0.0)).unwrap();
+    assert_eq!((none.status(), none.bound()), (Status::TimeLimit, None));
+}
+
+#[test]
+fn an_infeasible_block_is_named() {
+    let shop = model! {
+        var stock in 0..=3;
+        block day[d in [2, 9]] { constraint meet: stock >= d; }
+    };
+    let solution = shop.unwrap().solve(Pscg::default()).unwrap();
+    assert_eq!(solution.status(), Status::Infeasible);
+    assert!(solution.explanation().unwrap().contains("day[9]"));
+}
