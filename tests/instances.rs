@@ -40,7 +40,6 @@ fn extensive_forms() {
         "chem",
         "stocfor",
         "pltexp",
-        "fxm",
         "stormG2_27",
         "ssn",
     ];
@@ -55,4 +54,15 @@ fn pscg() {
         1e-4,
         &["smps/dcap233_200", "smps/dcap332_200", "smps/sslp_5_25_50", "smps/farmer", "smps/lands", "smps/chem"],
     );
+}
+
+/// Its probabilities sum to 1.00002, and the published 18417.06557 takes them as they stand.
+#[test]
+#[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
+fn a_published_value_without_normalised_probabilities() {
+    let model = blockwise::read(data("smps/fxm2_6.cor")).unwrap().model;
+    let solution = common::exact(&model);
+    let weight = |variable: Var| if model.variable_name(variable).contains('@') { 1.00002 } else { 1.0 };
+    let published: f64 = model.variables().map(|v| weight(v) * model.variable(v).cost * solution[v]).sum();
+    assert!((published - 18417.06557).abs() < 1e-4, "{published}");
 }

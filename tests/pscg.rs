@@ -41,6 +41,15 @@ fn unbounded_blocks_and_models() {
     agrees_on(Shape { open: true, tight: true, ..Shape::default() }, 200);
 }
 
+/// HiGHS calls a block of the first model optimal where it is unbounded. The second jumps along a slanted line.
+#[test]
+fn seeds_that_once_failed() {
+    for (seed, open) in [(817, true), (1603, false)] {
+        let model = random::model(seed, Shape { linking: true, open, tight: open, ..Shape::default() });
+        assert_agree(&model.solve(Pscg::default()).unwrap(), &exact(&model), 1e-4, &format!("seed {seed}"));
+    }
+}
+
 #[test]
 fn every_setting_reaches_the_optimum() {
     let default = Pscg::default;

@@ -3,7 +3,7 @@
 use blockwise_runtime::{Backend, Error, Model, Result, Run, Status, settings};
 
 use crate::highs::{Highs, Outcome, Report};
-use crate::program::{Program, largest, power_of_two};
+use crate::program::{Program, largest, may_descend, power_of_two};
 use crate::unbounded;
 
 settings! {
@@ -24,12 +24,24 @@ impl Backend for Monolithic {
         if run.model().variables().len() == 0 {
             return Ok(without_variables(run));
         }
+        let program = Program::whole(run.model());
+        // The presolve of HiGHS can call an unbounded MIP optimal or infeasible, so that is settled first.
+        if !program.is_continuous()
+            && may_descend(&program.costs, &program.bounds)
+            && let Some(status) = unbounded::verdict(self, run)?
+        {
+            return Ok(status);
+        }
         // On a thread of its own, because HiGHS ties a thread count to the thread that calls it.
-        let outcome = std::thread::scope(|scope| scope.spawn(|| solve_whole(run)).join());
+        let outcome = std::thread::scope(|scope| scope.spawn(|| solve_whole(&program, run)).join());
         match outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))? {
             Outcome::Optimal => Ok(Status::Optimal),
-            Outcome::Infeasible => Ok(Status::Infeasible),
-            Outcome::MaybeUnbounded => Ok(unbounded::verdict(self, run)?.unwrap_or(Status::Infeasible)),
+            Outcome::Infeasible if !program.is_continuous() || !may_descend(&program.costs, &program.bounds) => {
+                Ok(Status::Infeasible)
+            }
+            Outcome::Infeasible | Outcome::MaybeUnbounded => {
+                Ok(unbounded::verdict(self, run)?.unwrap_or(Status::Infeasible))
+            }
             Outcome::Stopped if run.nodes_left() == 0 => Ok(run.limits().reached().unwrap_or(Status::NodeLimit)),
             Outcome::Stopped => Ok(run.limits().reached().unwrap_or(Status::TimeLimit)),
             Outcome::Failed(status) => Err(Error::Solver(format!("HiGHS ended with its model status {status}"))),
@@ -46,15 +58,14 @@ pub fn without_variables(run: &mut Run) -> Status {
     if run.point().is_some() { Status::Optimal } else { Status::Infeasible }
 }
 
-fn solve_whole(run: &mut Run) -> Result<Outcome> {
+fn solve_whole(program: &Program, run: &mut Run) -> Result<Outcome> {
     if run.nodes_left() == 0 {
         return Ok(Outcome::Stopped);
     }
-    let program = Program::whole(run.model());
     // The tolerances of HiGHS are absolute, and would swallow tiny costs.
     let size = largest(&program.costs);
     let scale = if size > 0.0 { power_of_two(size.clamp(1.0, 1e9) / size) } else { 1.0 };
-    let mut highs = Highs::new(&program, run.threads())?;
+    let mut highs = Highs::new(program, run.threads())?;
     highs
         .set_costs(&program.costs.iter().map(|cost| scale * cost).collect::<Vec<_>>(), scale * run.model().offset())?;
     highs.set("mip_rel_gap", 0.999 * run.relative_gap())?;

@@ -100,6 +100,11 @@ pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
     target.iter_mut().zip(source).for_each(|(target, source)| *target += factor * source);
 }
 
+/// Whether some cost leads toward an infinite bound. If none does, no rows can make the program unbounded.
+pub fn may_descend(costs: &[f64], bounds: &[Interval]) -> bool {
+    costs.iter().zip(bounds).any(|(cost, bounds)| (cost * bounds.lower).min(cost * bounds.upper) == f64::NEG_INFINITY)
+}
+
 pub fn largest(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |largest, value| if value.abs() > largest { value.abs() } else { largest })
 }

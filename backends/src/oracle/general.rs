@@ -4,7 +4,7 @@ use blockwise_runtime::{Error, Interval, Kind, Result};
 
 use super::{Answer, Found, Query};
 use crate::highs::{Highs, Outcome};
-use crate::program::{Program, dot, largest, power_of_two};
+use crate::program::{Program, dot, largest, may_descend, power_of_two};
 
 /// The range into which the largest cost is scaled: far above HiGHS's absolute tolerances, and below its limits.
 const COST_RANGE: (f64, f64) = (1e3, 1e9);
@@ -28,11 +28,22 @@ impl General {
     pub fn minimize(&mut self, program: &Program, query: &Query<'_>) -> Result<Answer> {
         self.highs.set_bounds(query.bounds)?;
         let size = largest(query.costs);
+        let scaled = |target: f64| {
+            let scale = if size > 0.0 { power_of_two(target / size) } else { 1.0 };
+            (scale, query.costs.iter().map(|cost| scale * cost).collect::<Vec<f64>>())
+        };
+        let usual = size.clamp(COST_RANGE.0, COST_RANGE.1);
+        // The presolve of HiGHS can call an unbounded MIP optimal or infeasible, so there the ray is looked for first.
+        if !program.is_continuous()
+            && let Some(answer) = self.unbounded(program, query, &scaled(usual).1)?
+        {
+            return Ok(answer);
+        }
         let mut failure = Outcome::MaybeUnbounded;
         // The second attempt starts cold, with small costs and without presolve.
-        for (target, presolve) in [(size.clamp(COST_RANGE.0, COST_RANGE.1), "choose"), (1.0, "off")] {
-            let scale = if size > 0.0 { power_of_two(target / size) } else { 1.0 };
-            let costs: Vec<f64> = query.costs.iter().map(|cost| scale * cost).collect();
+        for ((scale, costs), presolve) in
+            [(usual, "choose"), (1.0, "off")].into_iter().map(|(target, presolve)| (scaled(target), presolve))
+        {
             self.highs.set_costs(&costs, 0.0)?;
             self.highs.set("presolve", presolve)?;
             self.highs.set("mip_abs_gap", (scale * query.slack).max(1e-6))?;
@@ -40,10 +51,10 @@ impl General {
                 outcome @ (Outcome::Optimal | Outcome::Stopped) => {
                     return Ok(self.answer(program, query, outcome, scale));
                 }
-                // Presolve can call an unbounded block infeasible, so a ray is looked for in both cases.
-                outcome @ (Outcome::Infeasible | Outcome::MaybeUnbounded) => match self.ray(program, query, &costs)? {
-                    Some(ray) => return Ok(Answer { bound: f64::NEG_INFINITY, found: Found::Ray(ray) }),
-                    None if query.limits.reached().is_some() => return Ok(Answer::nothing(f64::NEG_INFINITY)),
+                outcome @ (Outcome::Infeasible | Outcome::MaybeUnbounded) => match self
+                    .unbounded(program, query, &costs)?
+                {
+                    Some(answer) => return Ok(answer),
                     None if outcome == Outcome::Infeasible || size == 0.0 => return Ok(Answer::nothing(f64::INFINITY)),
                     None => {}
                 },
@@ -75,12 +86,12 @@ impl General {
         answer
     }
 
-    /// The steepest direction of descent among those with entries from −1 to 1.
-    fn ray(&mut self, program: &Program, query: &Query<'_>, costs: &[f64]) -> Result<Option<Vec<f64>>> {
-        let reach: Vec<Interval> = query.bounds.iter().map(|bounds| bounds.directions(1.0)).collect();
-        if costs.iter().zip(&reach).all(|(cost, reach)| cost * reach.lower >= 0.0 && cost * reach.upper >= 0.0) {
+    /// The steepest ray among those with entries from −1 to 1. `None` if it is proven that there is none.
+    fn unbounded(&mut self, program: &Program, query: &Query<'_>, costs: &[f64]) -> Result<Option<Answer>> {
+        if !may_descend(costs, query.bounds) {
             return Ok(None);
         }
+        let reach: Vec<Interval> = query.bounds.iter().map(|bounds| bounds.directions(1.0)).collect();
         let cone = match &mut self.cone {
             Some(cone) => cone,
             empty => {
@@ -93,7 +104,10 @@ impl General {
         cone.set("dual_feasibility_tolerance", 1e-10)?;
         cone.set_bounds(&reach)?;
         cone.set_costs(costs, 0.0)?;
-        cone.run(query.limits)?;
-        Ok(cone.point().filter(|ray| dot(costs, ray) < -1e-13 * largest(costs) && largest(ray) > 0.5))
+        if cone.run(query.limits)? != Outcome::Optimal {
+            return Ok(Some(Answer::nothing(f64::NEG_INFINITY)));
+        }
+        let ray = cone.point().filter(|ray| dot(costs, ray) < -1e-12 * largest(costs) && largest(ray) > 0.5);
+        Ok(ray.map(|ray| Answer { bound: f64::NEG_INFINITY, found: Found::Ray(ray) }))
     }
 }

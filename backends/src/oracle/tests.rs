@@ -120,6 +120,18 @@ fn dense_agrees_with_highs() {
 }
 
 #[test]
+fn units_do_not_change_the_answer() {
+    for seed in 4000..60_000 {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let program = block(&mut random, [Flavour::Plain, Flavour::Degenerate, Flavour::Tight][seed as usize % 3]);
+        let (scaled, factor) = badly_scaled(&mut random, &program);
+        if let (Some(plain), Some(answer)) = (dense(&program, f64::INFINITY), dense(&scaled, f64::INFINITY)) {
+            assert_solves(&scaled, &answer, factor * plain.bound, factor, &format!("seed {seed}"));
+        }
+    }
+}
+
+#[test]
 fn a_cutoff_never_lifts_the_bound_above_the_optimum() {
     for seed in 0..2000 {
         let program = block(&mut ChaCha8Rng::seed_from_u64(seed), Flavour::Plain);

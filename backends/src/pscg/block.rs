@@ -93,7 +93,7 @@ impl Block {
 
     pub fn warmth(&self, with_columns: bool) -> Warmth {
         let mut columns = Columns::new(self.links.len());
-        columns.select(&self.hull.columns, |column, _| with_columns);
+        columns.select(&self.hull.columns, |_, _| with_columns);
         Warmth { multipliers: self.multipliers.clone(), columns }
     }
 

@@ -3,7 +3,7 @@
 //! `min cost + λ·x + ½ Σ ρ (x − z)²` over `(cost, x)` in the hull is solved by an active-set method after Wolfe.
 //! The active columns are affinely independent, and their differences from the first are kept orthogonalised.
 
-use crate::program::{add_scaled, dot};
+use crate::program::{add_scaled, dot, largest};
 
 /// A column that keeps this share of its squared length under orthogonalisation is independent of the others.
 const INDEPENDENT: f64 = 1e-16;
@@ -81,6 +81,14 @@ impl Columns {
         }
         self.list.truncate(kept);
         self.values.truncate(kept * self.size);
+    }
+
+    /// Whether a ray makes the block unbounded at these prices.
+    pub fn has_descent(&self, prices: &[f64]) -> bool {
+        let descends = |(column, values): (&Column, &[f64])| {
+            column.cost + dot(prices, values) < -1e-12 * (column.cost.abs() + largest(prices))
+        };
+        self.iter().filter(|(column, _)| column.is_ray).any(descends)
     }
 
     /// The point that costs least at these prices, and that cost.

@@ -76,7 +76,7 @@ impl Master {
             let is_last = sweeps == self.most_sweeps || residual == 0.0;
             if is_last || residual <= accuracy * disagreement {
                 let (value, error) = predict(blocks, &consensus, penalties, &self.costs);
-                if is_last || base.is_finite() && error <= MOST_ERROR * (value - base) {
+                if is_last || error.is_finite() && error <= MOST_ERROR * (value - base) {
                     self.centre = consensus;
                     return Prediction { gain: value - base, disagreement };
                 }
@@ -110,7 +110,8 @@ fn predict(blocks: &mut [Block], centre: &[f64], penalties: &[f64], costs: &[f64
     let values = round::visit(blocks, |block| {
         block.links.iter().zip(&mut block.trial).for_each(|(link, trial)| *trial -= link.share * excess[link.shared]);
         let value = block.hull.cost + dot(&block.trial, &block.hull.mix);
-        (value, block.hull.columns.cheapest(&block.trial).map_or(0.0, |cheapest| value - cheapest.1))
+        let error = block.hull.columns.cheapest(&block.trial).map_or(0.0, |cheapest| value - cheapest.1);
+        (value, if block.hull.columns.has_descent(&block.trial) { f64::INFINITY } else { error })
     });
     values.iter().fold((0.0, 0.0), |(value, error), block| (value + block.0, error + block.1))
 }

@@ -13,7 +13,10 @@ use crate::round;
 /// A sum of linking variables, divided by its first coefficient, with the coefficients as bits.
 type Sum = Vec<(usize, u64)>;
 
-/// Declares the sums that most blocks hold, and writes them into the blocks' rows.
+/// How many more tenders than linking variables there may be.
+const SPARE_TENDERS: usize = 12;
+
+/// Declares the sums that the blocks hold, and writes them into the blocks' rows.
 pub fn introduce(linking: &mut Linking, drafts: &mut [Draft]) {
     let mut holders: BTreeMap<Sum, usize> = BTreeMap::new();
     for draft in drafts.iter() {
@@ -25,8 +28,13 @@ pub fn introduce(linking: &mut Linking, drafts: &mut [Draft]) {
     // Branching on binary variables is complete without tenders.
     let bounds = &linking.program.bounds;
     let is_wide = |at: usize| !linking.is_integer(at) || bounds[at].upper - bounds[at].lower > 1.0;
-    holders.retain(|sum, count| *count >= drafts.len().div_ceil(2).max(2) && sum.iter().any(|term| is_wide(term.0)));
-    if (1..=linking.variables.len()).contains(&holders.len()) {
+    holders.retain(|sum, _| sum.iter().any(|term| is_wide(term.0)));
+    // Each tender makes the blocks that hold it larger, so where there are many, only the common ones are taken.
+    let most = linking.variables.len() + SPARE_TENDERS;
+    if holders.len() > most {
+        holders.retain(|_, count| 2 * *count >= drafts.len());
+    }
+    if (1..=most).contains(&holders.len()) {
         let tenders = holders.into_keys().map(|sum| (sum.clone(), declare(linking, &sum))).collect();
         round::visit(drafts, |draft| substitute(draft, &tenders, linking));
     }

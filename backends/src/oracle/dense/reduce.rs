@@ -128,7 +128,9 @@ impl Reduced {
                 let slack = slack / coefficient.abs() + FEASIBLE;
                 (lower, upper) = ((lower - slack).ceil(), (upper + slack).floor());
             } else {
-                (lower, upper) = (lower.min(old.upper), upper.max(old.lower));
+                // The row can be met, so ends that cross do so by rounding.
+                lower = lower.min(old.upper);
+                upper = upper.max(old.lower).max(lower);
                 least_gain = (0.05 * (old.upper - old.lower)).min(LARGEST_IMPLIED);
             }
             let bounds = &mut self.bounds[variable];

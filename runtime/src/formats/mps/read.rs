@@ -266,10 +266,12 @@ impl<'a> Reader<'a> {
         };
         for pair in pairs.chunks_exact(2) {
             let (role, value) = (self.role(line, pair[0])?, line.limit(pair[1])?);
+            // Published files repeat a value now and then, which leaves no doubt.
+            let differs = |old: Option<f64>| old.is_some_and(|old| old != value);
             let repeated = match role {
                 _ if !self.uses_set(line, usize::from(is_range), set) => false,
-                RowRole::Constraint(row) if is_range => self.ranges[row as usize].replace(value).is_some(),
-                RowRole::Constraint(row) => self.core.right_sides[row as usize].replace(value).is_some(),
+                RowRole::Constraint(row) if is_range => differs(self.ranges[row as usize].replace(value)),
+                RowRole::Constraint(row) => differs(self.core.right_sides[row as usize].replace(value)),
                 RowRole::Objective if !is_range => {
                     self.core.draft.offset = 0.0 - line.number(pair[1])?;
                     std::mem::replace(&mut self.has_offset, true)

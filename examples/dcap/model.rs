@@ -1,6 +1,4 @@
-//! Dynamic capacity planning (DCAP, after Ahmed and Garcia): buy capacity now, and assign uncertain tasks later.
-//!
-//! `cargo run --release --example dcap [SCENARIOS]`
+//! The model, on data drawn as Ahmed and Garcia describe.
 
 use blockwise::prelude::*;
 use rand::{Rng, SeedableRng};
@@ -10,8 +8,8 @@ const RESOURCES: usize = 2;
 const TASKS: usize = 3;
 const PERIODS: usize = 3;
 
-fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let scenarios: usize = std::env::args().nth(1).map_or(Ok(500), |count| count.parse())?;
+/// The model, and the capacity that is added to each resource in each period.
+pub fn plant(scenarios: usize) -> blockwise::Result<(Model, Vars<(usize, usize)>)> {
     let mut random = ChaCha8Rng::seed_from_u64(1);
     let mut table = |rows: usize, least: f64, most: f64| -> Vec<[f64; PERIODS]> {
         (0..rows).map(|_| std::array::from_fn(|_| random.random_range(least..most))).collect()
@@ -42,12 +40,5 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             );
         }
     }?;
-    println!("{scenarios} scenarios, {} variables, {} constraints", plant.variables().len(), plant.rows().len());
-
-    let plan = plant.solve_with(Pscg::default(), &Options::default().observer(Log::default()))?;
-    println!("{plan}\n");
-    for ((resource, period), &added) in plant.added.iter() {
-        println!("resource {resource}, period {period}: add {:.4}", plan[added]);
-    }
-    Ok(())
+    Ok((plant.model, plant.added))
 }

@@ -1,0 +1,105 @@
+//! Solves one instance, and holds the answer against reference.tsv.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use blockwise::Sense;
+use blockwise::prelude::*;
+
+pub type Failure = Box<dyn std::error::Error>;
+
+pub struct Bench {
+    data: PathBuf,
+    /// The best known value of each file, and its proven bound.
+    references: HashMap<String, (f64, f64)>,
+    pub with_peers: bool,
+}
+
+/// The limits of a run.
+#[derive(Clone, Copy)]
+pub struct Terms {
+    pub gap: f64,
+    pub cap: f64,
+    pub threads: usize,
+}
+
+/// How long a run took. One that did not finish counts as its cap.
+#[derive(Clone, Copy)]
+pub struct Timing {
+    pub seconds: f64,
+    pub finished: bool,
+}
+
+impl Timing {
+    pub fn of(solution: &Solution, terms: Terms) -> Self {
+        let finished = solution.status() == Status::Optimal;
+        Self { seconds: if finished { solution.seconds() } else { terms.cap }, finished }
+    }
+}
+
+impl std::fmt::Display for Timing {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.seconds {
+            cap if !self.finished => write!(f, "> {cap}"),
+            seconds => write!(f, "{seconds:.*}", (1.0 - seconds.log10().floor()).clamp(1.0, 4.0) as usize),
+        }
+    }
+}
+
+impl Bench {
+    pub fn new(data: PathBuf, with_peers: bool) -> Result<Self, Failure> {
+        let table = std::fs::read_to_string(data.join("reference.tsv"))?;
+        let entry = |line: &str| {
+            let fields: Vec<&str> = line.split('\t').collect();
+            let best: f64 = fields.get(1)?.parse().ok()?;
+            Some((fields[0].to_owned(), (best, fields.get(2)?.parse().unwrap_or(best))))
+        };
+        Ok(Self { references: table.lines().filter_map(entry).collect(), data, with_peers })
+    }
+
+    pub fn solve(
+        &self,
+        file: &str,
+        backend: &str,
+        settings: &[(&str, &str)],
+        terms: Terms,
+    ) -> Result<Solution, Failure> {
+        let (model, mut backend) = (blockwise::read(self.data.join(file))?.model, blockwise::backend(backend)?);
+        settings.iter().try_for_each(|(key, value)| backend.set(key, value))?;
+        let solution = model
+            .solve_with(backend, &Options::default().gap(terms.gap).time_limit(terms.cap).threads(terms.threads))?;
+        self.check(file, model.sense(), solution.objective(), solution.bound())?;
+        Ok(solution)
+    }
+
+    /// No objective may beat the reference's bound, and no bound its best value.
+    pub fn check(&self, file: &str, sense: Sense, objective: Option<f64>, bound: Option<f64>) -> Result<(), Failure> {
+        let &(best, proven) = self.references.get(file).ok_or(format!("{file} has no reference value"))?;
+        let beyond = |value: f64, limit: f64| sense.apply(value - limit) > 2e-6 * best.abs().max(1.0);
+        if objective.is_some_and(|objective| beyond(proven, objective))
+            || bound.is_some_and(|bound| beyond(bound, best))
+        {
+            return Err(format!("{file}: objective {objective:?} and bound {bound:?} contradict {best}").into());
+        }
+        Ok(())
+    }
+}
+
+/// `smps/farmer.cor` is `farmer`.
+pub fn stem(file: &str) -> &str {
+    file.split(['/', '.']).nth(1).unwrap_or(file)
+}
+
+pub fn geometric_mean(values: &[f64]) -> f64 {
+    (values.iter().map(|value| value.ln()).sum::<f64>() / values.len() as f64).exp()
+}
+
+/// The most memory that this process has held since the last call, where Linux tells.
+pub fn peak_megabytes() -> String {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let kilobytes =
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse::<u64>().ok());
+    // Writing 5 resets the peak.
+    let _ = std::fs::write("/proc/self/clear_refs", "5");
+    kilobytes.map_or("-".into(), |kilobytes| (kilobytes / 1024).to_string())
+}

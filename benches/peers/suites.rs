@@ -1,0 +1,78 @@
+//! Which instances each suite runs, and the table that it prints.
+
+use crate::runner::{Bench, Failure, Terms, Timing, geometric_mean, peak_megabytes, stem};
+
+pub const NAMES: [&str; 3] = ["dcap", "stochastic", "branching"];
+
+pub fn run(suite: &str, bench: &Bench) -> Result<(), Failure> {
+    let smps =
+        |names: &str, prefix: &str| names.split(' ').map(|name| format!("smps/{prefix}{name}.cor")).collect::<Vec<_>>();
+    let terms = Terms { gap: 1e-4, cap: 300.0, threads: 2 };
+    match suite {
+        "dcap" => beside_highs(
+            bench,
+            &smps("233_200 233_300 233_500 243_200 243_500 332_200 332_500 342_200 342_500", "dcap"),
+            "pscg",
+            terms,
+        ),
+        "stochastic" => beside_highs(
+            bench,
+            &smps("farmer lands chem sizes3 sslp_5_25_50 sslp_15_45_5", ""),
+            "pscg",
+            Terms { cap: 120.0, ..terms },
+        ),
+        _ => branching(bench, &smps("233_500 243_500 332_500 342_500", "dcap"), terms),
+    }
+}
+
+/// All of ours run first, so that the peak memory is not what HiGHS has left behind.
+fn beside_highs(bench: &Bench, files: &[String], backend: &str, terms: Terms) -> Result<(), Failure> {
+    let mut ours = Vec::new();
+    for file in files {
+        peak_megabytes();
+        let solution = bench.solve(file, backend, &[], terms)?;
+        ours.push((Timing::of(&solution, terms), solution.nodes(), peak_megabytes()));
+    }
+    println!(
+        "\n| instance | `{backend}`, s | nodes | MB | HiGHS, s | its gap | ratio |\n|---|---:|---:|---:|---:|---:|---:|"
+    );
+    let mut ratios = Vec::new();
+    for (file, (timing, nodes, megabytes)) in files.iter().zip(ours) {
+        print!("| {} | {timing} | {nodes} | {megabytes} |", stem(file));
+        if bench.with_peers {
+            let solution = bench.solve(file, "monolithic", &[], terms)?;
+            let (peer, gap) =
+                (Timing::of(&solution, terms), solution.gap().map_or("-".into(), |gap| format!("{:.3}%", 100.0 * gap)));
+            ratios.push(peer.seconds / timing.seconds);
+            print!(" {peer} | {gap} | {} |", ratio(peer.seconds / timing.seconds));
+        }
+        println!();
+    }
+    if bench.with_peers {
+        println!("| geometric mean | | | | | | **{}** |", ratio(geometric_mean(&ratios)));
+    }
+    Ok(())
+}
+
+fn ratio(ratio: f64) -> String {
+    format!("{ratio:.*}", (1.0 - ratio.log10().floor()).max(0.0) as usize)
+}
+
+/// With no gap allowed, so that both rules use all of their time unless they prove the exact optimum.
+fn branching(bench: &Bench, files: &[String], terms: Terms) -> Result<(), Failure> {
+    println!("\n| instance | rule | seconds | bound | incumbent | nodes |\n|---|---|---:|---:|---:|---:|");
+    for file in files {
+        for rule in ["baseline", "improved"] {
+            let solution = bench.solve(file, "pscg", &[("branching", rule)], Terms { gap: 0.0, cap: 4.0, ..terms })?;
+            let [bound, incumbent] = [solution.bound(), solution.objective()]
+                .map(|value| value.map_or("-".into(), |value| format!("{value:.4}")));
+            println!(
+                "| {} | {rule} | {:.1} | {bound} | {incumbent} | {} |",
+                stem(file),
+                solution.seconds(),
+                solution.nodes()
+            );
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,51 @@
+//! How `pscg` scales with threads and with scenarios, on generated capacity plans.
+
+#[path = "../examples/dcap/model.rs"]
+mod dcap;
+
+use std::sync::{Arc, Mutex};
+
+use blockwise::prelude::*;
+use blockwise::{Cancel, Event};
+
+const ROUNDS: u64 = 12;
+
+fn best_of_three(measure: impl Fn() -> blockwise::Result<f64>) -> blockwise::Result<f64> {
+    Ok(measure()?.min(measure()?).min(measure()?))
+}
+
+/// The mean time of the root's iterations after the first, which would count the set-up too.
+fn root_iteration(model: &Model) -> blockwise::Result<f64> {
+    let (cancel, times) = (Cancel::default(), Arc::new(Mutex::new(Vec::new())));
+    let noted = times.clone();
+    let options = Options::default().threads(2).gap(0.0).cancel(&cancel).observer(move |event: Event<'_>| {
+        let (Event::Progress(progress), Ok(mut times)) = (event, noted.lock()) else { return };
+        if progress.iterations > times.len() as u64 && progress.nodes == 0 {
+            times.push(progress.seconds);
+        }
+        if progress.iterations > ROUNDS {
+            cancel.cancel();
+        }
+    });
+    model.solve_with(Pscg::default(), &options)?;
+    let times = times.lock().expect("the observer does not panic");
+    Ok((times[times.len() - 1] - times[0]) / (times.len() - 1) as f64)
+}
+
+fn main() -> blockwise::Result<()> {
+    let (small, large) = (dcap::plant(500)?.0, dcap::plant(5000)?.0);
+    let whole = |threads| {
+        best_of_three(|| Ok(small.solve_with(Pscg::default(), &Options::default().threads(threads))?.seconds()))
+    };
+    let (one, two) = (whole(1)?, whole(2)?);
+    let (few, many) = (best_of_three(|| root_iteration(&small))?, best_of_three(|| root_iteration(&large))?);
+    println!("| | from | to | ratio |\n|---|---:|---:|---:|");
+    println!("| 500 scenarios solved, 1 to 2 threads | {one:.2} s | {two:.2} s | {:.2} |", one / two);
+    println!(
+        "| a root iteration, 500 to 5000 scenarios | {:.1} ms | {:.1} ms | {:.1} |",
+        1e3 * few,
+        1e3 * many,
+        many / few
+    );
+    Ok(())
+}

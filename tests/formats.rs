@@ -1,0 +1,227 @@
+//! MPS, LP, decomposition and solution files.
+
+mod common;
+
+use blockwise::prelude::*;
+use common::random::{self, Shape};
+use common::{folder, read};
+
+fn shown(name: &str, text: &str) -> String {
+    read(&[(name, text)]).unwrap().model.to_string()
+}
+
+/// The message without its folder.
+fn refusal(name: &str, text: &str) -> String {
+    let message = read(&[(name, text)]).unwrap_err().to_string();
+    message[message.find(name).unwrap()..].to_owned()
+}
+
+const MPS: &str = "\
+NAME corners
+OBJSENSE
+    MAX
+ROWS
+ N gain
+ N other
+ L less $ a comment
+ G more
+ E up
+ E down
+COLUMNS
+    M 'MARKER' 'INTORG'
+    a gain 1.0D1 less 1
+    b more 2 other 5
+    M 'MARKER' 'INTEND'
+    c up 1 down 1
+    d gain -1
+    e gain 0
+    f gain 0
+    g gain 0
+    h gain 0
+    i gain 0
+RHS
+    gain -3 less 4
+    more 1 up 2
+    down 2
+RANGES
+    R less -1 more -1
+    R up 3 down -3
+BOUNDS
+ LO B b 1
+ UP B c -2
+ UI B d 7
+ LI B e -1
+ SC B f 5
+ LO B f 2
+ BV B g
+ MI B h
+ FX B i 1e0
+ENDATA
+";
+
+#[test]
+fn mps_corners() {
+    let expected = "\
+maximize 10 a - d + 3
+subject to
+  less: 3 <= a <= 4
+  more: 1 <= 2 b <= 2
+  up: 2 <= c <= 5
+  down: -1 <= c <= 2
+variables
+  a binary
+  b >= 1 integer
+  c <= -2
+  0 <= d <= 7 integer
+  e >= -1 integer
+  2 <= f <= 5 or 0
+  g binary
+  h free
+  i == 1
+";
+    assert_eq!(shown("m.mps", MPS), expected);
+    assert_eq!(shown("m.MPS", &MPS.replace("OBJSENSE\n   ", "objsense").replace("ROWS", "rows")), expected);
+    assert_eq!(read(&[("m.mps", &MPS.replace("ENDATA", ""))]).unwrap().warnings.len(), 3);
+}
+
+#[test]
+fn fixed_mps_has_blanks_in_names() {
+    let text = "NAME\nROWS\n N  THE COST\n G  MY ROW\nCOLUMNS\n    MY VAR    THE COST  2              MY ROW    3\nRHS\n              MY ROW    6\nENDATA\n";
+    assert_eq!(
+        shown("m.mps", text),
+        "minimize 2 MY VAR\nsubject to\n  MY ROW: 3 MY VAR >= 6\nvariables\n  MY VAR >= 0\n"
+    );
+}
+
+#[test]
+fn encodings_and_line_endings_change_nothing() {
+    let text = format!("* caf\u{e9}\n\n{MPS}");
+    let wide = |order: fn(u16) -> [u8; 2]| format!("\u{feff}{text}").encode_utf16().flat_map(order).collect();
+    let variants: [Vec<u8>; 7] = [
+        text.replace('\n', "\r\n").into(),
+        text.replace('\n', "\r").into(),
+        format!("\u{feff}{text}\u{1a}").into(),
+        text.replace(' ', "\t").into(),
+        text.chars().map(|letter| letter as u8).collect(),
+        wide(u16::to_le_bytes),
+        wide(u16::to_be_bytes),
+    ];
+    let path = folder(&[]);
+    for bytes in variants {
+        std::fs::write(path.path().join("m.mps"), bytes).unwrap();
+        assert_eq!(blockwise::read(path.path().join("m.mps")).unwrap().model.to_string(), shown("m.mps", MPS));
+    }
+}
+
+#[test]
+fn lp_corners() {
+    let text = "\\ a comment\nMAXIMISE\n gain: 2x + .5 end\n - 3 + max\nsuch that\n bounds: x + 1\n + end =< 4 c: -1 <= x - max <= 1\n \
+                2 * x - - y[1,-2] => 1e0\nbound\n x free\n -inf <= end <= 3\n max <= Infinity\ngenerals\n x end\nbinaries\n y[1,-2]\nEnd";
+    let expected = "\
+maximize 2 x + 0.5 end + max - 3
+subject to
+  bounds: x + end <= 3
+  c: -1 <= x - max <= 1
+  c3: 2 x + y[1,-2] >= 1
+variables
+  x free integer
+  end <= 3 integer
+  max >= 0
+  y[1,-2] binary
+";
+    assert_eq!(shown("m.lp", text), expected);
+    let one_line = shown("m.lp", "min x + 5 st x >= 1 bounds -2 <= x <= 4 end");
+    assert_eq!(one_line, "minimize x + 5\nsubject to\n  c1: x >= 1\nvariables\n  -2 <= x <= 4\n");
+}
+
+#[test]
+fn bad_files_get_their_line_and_cause() {
+    let mps = |old: &str, new: &str| refusal("m.mps", &MPS.replace(old, new));
+    let lp = |body: &str| refusal("m.lp", &format!("min\n x\nst\n{body}\nend"));
+    let cases = [
+        (mps("c up 1", "c upp 1"), "m.mps:16: the row `upp` is not in ROWS"),
+        (mps("c up 1", "c up 1,5"), "m.mps:16: `1,5` is not a number (write a decimal point"),
+        (mps("c up 1", "c up nan"), "m.mps:16: `nan` is not a number"),
+        (mps("down 1", "up 1"), "m.mps:16: `c` has a second entry in `up`"),
+        (mps(" E down", " E up"), "m.mps:10: the row `up` is declared twice"),
+        (mps("BV B g", "BV B z"), "m.mps:37: the column `z` is not in COLUMNS"),
+        (mps("NAME corners", "My model"), "m.mps:1: expected NAME or ROWS; a title"),
+        (mps("ENDATA", "SOS\n S1 SOS s 1"), "m.mps:40: blockwise cannot solve models with SOS"),
+        (mps("ENDATA", "INDICATORS"), "m.mps:40: blockwise cannot solve models with indicator"),
+        (lp(" c: x y >= 1"), "m.lp:4: expected `+`, `-`, `<=`, `>=` or `=` before `y`"),
+        (lp(" c: 1,5 x >= 1"), "m.lp:4: `1,5` is not a number (write a decimal point"),
+        (lp(" c: x >= 1\n c: x <= 2"), "m.lp:5: the constraint `c` is declared twice"),
+        (lp(" x >= 1 + y\n - z <= 2"), "m.lp:4: the right side of a constraint is one number"),
+        (lp(" b = 1 -> x >= 1"), "m.lp:4: blockwise cannot solve models with indicator"),
+        (lp(" x >= 1\nsos\n s: S1:: x:1"), "m.lp:5: blockwise cannot solve models with SOS"),
+        (refusal("m.lp", " \n"), "m.lp: the file is empty"),
+        (refusal("m.txt", "min x"), "m.txt: the name does not tell the format"),
+    ];
+    cases.iter().for_each(|(message, start)| assert!(message.starts_with(start), "{message}"));
+}
+
+#[test]
+fn a_written_model_reads_back_the_same() {
+    let folder = folder(&[]);
+    for seed in 0..200 {
+        let model = random::model(seed, Shape { linking: true, coupling: true, open: true, ..Shape::default() });
+        for name in ["m.mps", "m.lp", "m.mps.gz"] {
+            let path = folder.path().join(name);
+            blockwise::write(&path, &model).unwrap();
+            let back = blockwise::read(&path).unwrap().model;
+            let variables = |model: &Model| {
+                model.variables().map(|v| (model.variable_name(v), model.variable(v))).collect::<Vec<_>>()
+            };
+            // LP holds a range as two rows, so the rows are compared side by side.
+            let sides = |model: &Model| {
+                let ends = model.rows().map(|row| model.constraint(row)).flat_map(|row| {
+                    [(false, row.limits().lower), (true, row.limits().upper)]
+                        .map(|end| (end, row.terms().collect::<Vec<_>>()))
+                });
+                ends.filter(|side| side.0.1.is_finite()).collect::<Vec<_>>()
+            };
+            assert_eq!((variables(&back), sides(&back)), (variables(&model), sides(&model)), "seed {seed}, {name}");
+            assert_eq!((back.sense(), back.offset()), (model.sense(), model.offset()));
+        }
+    }
+}
+
+#[test]
+fn names_that_a_format_cannot_hold_change_with_a_warning() {
+    let odd = model! { var x[k in ["a b", "a_b"]] in 0..=1; var end; maximize x["a b"] + 2 * x["a_b"]; }.unwrap();
+    let folder = folder(&[]);
+    for (file, names) in [("m.mps", ["x[a_b]_2", "x[a_b]", "end"]), ("m.lp", ["x(a_b)", "x(a_b)_2", "_end"])] {
+        assert_eq!(blockwise::write(folder.path().join(file), &odd).unwrap().len(), 1);
+        let back = blockwise::read(folder.path().join(file)).unwrap().model;
+        assert_eq!(back.variables().map(|variable| back.variable_name(variable)).collect::<Vec<_>>(), names);
+    }
+}
+
+#[test]
+fn decomposition_files() {
+    let lp = "min x + y + z + w\nst\n a: x + z >= 1\n b: y + z >= 1\n both: x + y + w <= 5\nend";
+    let with = |name: &str, text: &str| -> blockwise::Result<[usize; 4]> {
+        let folder = folder(&[(name, text)]);
+        let model = blockwise::read_decomposition(folder.path().join(name), &read(&[("m.lp", lp)])?.model)?.model;
+        let cut = model.decomposition().unwrap();
+        Ok([
+            cut.blocks().len(),
+            cut.coupling_rows().len(),
+            cut.linking_variables().len(),
+            cut.master_variables().len(),
+        ])
+    };
+    assert_eq!(with("m.dec", "\\ note\npresolved 0\nNBLOCKS\n2\nBlock 0\na\nBLOCK 1\nb\n").unwrap(), [2, 1, 1, 1]);
+    assert_eq!(
+        with("m.dec", "BLOCK 1\na\nBLOCK 2\nb\nBLOCKVARS 2\nw\nMASTERCONSS\nboth\nLINKINGVARS\nz").unwrap(),
+        [2, 1, 1, 0]
+    );
+    assert_eq!(with("m.blk", "NBlocks\n2\nBlock 1\nx\nz\nBlock 2\ny\nz").unwrap(), [2, 1, 1, 1]);
+    for (text, cause) in [
+        ("PRESOLVED\n1", "presolved"),
+        ("BLOCK 1\nc", ":2: the model has no constraint `c`"),
+        ("BLOCK 1\na\nBLOCK 2\na", "twice"),
+    ] {
+        assert!(with("m.dec", text).unwrap_err().to_string().contains(cause));
+    }
+}

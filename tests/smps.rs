@@ -1,0 +1,79 @@
+//! SMPS files, by the extensive forms that they stand for.
+
+mod common;
+
+use common::read;
+
+const CORE: &str = "NAME\nROWS\n N cost\n L first\n G second\n G third\nCOLUMNS\n x cost 1 first 1\n x second 1\n \
+                    y cost 2 second 1\n z cost 4 third 1\nRHS\n Right first 9 second 5\nBOUNDS\n UP B y 8\nENDATA";
+const TWO: &str = "TIME\nPERIODS\n x cost P1\n y second P2\nENDATA";
+const THREE: &str = "TIME\nPERIODS EXPLICIT\n P1\n P2\n P3\nROWS\n cost P1\n first P1\n second P2\n third P3\nCOLUMNS\n x P1\n y P2\n z P3\nENDATA";
+
+fn load(time: &str, stoch: &str) -> blockwise::Result<blockwise::Loaded> {
+    read(&[("m.stoch", &format!("STOCH\n{stoch}\nENDATA")), ("m.core", CORE), ("m.TIM", time)])
+}
+
+#[track_caller]
+fn assert_holds(time: &str, stoch: &str, parts: &[&str]) {
+    let text = load(time, stoch).unwrap().model.to_string();
+    parts.iter().for_each(|part| assert!(text.contains(part), "no `{part}` in\n{text}"));
+}
+
+#[test]
+fn a_scenario_inherits_from_its_parent() {
+    let stoch = "SCENARIOS\n SC A 'ROOT' 0.25 P2\n rhs second 6 third 1\n y cost 8\n UP B y 3\n SC B A 0.75 P2\n RIGHT second 7\n x third -1";
+    let parts = [
+        "x + 2 y@A + z@A + 6 y@B + 3 z@B",
+        "second@A: x + y@A >= 6",
+        "third@A: z@A >= 1",
+        "third@B: -x + z@B >= 1",
+        "y@B <= 3",
+    ];
+    assert_holds(TWO, stoch, &parts);
+}
+
+#[test]
+fn independent_entries_and_blocks_multiply() {
+    let stoch = "INDEP DISCRETE ADD\n RHS second 1 P2 0.5\n RHS second 2 0.5\nBLOCKS DISCRETE MULTIPLY\n BL K P2 0.1\n y second 3 cost 2\n BL K P2 0.9\n y second 4";
+    assert_holds(TWO, stoch, &["S1 weight 0.05", "x + 3 y@S1 >= 6", "x + 4 y@S2 >= 6", "x + 4 y@S4 >= 7", "1.8 y@S4"]);
+}
+
+#[test]
+fn later_stages_share_their_ancestors() {
+    let stoch = "SCENARIOS\n SC A ROOT 0.2 P1\n y third 1\n SC B A 0.3 P3\n RHS third 2\n SC C A 0.5 P2\n RHS second 1";
+    assert_holds(
+        THREE,
+        stoch,
+        &["third@A: y@A + z@A >= 0", "third@B: y@A + z@B >= 2", "third@C: y@C + z@C >= 0", "x + y@A + y@C"],
+    );
+    assert_eq!(load(THREE, stoch).unwrap().model.decomposition().unwrap().blocks().len(), 3);
+}
+
+#[test]
+fn probabilities_near_one_are_normalised_with_a_warning() {
+    let loaded = load(TWO, "INDEP DISCRETE\n RHS second 1 0.333\n RHS second 2 0.333\n RHS second 3 0.333").unwrap();
+    assert!(loaded.warnings[0].message.contains("0.999"));
+    assert!((loaded.model.decomposition().unwrap().blocks()[0].weight() - 1.0 / 3.0).abs() < 1e-12);
+}
+
+#[test]
+fn bad_files_get_their_line_and_cause() {
+    let hundred = |entry: &str| (0..100).map(|value| format!(" {entry} {value} 0.01\n")).collect::<String>();
+    let vast = format!("INDEP DISCRETE\n{}", ["RHS second", "RHS third", "y cost", "z cost"].map(hundred).concat());
+    let cases = [
+        (
+            "INDEP DISCRETE\n RHS second 1 0.5\n RHS second 2 0.3",
+            "m.stoch:3: the probabilities from this line on sum to 0.8",
+        ),
+        ("SCENARIOS\n SC A ROOT 1 P2\n yy second 1", "m.stoch:4: the core has no column or RHS set `yy`"),
+        ("SCENARIOS\n SC A B 1 P2", "m.stoch:3: the parent `B` is not ROOT"),
+        ("SCENARIOS\n SC A ROOT 1 P9", "m.stoch:3: the TIME file has no period `P9`"),
+        ("SCENARIOS\n SC A ROOT .5 P2\n SC B ROOT .5 P2\n x cost 3", "m.stoch:4: the scenario changes a value of `P1`"),
+        (&vast, "its 100000000 scenarios are too many"),
+    ];
+    for (stoch, cause) in cases {
+        let message = load(TWO, stoch).unwrap_err().to_string();
+        assert!(message.contains(cause), "{message}");
+    }
+    assert!(read(&[("m.cor", CORE)]).unwrap_err().to_string().contains("m.tim` beside it"));
+}
