@@ -204,12 +204,7 @@ fn decomposition_files() {
         let folder = folder(&[(name, text)]);
         let model = blockwise::read_decomposition(folder.path().join(name), &read(&[("m.lp", lp)])?.model)?.model;
         let cut = model.decomposition().unwrap();
-        Ok([
-            cut.blocks().len(),
-            cut.coupling_rows().len(),
-            cut.linking_variables().len(),
-            cut.master_variables().len(),
-        ])
+        Ok([cut.blocks().len(), cut.coupling_rows().len(), cut.linking_variables().len(), cut.master_variables().len()])
     };
     assert_eq!(with("m.dec", "\\ note\npresolved 0\nNBLOCKS\n2\nBlock 0\na\nBLOCK 1\nb\n").unwrap(), [2, 1, 1, 1]);
     assert_eq!(

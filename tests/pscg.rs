@@ -13,7 +13,7 @@ fn agrees_on(shape: Shape, usual: u64) {
         let model = random::model(seed, Shape { linking: true, ..shape });
         let check = std::panic::AssertUnwindSafe(|| {
             let solution =
-                model.solve_with(Pscg::default(), &Options::default().gap(1e-6).threads(1).node_limit(20_000)).unwrap();
+                model.solve_with(Pscg::default(), &Options::default().gap(1e-6).threads(1).node_limit(5000)).unwrap();
             assert_agree(&solution, &exact(&model), 1e-6, &format!("seed {seed}"));
         });
         failures.extend(std::panic::catch_unwind(check).is_err().then_some(seed));
@@ -41,12 +41,13 @@ fn unbounded_blocks_and_models() {
     agrees_on(Shape { open: true, tight: true, ..Shape::default() }, 200);
 }
 
-/// HiGHS calls a block of the first model optimal where it is unbounded. The second jumps along a slanted line.
+/// HiGHS calls a block of the first model optimal where it is unbounded. In the second, a block of weight 0 matters.
 #[test]
 fn seeds_that_once_failed() {
     for (seed, open) in [(817, true), (1603, false)] {
         let model = random::model(seed, Shape { linking: true, open, tight: open, ..Shape::default() });
-        assert_agree(&model.solve(Pscg::default()).unwrap(), &exact(&model), 1e-4, &format!("seed {seed}"));
+        let solution = model.solve_with(Pscg::default(), &Options::default().node_limit(5000)).unwrap();
+        assert_agree(&solution, &exact(&model), 1e-4, &format!("seed {seed}"));
     }
 }
 

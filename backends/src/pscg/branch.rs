@@ -39,7 +39,8 @@ fn baseline(blocks: &[Block], size: usize) -> Vec<f64> {
 ///
 /// Mixing columns with the same integer values hides no cost, so those count as one column.
 fn improved(blocks: &[Block], linking: &Linking, centre: &[f64]) -> Vec<f64> {
-    let [mut spreads, mut totals, mut distances] = [(); 3].map(|()| vec![0.0; centre.len()]);
+    // Blocks count alike, because an unlikely one restricts the others as much as a likely one does.
+    let [mut sums, mut totals] = [(); 2].map(|()| vec![0.0; centre.len()]);
     for block in blocks {
         let used: Vec<(&Column, &[f64])> =
             block.hull.columns.iter().filter(|(column, _)| column.weight > 0.0).collect();
@@ -56,14 +57,12 @@ fn improved(blocks: &[Block], linking: &Linking, centre: &[f64]) -> Vec<f64> {
                 });
                 column.weight * if column.is_ray { values[at] } else { sum / weight - x }.abs()
             };
-            spreads[link.shared] += link.share * fractionality * used.iter().map(apart).sum::<f64>();
-            totals[link.shared] += link.share * fractionality;
-            distances[link.shared] += link.share * (x - centre[link.shared]).abs();
+            sums[link.shared] +=
+                fractionality * (used.iter().map(apart).sum::<f64>() + (x - centre[link.shared]).abs());
+            totals[link.shared] += fractionality;
         }
     }
-    let dispersion =
-        |((spread, total), distance): ((f64, f64), f64)| if total > 0.0 { spread / total + distance } else { 0.0 };
-    spreads.into_iter().zip(totals).zip(distances).map(dispersion).collect()
+    sums.into_iter().zip(totals).map(|(sum, total)| if total > 0.0 { sum / total } else { 0.0 }).collect()
 }
 
 /// `None` if the blocks agree as far as can be told.

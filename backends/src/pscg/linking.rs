@@ -7,7 +7,7 @@ use crate::program::Program;
 use crate::round;
 
 /// The least share of the mean weight that a block counts with, so that one of probability 0 is heard too.
-const LEAST_WEIGHT: f64 = 1e-3;
+const LEAST_WEIGHT: f64 = 0.02;
 
 pub struct Linking {
     /// The model's linking variables and then the tenders, with the rows that all their holders share.
