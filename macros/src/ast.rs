@@ -9,6 +9,7 @@ pub struct Model {
     pub items: Vec<Item>,
 }
 
+#[allow(clippy::large_enum_variant, reason = "a model has a handful of items")]
 pub enum Item {
     Variable(Variable),
     Constraint(Constraint),
