@@ -10,8 +10,14 @@ use blockwise::{Cancel, Event};
 
 const ROUNDS: u64 = 12;
 
-fn best_of_three(measure: impl Fn() -> blockwise::Result<f64>) -> blockwise::Result<f64> {
-    Ok(measure()?.min(measure()?).min(measure()?))
+/// The least time of each of two measurements, taken in turns so that a slow spell of the machine hits both.
+fn best_in_turns<T: Copy>(
+    cases: [T; 2],
+    measure: impl Fn(T) -> blockwise::Result<f64>,
+) -> blockwise::Result<(f64, f64)> {
+    (0..7).try_fold((f64::INFINITY, f64::INFINITY), |best, _| {
+        Ok((best.0.min(measure(cases[0])?), best.1.min(measure(cases[1])?)))
+    })
 }
 
 /// The mean time of the root's iterations after the first, which would count the set-up too.
@@ -34,11 +40,8 @@ fn root_iteration(model: &Model) -> blockwise::Result<f64> {
 
 fn main() -> blockwise::Result<()> {
     let (small, large) = (dcap::plant(500)?.0, dcap::plant(5000)?.0);
-    let whole = |threads| {
-        best_of_three(|| Ok(small.solve_with(Pscg::default(), &Options::default().threads(threads))?.seconds()))
-    };
-    let (one, two) = (whole(1)?, whole(2)?);
-    let (few, many) = (best_of_three(|| root_iteration(&small))?, best_of_three(|| root_iteration(&large))?);
+    let whole = |threads| Ok(small.solve_with(Pscg::default(), &Options::default().threads(threads))?.seconds());
+    let ((one, two), (few, many)) = (best_in_turns([1, 2], whole)?, best_in_turns([&small, &large], root_iteration)?);
     println!("| | from | to | ratio |\n|---|---:|---:|---:|");
     println!("| 500 scenarios solved, 1 to 2 threads | {one:.2} s | {two:.2} s | {:.2} |", one / two);
     println!(

@@ -130,6 +130,7 @@ variables
   y[1,-2] binary
 ";
     assert_eq!(shown("m.lp", text), expected);
+    assert!(shown("m.lp", "min x st r: 1 <= 3\n x + y <= 5 end").contains("r: 1 <= 3 x + y <= 5"));
     let one_line = shown("m.lp", "min x + 5 st x >= 1 bounds -2 <= x <= 4 end");
     assert_eq!(one_line, "minimize x + 5\nsubject to\n  c1: x >= 1\nvariables\n  -2 <= x <= 4\n");
 }
@@ -152,6 +153,17 @@ fn bad_files_get_their_line_and_cause() {
         (lp(" c: 1,5 x >= 1"), "m.lp:4: `1,5` is not a number (write a decimal point"),
         (lp(" c: x >= 1\n c: x <= 2"), "m.lp:5: the constraint `c` is declared twice"),
         (lp(" x >= 1 + y\n - z <= 2"), "m.lp:4: the right side of a constraint is one number"),
+        (lp(" c: x + inf >= 2"), "m.lp:4: a sum cannot hold an infinite constant"),
+        (
+            refusal(
+                "m.mps",
+                &format!(
+                    "ROWS\n N  A\n L  B\n L  C\nCOLUMNS\n{:14}{:10}{:15}{:10}{:15}C 3\nENDATA",
+                    "    X", "A", "1", "B", "2"
+                ),
+            ),
+            "m.mps:6: expected a column, then one or two",
+        ),
         (lp(" b = 1 -> x >= 1"), "m.lp:4: blockwise cannot solve models with indicator"),
         (lp(" x >= 1\nsos\n s: S1:: x:1"), "m.lp:5: blockwise cannot solve models with SOS"),
         (refusal("m.lp", " \n"), "m.lp: the file is empty"),

@@ -77,3 +77,9 @@ fn bad_files_get_their_line_and_cause() {
     }
     assert!(read(&[("m.cor", CORE)]).unwrap_err().to_string().contains("m.tim` beside it"));
 }
+
+#[test]
+fn a_period_that_contradicts_its_entry_gets_a_warning() {
+    let loaded = load(THREE, "INDEP DISCRETE\n RHS third 1 P2 0.5\n RHS third 2 P2 0.5").unwrap();
+    assert!(loaded.warnings[0].message.contains("names `P2`, but is revealed in `P3`"));
+}

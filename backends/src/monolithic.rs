@@ -1,6 +1,6 @@
 //! The whole model in one solver: the baseline that a decomposition has to beat.
 
-use blockwise_runtime::{Backend, Error, Model, Result, Run, Status, settings};
+use blockwise_runtime::{Backend, Error, Interval, Kind, Model, Result, Run, Status, Variable, settings};
 
 use crate::highs::{Highs, Outcome, Report};
 use crate::program::{Program, largest, may_descend, power_of_two};
@@ -16,15 +16,25 @@ impl Backend for Monolithic {
         "monolithic"
     }
 
-    fn accepts(&self, _: &Model) -> Result<()> {
-        Ok(())
+    fn accepts(&self, model: &Model) -> Result<()> {
+        let is_open = |variable: Variable| {
+            variable.kind.is_semi()
+                && variable.bounds.distance(0.0) > 0.0
+                && (variable.range().upper - variable.range().lower).is_infinite()
+        };
+        model.variables().find(|&variable| is_open(model.variable(variable))).map_or(Ok(()), |variable| {
+            Err(Error::refused(
+                self.name(),
+                format!("the semi-continuous variable `{}` needs finite bounds", model.variable_name(variable)),
+            ))
+        })
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
         if run.model().variables().len() == 0 {
             return Ok(without_variables(run));
         }
-        let program = Program::whole(run.model());
+        let program = with_switches(Program::whole(run.model()));
         // The presolve of HiGHS can call an unbounded MIP optimal or infeasible, so that is settled first.
         if !program.is_continuous()
             && may_descend(&program.costs, &program.bounds)
@@ -36,12 +46,13 @@ impl Backend for Monolithic {
         let outcome = std::thread::scope(|scope| scope.spawn(|| solve_whole(&program, run)).join());
         match outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))? {
             Outcome::Optimal => Ok(Status::Optimal),
-            Outcome::Infeasible if !program.is_continuous() || !may_descend(&program.costs, &program.bounds) => {
-                Ok(Status::Infeasible)
-            }
-            Outcome::Infeasible | Outcome::MaybeUnbounded => {
+            Outcome::Infeasible if program.is_continuous() && may_descend(&program.costs, &program.bounds) => {
                 Ok(unbounded::verdict(self, run)?.unwrap_or(Status::Infeasible))
             }
+            Outcome::MaybeUnbounded if may_descend(&program.costs, &program.bounds) => {
+                unbounded::unless_infeasible(self, run)
+            }
+            Outcome::Infeasible | Outcome::MaybeUnbounded => Ok(Status::Infeasible),
             Outcome::Stopped if run.nodes_left() == 0 => Ok(run.limits().reached().unwrap_or(Status::NodeLimit)),
             Outcome::Stopped => Ok(run.limits().reached().unwrap_or(Status::TimeLimit)),
             Outcome::Failed(status) => Err(Error::Solver(format!("HiGHS ended with its model status {status}"))),
@@ -56,6 +67,25 @@ pub fn without_variables(run: &mut Run) -> Status {
         Err(violation) => run.explain(violation.to_string()),
     }
     if run.point().is_some() { Status::Optimal } else { Status::Infeasible }
+}
+
+/// HiGHS cuts a semi-continuous range off at 1e5 and rejects one below 0, so those get a binary variable instead.
+fn with_switches(mut program: Program) -> Program {
+    for variable in 0..program.costs.len() {
+        let (Interval { lower, upper }, kind) = (program.bounds[variable], program.kinds[variable]);
+        if !kind.is_semi() || 0.0 < lower && lower <= upper && upper <= 1e5 {
+            continue;
+        }
+        program.kinds[variable] = if kind.is_integer() { Kind::Integer } else { Kind::Continuous };
+        program.bounds[variable] =
+            if lower > upper { Interval::exactly(0.0) } else { Interval::between(lower.min(0.0), upper.max(0.0)) };
+        if lower <= upper && (lower > 0.0 || upper < 0.0) {
+            let switch = program.add_variable(0.0, Interval::between(0.0, 1.0), Kind::Integer);
+            program.add_row(Interval::at_least(0.0), [(variable, 1.0), (switch, -lower)]);
+            program.add_row(Interval::at_most(0.0), [(variable, 1.0), (switch, -upper)]);
+        }
+    }
+    program
 }
 
 fn solve_whole(program: &Program, run: &mut Run) -> Result<Outcome> {
@@ -79,7 +109,7 @@ fn solve_whole(program: &Program, run: &mut Run) -> Result<Outcome> {
         highs.set("mip_feasibility_tolerance", 1e-9)?;
         outcome = attempt(&mut highs, scale, run)?;
     }
-    if outcome == Outcome::Optimal && program.is_continuous() {
+    if outcome == Outcome::Optimal && run.model().is_continuous() {
         run.set_duals(highs.duals().iter().map(|dual| dual / scale).collect());
     }
     Ok(outcome)
@@ -88,7 +118,7 @@ fn solve_whole(program: &Program, run: &mut Run) -> Result<Outcome> {
 fn attempt(highs: &mut Highs, scale: f64, run: &mut Run) -> Result<Outcome> {
     let (limits, mut counted) = (run.limits().clone(), 0);
     let mut take = |run: &mut Run, Report { bound, nodes, point }: Report<'_>| {
-        if let Some(Err(violation)) = point.map(|point| run.offer(point)) {
+        if let Some(Err(violation)) = point.map(|point| run.offer(&point[..run.model().variables().len()])) {
             run.explain(format!("in the point that HiGHS found, {violation}"));
         }
         // HiGHS counts the root when it is done with it, and the bound of that moment is the root's.

@@ -182,3 +182,28 @@ fn an_unbounded_block_gives_a_ray_that_stays_inside_it() {
     }
     assert!(rays > 30);
 }
+
+#[test]
+fn huge_bounds_and_costs_lose_no_points() {
+    let solve = |variables: &[(f64, f64, f64, Kind)], limits: Interval, coefficients: &[f64], cutoff: f64| {
+        let mut program = Program::default();
+        variables.iter().for_each(|&(cost, lower, upper, kind)| {
+            _ = program.add_variable(cost, Interval::between(lower, upper), kind)
+        });
+        program.add_row(limits, coefficients.iter().copied().enumerate());
+        Oracle::new(program.clone()).minimize(&query(&program, cutoff, &Limits::default())).unwrap().bound
+    };
+    let (real, whole, none) = (Kind::Continuous, Kind::Integer, f64::INFINITY);
+    assert!(
+        (solve(&[(1.0, -1e9, 1e9, real), (0.0, 0.3, 0.3, real)], Interval::exactly(1.0), &[1.0, 1.0], none) - 0.7)
+            .abs()
+            < 1e-6
+    );
+    assert!(
+        (solve(&[(-1.0, -1e17, 1e17, real), (0.0, -3.0, 0.0, real)], Interval::at_most(5.0), &[1.0, 1.0], none) + 8.0)
+            .abs()
+            < 1e-6
+    );
+    let steep = [(0.0, 0.0, 1.0, whole), (0.0, 0.0, 1e6, whole), (1e9, 0.0, 1e6, whole)];
+    assert!(solve(&steep, Interval::exactly(5e5), &[1e6, -1.0, 1.0], 10.0) <= 0.0);
+}

@@ -87,7 +87,8 @@ impl Reduced {
                         if low.is_finite() { low.abs() } else { 0.0 } + if high.is_finite() { high.abs() } else { 0.0 };
                 }
                 let (low, high) = (least.or(f64::NEG_INFINITY), most.or(f64::INFINITY));
-                let slack = FEASIBLE / scales.rows[row] + 1e-14 * size;
+                let (tolerance, rounding) = (FEASIBLE / scales.rows[row], 1e-14 * size);
+                let slack = tolerance + rounding;
                 if low > limits.upper + slack || high < limits.lower - slack {
                     return false;
                 }
@@ -99,7 +100,9 @@ impl Reduced {
                 if pass < MOST_PASSES
                     && (widest == f64::INFINITY || low + widest > limits.upper || high - widest < limits.lower)
                 {
-                    changed |= self.imply(program, row, (least, most), slack);
+                    // Taking a large term back out of a sum loses the small ones' digits.
+                    let lost = if rounding > 1e-3 * tolerance { rounding } else { 0.0 };
+                    changed |= self.imply(program, row, (least, most), (slack, lost));
                 }
             }
             self.rows.truncate(kept);
@@ -112,13 +115,19 @@ impl Reduced {
 
     /// Takes the bounds that one row implies, and says whether there were any.
     #[inline]
-    fn imply(&mut self, program: &Program, row: usize, (least, most): (Extreme, Extreme), slack: f64) -> bool {
+    fn imply(
+        &mut self,
+        program: &Program,
+        row: usize,
+        (least, most): (Extreme, Extreme),
+        (slack, lost): (f64, f64),
+    ) -> bool {
         let (limits, mut changed) = (program.limits[row], false);
         for &(variable, coefficient) in program.row(row) {
             let old = self.bounds[variable];
             let (low, high) = term_range(coefficient, old);
-            let top = least.without(low).map_or(f64::INFINITY, |others| limits.upper - others);
-            let bottom = most.without(high).map_or(f64::NEG_INFINITY, |others| limits.lower - others);
+            let top = least.without(low).map_or(f64::INFINITY, |others| limits.upper - others + lost);
+            let bottom = most.without(high).map_or(f64::NEG_INFINITY, |others| limits.lower - others - lost);
             if old.lower >= old.upper || top >= high && bottom <= low {
                 continue;
             }

@@ -164,11 +164,11 @@ impl Tableau {
 
     /// The most that a row's variable moves up, and down, for each unit of objective.
     #[inline(always)]
-    pub fn steepest(&self, row: usize, tie: f64) -> (f64, f64) {
+    pub fn steepest(&self, row: usize) -> (f64, f64) {
         let (mut up, mut down) = ([0.0; LANES], [0.0; LANES]);
         for (entries, costs) in self.lanes(row).iter().zip(self.lanes(self.rows.len() - 1)) {
             for lane in 0..LANES {
-                let rate = rate(entries[lane], costs[lane], tie);
+                let rate = rate(entries[lane], costs[lane], 1e-200);
                 up[lane] = greater(rate, up[lane]);
                 down[lane] = greater(-rate, down[lane]);
             }

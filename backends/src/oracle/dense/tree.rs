@@ -175,8 +175,8 @@ impl Tree {
             if fraction.min(1.0 - fraction) <= 2.0 * self.shared.tolerances.feasible {
                 continue;
             }
-            let ((up, down), distances) = (tableau.steepest(row, tie), [fraction, 1.0 - fraction]);
-            // A little is taken off, for the ties in the rates and the tolerance on the bound that is reached.
+            let ((up, down), distances) = (tableau.steepest(row), [fraction, 1.0 - fraction]);
+            // A little is taken off, for rounding in the reduced costs and the tolerance on the bound that is reached.
             let least = [(0, down), (1, up)].map(|(side, rate)| {
                 if rate > 0.0 {
                     greater((distances[side] - self.shared.tolerances.feasible) / rate - 1e3 * tie, 0.0)

@@ -90,9 +90,7 @@ impl<'a> Reader<'a> {
         if !self.at_section(Place::Statement) {
             self.draft.offset = self.sum()?;
         }
-        if !self.draft.offset.is_finite() {
-            return Err(self.lexer.last_line.error("the objective's constant must be finite"));
-        }
+
         let (variables, costs) = self.rows.open_row();
         variables.iter().zip(costs).for_each(|(&variable, cost)| self.draft.variables[variable as usize].cost += cost);
         self.rows.discard_open_row();
@@ -116,7 +114,14 @@ impl<'a> Reader<'a> {
             constant += self.term(factor)?;
             sign = self.signs()?;
         }
-        if constant.is_nan() { Err(self.lexer.last_line.error("infinite constants cancel")) } else { Ok(constant) }
+        if !constant.is_finite() {
+            Err(self
+                .lexer
+                .last_line
+                .error("a sum cannot hold an infinite constant, and no variable may be named `inf`"))
+        } else {
+            Ok(constant)
+        }
     }
 
     fn term(&mut self, mut coefficient: f64) -> Result<f64> {
@@ -200,11 +205,8 @@ impl<'a> Reader<'a> {
             return Err(first.line.error(format!("the constraint {} is declared twice", quoted(label))));
         }
         let leading = self.leading_limit()?;
-        let constant = match (self.lexer.piece(0), self.lexer.peek(1).starts_line) {
-            (Piece::Compare(_), _) if leading.is_none() => 0.0,
-            (Piece::Number(_), true) if leading.is_some() => self.constant()?,
-            _ => self.sum()?,
-        };
+        let is_empty = leading.is_none() && matches!(self.lexer.piece(0), Piece::Compare(_));
+        let constant = if is_empty { 0.0 } else { self.sum()? };
         let Interval { lower, upper } = self.limits(leading, Interval::FREE)?;
         // Otherwise the tail of `x >= 1 + y` would silently open the next line's constraint.
         if label.is_none()

@@ -55,9 +55,10 @@ impl<'a> Fields<'a> {
             end = columns.end;
             Some(cut(columns)?).into_iter().filter(|word| !word.is_empty()).for_each(|word| fields.push(word));
         }
-        match cut(end..end + 1)? {
-            "" => Ok(fields),
-            _ => Err(line.error("a number runs past the last column of fixed MPS")),
+        // Punched cards had a serial number from column 73 on.
+        match cut(end..72)? {
+            rest if rest.is_empty() || rest.starts_with(['$', '*']) => Ok(fields),
+            _ => Err(line.error("text runs past the last column of fixed MPS")),
         }
     }
 

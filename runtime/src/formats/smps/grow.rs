@@ -1,22 +1,15 @@
 //! Grows the scenario tree: the listed scenarios, times every combination of the independent outcomes.
 
-use super::stoch::{Changes, Outcome, Randomness, Scenario};
+use super::stoch::{Changes, Outcome, Randomness, Scenario, first_period};
 use super::time::Periods;
 use crate::Result;
 use crate::formats::text::{Text, quoted};
-use crate::model::{Node, Slot};
+use crate::model::Node;
 
 const MOST_SCENARIOS: f64 = 1e6;
 
 /// The most variables and rows, together, that the extensive form may have.
 const MOST_SIZE: f64 = 2e8;
-
-fn stage_of(slot: Slot, periods: &Periods<'_>) -> usize {
-    match slot {
-        Slot::Cost(variable) | Slot::Lower(variable) | Slot::Upper(variable) => periods.of_variable(variable),
-        Slot::Shift(row) | Slot::Entry(row, _) => periods.of_row(row),
-    }
-}
 
 /// A node of the tree that the listed scenarios span.
 struct Listed<'a> {
@@ -31,8 +24,7 @@ pub(super) fn nodes(text: &Text, randomness: &Randomness<'_>, periods: &Periods<
     let listed = listed(&randomness.scenarios, periods)?;
     let mut revealed: Vec<Vec<&[Outcome<'_>]>> = vec![Vec::new(); periods.stages.len()];
     for outcomes in &randomness.distributions {
-        let stages = outcomes.iter().flat_map(|outcome| outcome.changes.keys()).map(|&slot| stage_of(slot, periods));
-        match stages.min() {
+        match first_period(outcomes, periods) {
             Some(0) if outcomes.len() > 1 => {
                 return Err(outcomes[0].line.error("a value of the first period cannot be random"));
             }
@@ -51,7 +43,7 @@ pub(super) fn nodes(text: &Text, randomness: &Randomness<'_>, periods: &Periods<
             for combination in 0..combinations {
                 let (own_chance, drawn) = draw(distributions, combination);
                 let all = known.iter().chain(&drawn).chain(&listed[at].changes).map(|(&slot, &value)| (slot, value));
-                let (own, later): (Changes, Changes) = all.partition(|change| stage_of(change.0, periods) == stage);
+                let (own, later): (Changes, Changes) = all.partition(|change| periods.of_slot(change.0) == stage);
                 let number = nodes.len() - first + 1;
                 let name = match listed[at].name {
                     "" => format!("S{number}"),
@@ -134,7 +126,7 @@ fn listed<'a>(scenarios: &[Scenario<'a>], periods: &Periods<'_>) -> Result<Vec<L
             add(&mut nodes, &mut path, name, changes);
         }
         for (&slot, &value) in &outcome.changes {
-            let stage = stage_of(slot, periods);
+            let stage = periods.of_slot(slot);
             let old = nodes[path[stage]].changes.insert(slot, value);
             if stage < branch && !paths.is_empty() && old != Some(value) {
                 let period = quoted(periods.names[stage]);

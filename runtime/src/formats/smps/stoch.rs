@@ -18,6 +18,8 @@ pub(super) type Changes = BTreeMap<Slot, f64>;
 pub(super) struct Outcome<'a> {
     pub line: Line<'a>,
     pub probability: f64,
+    /// The period that its line names.
+    period: Option<usize>,
     pub changes: Changes,
 }
 
@@ -86,10 +88,25 @@ pub(super) fn read<'a>(
     let Randomness { scenarios, distributions, warnings, .. } = &mut reader.found;
     let mut rounded = normalize(scenarios.iter_mut().map(|scenario| &mut scenario.outcome).collect())?;
     for outcomes in distributions {
+        if let (Some(named), Some(own)) = (outcomes[0].period, first_period(outcomes, periods))
+            && named != own
+        {
+            let (named, own) = (quoted(periods.names[named]), quoted(periods.names[own]));
+            warnings.push(
+                outcomes[0]
+                    .line
+                    .warning(format!("this names {named}, but is revealed in {own}, where its values belong")),
+            );
+        }
         rounded = rounded.or(normalize(outcomes.iter_mut().collect())?);
     }
     warnings.extend(rounded.into_iter().chain(warning));
     Ok(reader.found)
+}
+
+/// The period in which a distribution is revealed: the first that it changes.
+pub(super) fn first_period(outcomes: &[Outcome<'_>], periods: &Periods<'_>) -> Option<usize> {
+    outcomes.iter().flat_map(|outcome| outcome.changes.keys()).map(|&slot| periods.of_slot(slot)).min()
 }
 
 fn normalize(mut outcomes: Vec<&mut Outcome<'_>>) -> Result<Option<Warning>> {
@@ -103,9 +120,9 @@ fn normalize(mut outcomes: Vec<&mut Outcome<'_>>) -> Result<Option<Warning>> {
     Ok(((total - 1.0).abs() > 1e-9).then(|| line.warning(format!("{finding}, and were scaled to sum to 1"))))
 }
 
-fn outcome<'a>(line: Line<'a>, probability: &str) -> Result<Outcome<'a>> {
+fn outcome<'a>(line: Line<'a>, probability: &str, period: Option<usize>) -> Result<Outcome<'a>> {
     match line.number(probability)? {
-        probability @ 0.0..=1.000_001 => Ok(Outcome { line, probability, changes: Changes::new() }),
+        probability @ 0.0..=1.000_001 => Ok(Outcome { line, probability, period, changes: Changes::new() }),
         _ => Err(line.error(format!("the probability {} is not between 0 and 1", quoted(probability)))),
     }
 }
@@ -146,14 +163,14 @@ impl<'a> Reader<'a, '_> {
             (_, []) => Ok(()),
             ("SCENARIOS", [_, name, parent, probability, period]) if opens("SC") => {
                 let stage = self.period(line, period)?;
-                self.scenario(name, parent, stage, outcome(line, probability)?)
+                self.scenario(name, parent, stage, outcome(line, probability, Some(stage))?)
             }
             ("SCENARIOS", _) if opens("SC") => {
                 Err(line.error("expected SC, a name, a parent, a probability and a period"))
             }
             ("BLOCKS", [_, name, period @ .., probability]) if opens("BL") && period.len() <= 1 => {
-                period.iter().try_for_each(|period| self.period(line, period).map(drop))?;
-                self.begin(Source::Block(name), outcome(line, probability)?);
+                let period = period.first().map(|period| self.period(line, period)).transpose()?;
+                self.begin(Source::Block(name), outcome(line, probability, period)?);
                 Ok(())
             }
             ("SCENARIOS" | "BLOCKS", _) => {
@@ -164,10 +181,10 @@ impl<'a> Reader<'a, '_> {
                 if !(length..=length + 1).contains(&entry.len()) {
                     return Err(line.error("expected a column, a row, a value, a period and a probability"));
                 }
-                entry[length..].iter().try_for_each(|period| self.period(line, period).map(drop))?;
+                let period = entry.get(length).map(|period| self.period(line, period)).transpose()?;
                 let changes = self.changes(line, &entry[..length])?;
                 if let Some(&(slot, _)) = changes.first() {
-                    self.begin(Source::Entry(slot), outcome(line, probability)?);
+                    self.begin(Source::Entry(slot), outcome(line, probability, period)?);
                 }
                 changes.into_iter().try_for_each(|change| self.store(line, change))
             }
@@ -264,8 +281,14 @@ impl<'a> Reader<'a, '_> {
                 (_, RowRole::Ignored(_)) => continue,
                 (None, RowRole::Objective) => return Err(line.error("the objective's constant cannot be random")),
                 (None, RowRole::Constraint(row)) => match self.core.right_sides[row as usize].unwrap_or(0.0) {
-                    old if old.abs() < 1e12 => (Slot::Shift(row), new(old) - old),
-                    _ => return Err(line.error("a random right side needs a value below 1e12 in the core")),
+                    old if (old + (new(old) - old) - new(old)).abs() <= 1e-10 * new(old).abs().max(1.0) => {
+                        (Slot::Shift(row), new(old) - old)
+                    }
+                    _ => {
+                        return Err(
+                            line.error("the core's right side is too large beside this one; give it a typical value")
+                        );
+                    }
                 },
                 (Some(variable), RowRole::Objective) => {
                     (Slot::Cost(variable), new(draft.variables[variable as usize].cost))

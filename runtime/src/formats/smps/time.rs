@@ -3,7 +3,7 @@
 use crate::formats::draft::Register;
 use crate::formats::mps::{Core, Layout, RowRole};
 use crate::formats::text::{Line, Text, quoted};
-use crate::model::Stage;
+use crate::model::{Slot, Stage};
 use crate::{Result, Warning};
 
 pub(super) struct Periods<'a> {
@@ -18,6 +18,13 @@ impl Periods<'_> {
 
     pub fn of_variable(&self, variable: u32) -> usize {
         self.stages.partition_point(|stage| stage.variables.end <= variable as usize)
+    }
+
+    pub fn of_slot(&self, slot: Slot) -> usize {
+        match slot {
+            Slot::Cost(variable) | Slot::Lower(variable) | Slot::Upper(variable) => self.of_variable(variable),
+            Slot::Shift(row) | Slot::Entry(row, _) => self.of_row(row),
+        }
     }
 
     pub fn of_row(&self, row: u32) -> usize {
