@@ -148,6 +148,7 @@ fn bad_files_get_their_line_and_cause() {
         (mps("BV B g", "BV B z"), "m.mps:37: the column `z` is not in COLUMNS"),
         (mps("NAME corners", "My model"), "m.mps:1: expected NAME or ROWS; a title"),
         (mps("ENDATA", "SOS\n S1 SOS s 1"), "m.mps:40: blockwise cannot solve models with SOS"),
+        (mps("ENDATA", "ENDATA\nNotes\nBOUNDS"), "m.mps:42: a section follows ENDATA"),
         (mps("ENDATA", "INDICATORS"), "m.mps:40: blockwise cannot solve models with indicator"),
         (lp(" c: x y >= 1"), "m.lp:4: expected `+`, `-`, `<=`, `>=` or `=` before `y`"),
         (lp(" c: 1,5 x >= 1"), "m.lp:4: `1,5` is not a number (write a decimal point"),

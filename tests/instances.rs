@@ -66,3 +66,30 @@ fn a_published_value_without_normalised_probabilities() {
     let published: f64 = model.variables().map(|v| weight(v) * model.variable(v).cost * solution[v]).sum();
     assert!((published - 18417.06557).abs() < 1e-4, "{published}");
 }
+
+#[test]
+#[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
+fn colgen_on_detected_blocks() {
+    solves(
+        "colgen",
+        1e-6,
+        &[
+            "mip/N1C",
+            "mip/p2050",
+            "mip/p1250",
+            "mip/TEST",
+            "mip/gap8",
+            "mip/strong",
+            "mip/binpack_t60",
+            "mip/gap_c20100",
+        ],
+    );
+}
+
+#[test]
+#[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
+fn every_model_file_is_read() {
+    let files = ["mip/", "tree/", "smps/"].into_iter().flat_map(references).filter(|(_, entry)| entry != "refused");
+    let failures: Vec<_> = files.filter_map(|(file, _)| blockwise::read(data(&file)).err()).collect();
+    assert!(failures.is_empty(), "{failures:?}");
+}

@@ -8,17 +8,7 @@ use common::random::{self, Shape};
 use common::{assert_agree, exact};
 
 fn agrees_on(shape: Shape, usual: u64) {
-    let mut failures = Vec::new();
-    for seed in random::seeds(usual) {
-        let model = random::model(seed, Shape { linking: true, ..shape });
-        let check = std::panic::AssertUnwindSafe(|| {
-            let solution =
-                model.solve_with(Pscg::default(), &Options::default().gap(1e-6).threads(1).node_limit(5000)).unwrap();
-            assert_agree(&solution, &exact(&model), 1e-6, &format!("seed {seed}"));
-        });
-        failures.extend(std::panic::catch_unwind(check).is_err().then_some(seed));
-    }
-    assert_eq!(failures, [0_u64; 0]);
+    random::agree(Pscg::default(), usual, |seed| random::model(seed, Shape { linking: true, ..shape }));
 }
 
 #[test]

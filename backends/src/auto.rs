@@ -1,8 +1,11 @@
 //! Chooses a backend from the model's structure.
 
-use blockwise_runtime::{Backend, Model, Result, Run, Status, settings};
+use blockwise_runtime::{Backend, Model, Result, Run, Status, detect, settings};
 
-use crate::{Monolithic, Pscg};
+use crate::{ColumnGeneration, Monolithic, Pscg};
+
+/// The score from which detected blocks are preferred to the whole model.
+const CONVINCING: f64 = 0.55;
 
 settings! {
     /// Chooses a backend, and says which and why.
@@ -19,16 +22,31 @@ impl Backend for Auto {
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        let model = run.model();
-        let has_blocks = model.decomposition().is_some_and(|decomposition| decomposition.blocks().len() > 1);
-        let (chosen, reason): (&dyn Backend, _) =
-            if has_blocks && !model.is_continuous() && Pscg::default().accepts(model).is_ok() {
-                (&Pscg::default(), "the model has integer blocks that only variables link")
-            } else {
-                (&Monolithic::default(), "no decomposition is likely to pay")
-            };
-        run.note(&format!("auto chose {}: {reason}", chosen.name()));
-        run.announce(chosen.name(), 1);
-        chosen.solve(run)
+        let model = run.model().clone();
+        let detected = (model.decomposition().is_none() && !model.is_continuous()).then(|| detect(&model));
+        let promising =
+            detected.as_ref().and_then(|detection| detection.chosen()).filter(|best| best.score >= CONVINCING);
+        let blocks = model.decomposition().or(promising.map(|best| &best.decomposition));
+        let blocks = blocks.filter(|blocks| blocks.blocks().len() > 1 && !model.is_continuous());
+        let (pscg, colgen, whole) = (Pscg::default(), ColumnGeneration::default(), Monolithic::default());
+        let announce = |run: &mut Run, chosen: &dyn Backend, reason: &str| {
+            run.note(&format!("auto chose {}: {reason}", chosen.name()));
+            run.announce(chosen.name(), 1);
+            chosen.accepts(&model)
+        };
+        match blocks {
+            Some(_) if pscg.accepts(&model).is_ok() => {
+                announce(run, &pscg, "the model has integer blocks that only variables link")?;
+                pscg.solve(run)
+            }
+            Some(blocks) if blocks.linking_variables().is_empty() && colgen.accepts(&model).is_ok() => {
+                announce(run, &colgen, &format!("the model has integer variables in {blocks}"))?;
+                colgen.solve_on(blocks, None, run)
+            }
+            _ => {
+                announce(run, &whole, "no decomposition is likely to pay")?;
+                whole.solve(run)
+            }
+        }
     }
 }

@@ -139,6 +139,73 @@ impl Highs {
         )
     }
 
+    /// Appends columns, each with its cost, its bounds and its entries by row.
+    pub fn add_columns(&mut self, columns: impl Iterator<Item = (f64, Interval, Vec<(usize, f64)>)>) -> Result<()> {
+        let (mut costs, mut bounds, mut starts, mut rows, mut values) = (vec![], vec![], vec![], vec![], vec![]);
+        for (cost, own_bounds, entries) in columns {
+            costs.push(cost);
+            bounds.push(own_bounds);
+            starts.push(count(rows.len())?);
+            rows.extend(entries.iter().map(|entry| entry.0 as HighsInt));
+            values.extend(entries.iter().map(|entry| entry.1));
+        }
+        let ((lower, upper), added, entries) = (ends(&bounds), count(costs.len())?, count(rows.len())?);
+        // SAFETY: each array has the length that its count states, and HiGHS checks the indices.
+        let status = unsafe {
+            sys::Highs_addCols(
+                self.raw(),
+                added,
+                costs.as_ptr(),
+                lower.as_ptr(),
+                upper.as_ptr(),
+                entries,
+                starts.as_ptr(),
+                rows.as_ptr(),
+                values.as_ptr(),
+            )
+        };
+        checked(status, "add columns")
+    }
+
+    pub fn add_row(&mut self, limits: Interval, terms: impl Iterator<Item = (usize, f64)>) -> Result<()> {
+        let (columns, values): (Vec<HighsInt>, Vec<f64>) =
+            terms.map(|(column, value)| (column as HighsInt, value)).unzip();
+        let entries = count(columns.len())?;
+        // SAFETY: both arrays have that many entries, and HiGHS checks the indices.
+        checked(
+            unsafe {
+                sys::Highs_addRow(self.raw(), limits.lower, limits.upper, entries, columns.as_ptr(), values.as_ptr())
+            },
+            "add a row",
+        )
+    }
+
+    /// Deletes all rows after the first `kept`.
+    pub fn truncate_rows(&mut self, kept: usize) -> Result<()> {
+        let (first, last) = (count(kept)?, count(self.model.num_rows())? - 1);
+        // SAFETY: the range lies within the rows.
+        if first > last {
+            Ok(())
+        } else {
+            checked(unsafe { sys::Highs_deleteRowsByRange(self.raw(), first, last) }, "delete rows")
+        }
+    }
+
+    pub fn retain_columns(&mut self, kept: &[bool]) -> Result<()> {
+        assert_eq!(kept.len(), self.model.num_cols());
+        let mut mask: Vec<HighsInt> = kept.iter().map(|&kept| HighsInt::from(!kept)).collect();
+        // SAFETY: the mask has an entry for each column.
+        checked(unsafe { sys::Highs_deleteColsByMask(self.raw(), mask.as_mut_ptr()) }, "delete columns")
+    }
+
+    /// Whether each column is basic; none is without a basis.
+    pub fn basic_columns(&self) -> Vec<bool> {
+        let (mut columns, mut rows) = (vec![0; self.model.num_cols()], vec![0; self.model.num_rows()]);
+        // SAFETY: there is room for each column and row, and HiGHS writes no more than its basis holds.
+        unsafe { sys::Highs_getBasis(self.model.as_ptr(), columns.as_mut_ptr(), rows.as_mut_ptr()) };
+        columns.into_iter().map(|status| status == 1).collect()
+    }
+
     /// Forgets the basis and the solution.
     pub fn reset(&mut self) {
         // SAFETY: the instance is alive.
@@ -205,14 +272,15 @@ impl Highs {
 
     /// The feasible point of the last run, if it found one.
     pub fn point(&self) -> Option<Vec<f64>> {
-        (self.whole_info(c"primal_solution_status") == sys::SOLUTION_STATUS_FEASIBLE).then(|| {
-            let mut point = vec![0.0; self.model.num_cols()];
-            // SAFETY: there is room for each column, and HiGHS skips null arrays.
-            unsafe {
-                sys::Highs_getSolution(self.model.as_ptr(), point.as_mut_ptr(), null_mut(), null_mut(), null_mut())
-            };
-            point
-        })
+        (self.whole_info(c"primal_solution_status") == sys::SOLUTION_STATUS_FEASIBLE).then(|| self.values())
+    }
+
+    /// The columns' values after the last run.
+    pub fn values(&self) -> Vec<f64> {
+        let mut values = vec![0.0; self.model.num_cols()];
+        // SAFETY: there is room for each column, and HiGHS skips null arrays.
+        unsafe { sys::Highs_getSolution(self.model.as_ptr(), values.as_mut_ptr(), null_mut(), null_mut(), null_mut()) };
+        values
     }
 
     /// The rows' duals after an LP was solved to optimality.

@@ -4,6 +4,7 @@
 #![deny(unsafe_code)]
 
 mod auto;
+mod colgen;
 mod highs;
 mod monolithic;
 mod oracle;
@@ -15,6 +16,16 @@ mod search;
 mod unbounded;
 
 pub use auto::Auto;
+pub use colgen::{ColumnGeneration, Priced, Pricing};
 pub use monolithic::Monolithic;
 pub use pscg::{Branching, PenaltyRule, Pscg};
 pub use registry::{BACKENDS, Configurable, backend};
+
+use blockwise_runtime::{Error, Model, Result};
+
+fn refuse_semi(backend: &str, model: &Model) -> Result<()> {
+    model.variables().find(|&variable| model.variable(variable).kind.is_semi()).map_or(Ok(()), |variable| {
+        let name = model.variable_name(variable);
+        Err(Error::refused(backend, format!("the variable `{name}` is semi-continuous; `monolithic` takes it")))
+    })
+}

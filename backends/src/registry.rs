@@ -2,10 +2,10 @@
 
 use blockwise_runtime::{Backend, Error, Result, Settings};
 
-use crate::{Auto, Monolithic, Pscg};
+use crate::{Auto, ColumnGeneration, Monolithic, Pscg};
 
 /// The names that [`backend`] knows.
-pub const BACKENDS: &[&str] = &["auto", "pscg", "monolithic"];
+pub const BACKENDS: &[&str] = &["auto", "pscg", "colgen", "monolithic"];
 
 /// A backend whose settings can be changed by name.
 pub trait Configurable: Backend + Settings + Send + Sync {}
@@ -20,6 +20,7 @@ pub fn backend(name: &str) -> Result<Box<dyn Configurable>> {
     Ok(match name {
         "auto" => Box::new(Auto::default()),
         "pscg" => Box::new(Pscg::default()),
+        "colgen" => Box::new(ColumnGeneration::default()),
         "monolithic" => Box::new(Monolithic::default()),
         _ => return Err(Error::Setting(format!("unknown backend `{name}`; choose from {}", BACKENDS.join(", ")))),
     })

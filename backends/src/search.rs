@@ -29,17 +29,28 @@ pub struct Visit<'a> {
     bound: f64,
     /// The least bound of all other nodes.
     others: f64,
+    aside: f64,
     grid: Option<Grid>,
 }
 
 impl Visit<'_> {
     /// Takes a *proven* bound on this node: infinity if it is infeasible.
     pub fn prove(&mut self, bound: f64) {
-        self.bound = self.bound.max(self.grid.map_or(bound, |grid| grid.round_up(bound)));
+        self.bound = self.bound.max(self.rounded(bound));
         let overall = self.bound.min(self.others).min(self.run.incumbent());
         if overall.is_finite() {
             self.run.raise_bound(overall);
         }
+    }
+
+    /// A bound, raised to the next value that the objective can take.
+    pub fn rounded(&self, bound: f64) -> f64 {
+        self.grid.map_or(bound, |grid| grid.round_up(bound))
+    }
+
+    /// Takes the bound of a piece of this node that its children will leave out.
+    pub fn set_aside(&mut self, bound: f64) {
+        self.aside = self.aside.min(bound);
     }
 
     /// The bound that would close this node.
@@ -134,7 +145,7 @@ pub fn search<M: Method>(method: &mut M, root: M::Node, run: &mut Run) -> Result
     let (mut leaves, mut age) = (f64::INFINITY, 0);
     while let Some(Open { bound, depth, mut node, .. }) = queue.pop() {
         let others = queue.peek().map_or(leaves, |next| leaves.min(next.bound));
-        let mut visit = Visit { run, depth, bound, others, grid };
+        let mut visit = Visit { run, depth, bound, others, aside: f64::INFINITY, grid };
         visit.prove(bound);
         if visit.is_closed() {
             return Ok(Status::Optimal);
@@ -147,6 +158,7 @@ pub fn search<M: Method>(method: &mut M, root: M::Node, run: &mut Run) -> Result
             return Ok(status);
         }
         let children = if visit.is_over() { Vec::new() } else { method.split(node, &mut visit)? };
+        leaves = leaves.min(visit.aside.max(visit.bound));
         let (bound, is_closed) = (visit.bound, visit.is_closed());
         run.count_nodes(1);
         if let Some(limit) = run.limits().reached().filter(|_| !is_closed) {

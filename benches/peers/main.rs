@@ -2,6 +2,7 @@
 //!
 //! `BLOCKWISE_DATA=folder cargo bench --bench peers -- SUITE`
 
+mod gcg;
 mod runner;
 mod suites;
 

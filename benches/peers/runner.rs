@@ -57,6 +57,10 @@ impl Bench {
         Ok(Self { references: table.lines().filter_map(entry).collect(), data, with_peers })
     }
 
+    pub fn path(&self, file: &str) -> PathBuf {
+        self.data.join(file)
+    }
+
     pub fn solve(
         &self,
         file: &str,
@@ -64,7 +68,7 @@ impl Bench {
         settings: &[(&str, &str)],
         terms: Terms,
     ) -> Result<Solution, Failure> {
-        let (model, mut backend) = (blockwise::read(self.data.join(file))?.model, blockwise::backend(backend)?);
+        let (model, mut backend) = (blockwise::read(self.path(file))?.model, blockwise::backend(backend)?);
         settings.iter().try_for_each(|(key, value)| backend.set(key, value))?;
         let solution = model
             .solve_with(backend, &Options::default().gap(terms.gap).time_limit(terms.cap).threads(terms.threads))?;

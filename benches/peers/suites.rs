@@ -1,8 +1,9 @@
 //! Which instances each suite runs, and the table that it prints.
 
+use crate::gcg::Gcg;
 use crate::runner::{Bench, Failure, Terms, Timing, geometric_mean, peak_megabytes, stem};
 
-pub const NAMES: [&str; 3] = ["dcap", "stochastic", "branching"];
+pub const NAMES: [&str; 4] = ["dcap", "stochastic", "branching", "mip"];
 
 pub fn run(suite: &str, bench: &Bench) -> Result<(), Failure> {
     let smps =
@@ -21,6 +22,7 @@ pub fn run(suite: &str, bench: &Bench) -> Result<(), Failure> {
             "pscg",
             Terms { cap: 120.0, ..terms },
         ),
+        "mip" => beside_gcg(bench, Terms { gap: 1e-6, cap: 60.0, ..terms }),
         _ => branching(bench, &smps("233_500 243_500 332_500 342_500", "dcap"), terms),
     }
 }
@@ -50,6 +52,55 @@ fn beside_highs(bench: &Bench, files: &[String], backend: &str, terms: Terms) ->
     }
     if bench.with_peers {
         println!("| geometric mean | | | | | | **{}** |", ratio(geometric_mean(&ratios)));
+    }
+    Ok(())
+}
+
+fn beside_gcg(bench: &Bench, terms: Terms) -> Result<(), Failure> {
+    let plain = "N1C1W4_M p2050-1 TEST0055 gap8_4 strong_s_75_15_14".split(' ').map(|name| format!("mip/{name}.lp"));
+    let zipped =
+        "binpack_u120_00 binpack_u250_00 binpack_t60_00 gap_c10100 gap_c20100 gap_c20200 gap_e10100 gap_e20100";
+    let mut ours = Vec::new();
+    for file in plain.chain(zipped.split(' ').map(|name| format!("mip/{name}.lp.gz"))) {
+        peak_megabytes();
+        let (two, one) = (
+            bench.solve(&file, "colgen", &[], terms)?,
+            bench.solve(&file, "colgen", &[], Terms { threads: 1, ..terms })?,
+        );
+        let cells = format!(
+            "{} | {} | {} | {}",
+            Timing::of(&two, terms),
+            Timing::of(&one, terms),
+            two.nodes(),
+            peak_megabytes()
+        );
+        ours.push((file, two.model().sense(), Timing::of(&two, terms), cells));
+    }
+    println!(
+        "\n| instance | `colgen`, s | on 1 thread | nodes | MB | GCG, s | HiGHS, s | ratio to GCG | to the better |"
+    );
+    println!("|---|---:|---:|---:|---:|---:|---:|---:|---:|");
+    let (gcg, mut to_gcg, mut to_better) = (bench.with_peers.then(Gcg::install).transpose()?, Vec::new(), Vec::new());
+    for (file, sense, timing, cells) in ours {
+        print!("| {} | {cells} |", stem(&file));
+        if let Some(gcg) = &gcg {
+            let (gcg, highs) = (
+                gcg.solve(bench, &file, sense, terms)?,
+                Timing::of(&bench.solve(&file, "monolithic", &[], terms)?, terms),
+            );
+            let ratios = [gcg.seconds, gcg.seconds.min(highs.seconds)].map(|seconds| seconds / timing.seconds);
+            print!(" {gcg} | {highs} | {} | {} |", ratio(ratios[0]), ratio(ratios[1]));
+            to_gcg.push(ratios[0]);
+            to_better.push(ratios[1]);
+        }
+        println!();
+    }
+    if bench.with_peers {
+        println!(
+            "| geometric mean | | | | | | | **{}** | **{}** |",
+            ratio(geometric_mean(&to_gcg)),
+            ratio(geometric_mean(&to_better))
+        );
     }
     Ok(())
 }

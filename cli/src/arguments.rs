@@ -17,6 +17,8 @@ pub struct Arguments {
 pub enum Command {
     /// Solve a model
     Solve(Solve),
+    /// Rank the ways in which a model falls into blocks
+    Detect(Detect),
     /// Write a model as MPS or LP; SMPS goes out as its extensive form
     Convert {
         /// The model to read
@@ -48,6 +50,21 @@ pub struct Solve {
     /// Write the best point to this file
     #[arg(long, value_name = "OUT")]
     pub solution: Option<PathBuf>,
+    /// Print the result as one JSON object
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Detect {
+    /// The model
+    pub file: PathBuf,
+    /// Write the chosen decomposition as a .dec file
+    #[arg(long, value_name = "OUT")]
+    pub write_dec: Option<PathBuf>,
+    /// Draw the matrix, as given and sorted by block
+    #[arg(long, value_name = "OUT")]
+    pub svg: Option<PathBuf>,
     /// Print the result as one JSON object
     #[arg(long)]
     pub json: bool,

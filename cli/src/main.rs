@@ -3,6 +3,7 @@
 mod arguments;
 mod check;
 mod console;
+mod detect;
 mod solve;
 
 use std::process::ExitCode;
@@ -21,6 +22,7 @@ fn main() -> ExitCode {
 fn run(command: Command) -> Result<ExitCode> {
     match command {
         Command::Solve(arguments) => solve::run(&arguments)?,
+        Command::Detect(arguments) => detect::run(&arguments)?,
         Command::Convert { input, output } => {
             blockwise::check_writable(&output)?;
             console::warn(&blockwise::write(output, &console::loaded(blockwise::read(input)?))?);

@@ -14,10 +14,12 @@ pub mod tolerance;
 pub use build::support as __support;
 pub use build::{Builder, Family, Key, Terms, Vars};
 pub use error::{Error, Result, Warning};
-pub use formats::{Loaded, SolutionFile, check_writable, read, read_decomposition, write, write_whole};
+pub use formats::{
+    Loaded, SolutionFile, check_writable, read, read_decomposition, write, write_decomposition, write_whole,
+};
 pub use model::{Constraint, Domain, Interval, Kind, Model, Row, Sense, Var, Variable, Violation};
 pub use solve::{
     Backend, Cancel, Event, Limits, Log, Observer, Options, Progress, Run, Setting, SettingValue, Settings, Solution,
     Status,
 };
-pub use structure::{Block, Decomposition};
+pub use structure::{Block, Candidate, Decomposition, Detection, IdenticalBlocks, detect};

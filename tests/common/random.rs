@@ -111,9 +111,36 @@ pub fn model(seed: u64, shape: Shape) -> Model {
     Maker { random, shape, maximizes, cost_unit }.model().unwrap()
 }
 
-/// How many seeds a property test tries: `usual`, or BLOCKWISE_SEEDS for a longer hunt.
-pub fn seeds(usual: u64) -> std::ops::Range<u64> {
-    0..std::env::var("BLOCKWISE_SEEDS").map_or(usual, |count| count.parse().unwrap())
+/// The backend agrees with the monolithic solve on `usual` seeds, or on BLOCKWISE_SEEDS of them for a longer hunt.
+pub fn agree(backend: impl blockwise::Backend, usual: u64, make: impl Fn(u64) -> Model) {
+    let options = blockwise::Options::default().gap(1e-6).threads(1).node_limit(5000);
+    let fails = |&seed: &u64| {
+        let (model, case) = (make(seed), format!("seed {seed}"));
+        let check = || {
+            super::assert_agree(&model.solve_with(&backend, &options).expect(&case), &super::exact(&model), 1e-6, &case)
+        };
+        std::panic::catch_unwind(std::panic::AssertUnwindSafe(check)).is_err()
+    };
+    let seeds = 0..std::env::var("BLOCKWISE_SEEDS").map_or(usual, |count| count.parse().unwrap());
+    assert_eq!(seeds.filter(fails).take(5).collect::<Vec<_>>(), [0_u64; 0]);
+}
+
+/// Each job goes to one machine, and each machine is a knapsack.
+pub fn assignment(seed: u64, machines: usize, jobs: usize) -> Model {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let mut table = || -> Vec<Vec<u32>> {
+        (0..machines).map(|_| (0..jobs).map(|_| random.random_range(5..=25)).collect()).collect()
+    };
+    let (size, cost) = (table(), table());
+    let shop = blockwise::model! {
+        block machine[m in 0..machines] {
+            var runs[j in 0..jobs]: binary;
+            constraint load: sum(size[m][j] * runs[j] for j in 0..jobs) <= 12 * jobs / machines;
+            minimize sum((cost[m][j] + 30 - size[m][j]) * runs[j] for j in 0..jobs);
+        }
+        coupling once[j in 0..jobs]: sum(machine[m].runs[j] for m in 0..machines) == 1;
+    };
+    shop.unwrap().model
 }
 
 /// Capacity is added over periods at a fixed charge, and scenarios assign tasks to what has been built.

@@ -2,6 +2,7 @@
 
 mod dense;
 mod general;
+mod knapsack;
 #[cfg(test)]
 mod tests;
 
@@ -10,6 +11,7 @@ use blockwise_runtime::{Interval, Limits, Result};
 use crate::program::Program;
 use dense::Dense;
 use general::General;
+use knapsack::Knapsack;
 
 pub struct Query<'a> {
     /// For each variable of the block.
@@ -47,13 +49,14 @@ impl Answer {
 /// The oracle of one block: the fastest solver that applies, with HiGHS behind it.
 pub struct Oracle {
     program: Program,
+    knapsack: Option<Knapsack>,
     dense: Option<Dense>,
     general: Option<General>,
 }
 
 impl Oracle {
     pub fn new(program: Program) -> Self {
-        Self { dense: Dense::new(&program), general: None, program }
+        Self { knapsack: Knapsack::new(&program), dense: Dense::new(&program), general: None, program }
     }
 
     pub fn program(&self) -> &Program {
@@ -65,12 +68,20 @@ impl Oracle {
         self.dense.as_ref().is_none_or(|dense| dense.tighten(&self.program, bounds))
     }
 
+    /// For some variables with two values, the least cost with each value. It is empty where that is not cheap to tell.
+    pub fn costs_by_value(&self, query: &Query<'_>) -> Vec<(usize, [f64; 2])> {
+        self.knapsack.as_ref().map_or_else(Vec::new, |knapsack| knapsack.costs_by_value(query))
+    }
+
     pub fn minimize(&mut self, query: &Query<'_>) -> Result<Answer> {
         if query.limits.reached().is_some() {
             return Ok(Answer::nothing(f64::NEG_INFINITY));
         }
         if query.bounds.iter().any(|bounds| bounds.is_empty()) {
             return Ok(Answer::nothing(f64::INFINITY));
+        }
+        if let Some(answer) = self.knapsack.as_ref().and_then(|knapsack| knapsack.minimize(query)) {
+            return Ok(answer);
         }
         if let Some(answer) = self.dense.as_mut().and_then(|dense| dense.minimize(&self.program, query)) {
             return Ok(answer);

@@ -155,8 +155,9 @@ fn slack_keeps_the_bound_valid_on_a_long_search() {
         let optimum =
             subsets.filter(|x| dot(x, &weights) <= 11_500.0).map(|x| dot(&x, &program.costs)).fold(0.0, f64::min);
         let limits = Limits::default();
-        let answer = Oracle::new(program.clone())
-            .minimize(&Query { slack: 50.0, ..query(&program, f64::INFINITY, &limits) })
+        let answer = Dense::new(&program)
+            .unwrap()
+            .minimize(&program, &Query { slack: 50.0, ..query(&program, f64::INFINITY, &limits) })
             .unwrap();
         assert!(optimum - 50.001 <= answer.bound && answer.bound <= optimum, "seed {seed}");
     }
@@ -206,4 +207,31 @@ fn huge_bounds_and_costs_lose_no_points() {
     );
     let steep = [(0.0, 0.0, 1.0, whole), (0.0, 0.0, 1e6, whole), (1e9, 0.0, 1e6, whole)];
     assert!(solve(&steep, Interval::exactly(5e5), &[1e6, -1.0, 1.0], 10.0) <= 0.0);
+}
+
+#[test]
+fn knapsack_agrees_with_the_dense_oracle() {
+    let (limits, mut answered) = (Limits::default(), 0);
+    for seed in 0..2500 {
+        let any = block(&mut ChaCha8Rng::seed_from_u64(seed), Flavour::Tight);
+        let mut program = any.without_rows();
+        program.kinds.fill(Kind::Integer);
+        any.rows().take(1).for_each(|(limits, terms)| program.add_row(limits, terms.iter().copied()));
+        let Some(knapsack) = Knapsack::new(&program) else { continue };
+        let asked = query(&program, f64::INFINITY, &limits);
+        assert_solves(
+            &program,
+            &knapsack.minimize(&asked).unwrap(),
+            dense(&program, f64::INFINITY).unwrap().bound,
+            1.0,
+            &format!("seed {seed}"),
+        );
+        for (variable, costs) in knapsack.costs_by_value(&asked) {
+            let mut fixed = program.clone();
+            fixed.bounds[variable].lower += 1.0;
+            assert!((costs[1] - dense(&fixed, f64::INFINITY).unwrap().bound).abs() < 1e-6, "seed {seed}");
+        }
+        answered += 1;
+    }
+    assert!(answered > 1000);
 }

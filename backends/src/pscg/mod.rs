@@ -62,7 +62,7 @@ settings! {
 
 impl Pscg {
     fn blocks(&self, model: &Model) -> Result<Decomposition> {
-        let refuse = |reason: String| Err(Error::refused(self.name(), format!("{reason}; `monolithic` takes it")));
+        let refuse = |reason: String| Err(Error::refused(self.name(), format!("{reason}; try `colgen`")));
         let Some(declared) = model.decomposition() else {
             return refuse("it has no blocks: declare some, or name a decomposition file".into());
         };
@@ -73,10 +73,7 @@ impl Pscg {
                 model.row_name(row)
             ));
         }
-        match model.variables().find(|&variable| model.variable(variable).kind.is_semi()) {
-            Some(variable) => refuse(format!("the variable `{}` is semi-continuous", model.variable_name(variable))),
-            None => Ok(decomposition),
-        }
+        crate::refuse_semi(self.name(), model).map(|()| decomposition)
     }
 }
 

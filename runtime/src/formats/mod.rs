@@ -16,7 +16,7 @@ pub use output::{check_writable, write_whole};
 pub use solution::SolutionFile;
 use text::Text;
 
-use crate::{Error, Model, Result, Warning};
+use crate::{Decomposition, Error, Model, Result, Warning};
 
 /// A model that was read, and what was doubtful about its file.
 #[derive(Clone, Debug)]
@@ -55,6 +55,14 @@ pub fn read(path: impl AsRef<Path>) -> Result<Loaded> {
 pub fn read_decomposition(path: impl AsRef<Path>, model: &Model) -> Result<Loaded> {
     let path = path.as_ref();
     dec::read(&Text::load(path)?, model, extension(path) == "blk")
+}
+
+/// Writes a decomposition of `model` as a `.dec` file, which GCG reads too. A shared row goes to its first block.
+///
+/// # Errors
+/// If the file cannot be written. It appears whole or not at all.
+pub fn write_decomposition(path: impl AsRef<Path>, model: &Model, decomposition: &Decomposition) -> Result<()> {
+    write_whole(path, |out| dec::write(out, model, decomposition))
 }
 
 /// Writes a model as MPS or LP, scenarios as their extensive form. The warnings tell of names that had to change.

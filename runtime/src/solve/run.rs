@@ -156,7 +156,7 @@ impl Run {
         (self.backend, self.blocks) = (backend.to_owned(), blocks);
     }
 
-    /// Takes a dual value for each row of the minimised model.
+    /// Takes a dual value for each row of the minimised model: NaN where it is not known.
     pub fn set_duals(&mut self, duals: Vec<f64>) {
         self.duals = Some(duals).filter(|duals| duals.len() == self.model.rows().len());
     }

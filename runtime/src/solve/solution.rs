@@ -94,7 +94,7 @@ impl Solution {
 
     /// How the optimum changes for each unit by which a constraint's limit rises, if the backend gives duals.
     pub fn dual(&self, row: Row) -> Option<f64> {
-        self.duals.as_ref()?.get(row.index()).copied()
+        self.duals.as_ref()?.get(row.index()).copied().filter(|dual| !dual.is_nan())
     }
 
     /// The name of the backend that ran.

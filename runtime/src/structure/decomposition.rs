@@ -125,6 +125,19 @@ impl Decomposition {
     }
 }
 
+/// Its sizes, as in `8 blocks, 48 coupling rows`.
+impl std::fmt::Display for Decomposition {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let counted = |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+        f.write_str(&counted(self.blocks.len(), "block"))?;
+        let borders = [(self.coupling_rows.len(), "coupling row"), (self.linking_variables.len(), "linking variable")];
+        borders
+            .into_iter()
+            .filter(|border| border.0 > 0)
+            .try_for_each(|(count, noun)| write!(f, ", {}", counted(count, noun)))
+    }
+}
+
 fn holder_counts(items: usize, held: impl Iterator<Item = usize>) -> Vec<u8> {
     let mut counts = vec![0_u8; items];
     held.for_each(|item| counts[item] = counts[item].saturating_add(1));

@@ -68,13 +68,30 @@ struct Reader<'a> {
 pub(in crate::formats) fn parse(text: &Text) -> Result<Core<'_>> {
     Layout::either(|layout| {
         let mut reader = Reader::default();
-        for line in text.lines().filter(|line| !line.text.starts_with('*')) {
+        let mut lines = text.lines().filter(|line| !line.text.starts_with('*'));
+        while let Some(line) = lines.next() {
             if !reader.header(line)? {
                 reader.record(line, Fields::of(line, layout)?)?;
+            }
+            if reader.section == Section::End {
+                reader.core.warnings.extend(appendix(&mut lines)?);
             }
         }
         reader.finish(text)
     })
+}
+
+/// Notes after ENDATA are left out. Some writers put further sections there, and those must not be.
+fn appendix<'a>(lines: impl Iterator<Item = Line<'a>>) -> Result<Option<Warning>> {
+    let mut warning = None;
+    for line in lines {
+        let mut probe = Reader::default();
+        if !line.is_indented() && probe.header(line)? && !matches!(probe.section, Section::Start | Section::End) {
+            return Err(line.error("a section follows ENDATA"));
+        }
+        warning.get_or_insert_with(|| line.warning("the text after ENDATA is left out"));
+    }
+    Ok(warning)
 }
 
 impl<'a> Reader<'a> {
@@ -123,9 +140,9 @@ impl<'a> Reader<'a> {
         let fields = fields.uncommented(if self.section == Section::Bounds { 3 } else { 2 }, is_name);
         match (self.section, &fields[..]) {
             (_, []) => Ok(()),
-            (Section::Start | Section::Rows | Section::End, [first, ..]) if first.starts_with(['*', '$']) => Ok(()),
+            (Section::Start | Section::Rows, [first, ..]) if first.starts_with(['*', '$']) => Ok(()),
             (Section::Start, _) => Err(line.error("expected NAME or ROWS; a title or comment needs a `*` before it")),
-            (Section::End, _) => Err(line.error("text follows ENDATA")),
+            (Section::End, _) => Ok(()),
             (Section::Sense | Section::ObjectiveName, [value]) => self.setting(line, value),
             (_, [word]) if !line.is_indented() => Err(line.error(format!("{} is not a section of MPS", quoted(word)))),
             (Section::Sense | Section::ObjectiveName, _) => Err(line.error("expected one word")),

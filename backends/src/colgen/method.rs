@@ -1,0 +1,154 @@
+//! How a node is bounded and split.
+
+use std::sync::Arc;
+
+use blockwise_runtime::{Decomposition, Interval, Model, Result, Status};
+
+use super::ColumnGeneration;
+use super::branch::{self, Change, Pseudocosts};
+use super::cells::Region;
+use super::generate::{Centre, End, Generator};
+use super::master::Master;
+use super::price::reduced_costs;
+use super::pricer::Pricer;
+use super::reformulation::Reformulation;
+use crate::oracle::Query;
+use crate::search::{Method, Visit};
+use crate::unbounded;
+
+/// Dives may take this share of all pricing rounds.
+const DIVING_SHARE: f64 = 0.15;
+
+pub struct Node {
+    region: Region,
+    /// The parent's best duals.
+    centre: Arc<Centre>,
+    change: Option<Change>,
+}
+
+pub struct Solver<'a> {
+    settings: &'a ColumnGeneration,
+    generator: Generator<'a>,
+    pseudocosts: Pseudocosts,
+    /// The children of the node that was bounded last, chosen before any dive disturbs the master.
+    children: Vec<(Region, Option<Change>)>,
+    diving_rounds: usize,
+}
+
+impl Method for Solver<'_> {
+    type Node = Node;
+
+    fn bound(&mut self, node: &mut Node, visit: &mut Visit<'_>) -> Result<Option<Status>> {
+        let mut centre = Centre::clone(&node.centre);
+        self.children.clear();
+        if node.region.directs.iter().any(|bounds| bounds.is_empty())
+            || node.region.cells.iter().flatten().any(|cell| cell.count.is_empty())
+        {
+            visit.prove(f64::INFINITY);
+            return Ok(None);
+        }
+        self.generator.master.enter(node.region.clone())?;
+        let end = self.generator.generate(&mut centre, visit)?;
+        if let Some(change) = node.change.filter(|_| (centre.bound - node.centre.bound).is_finite()) {
+            self.pseudocosts.learn(change, centre.bound - node.centre.bound);
+        }
+        match end {
+            End::Unbounded => return Ok(unbounded::verdict(self.settings, visit.run)?.or(Some(Status::Stalled))),
+            End::Closed | End::Stopped => return Ok(None),
+            End::Converged => {}
+        }
+        self.generator.offer(visit);
+        self.report_duals(&centre, visit);
+        if !visit.is_over() {
+            let Generator { problem, master, .. } = &self.generator;
+            self.children = branch::children(problem, master, &node.region, &self.pseudocosts);
+            self.find_points(&centre, visit)?;
+            self.fix_by_reduced_cost(&node.region, &centre, visit);
+        }
+        node.centre = Arc::new(centre);
+        Ok(None)
+    }
+
+    fn split(&mut self, node: Node, _: &mut Visit<'_>) -> Result<Vec<Node>> {
+        Ok(self
+            .children
+            .drain(..)
+            .map(|(region, change)| Node { region, centre: node.centre.clone(), change })
+            .collect())
+    }
+}
+
+impl<'a> Solver<'a> {
+    pub fn new(
+        settings: &'a ColumnGeneration,
+        model: &Model,
+        decomposition: &Decomposition,
+        pricer: Option<Pricer<'a>>,
+    ) -> Result<Self> {
+        let problem = Reformulation::new(model, decomposition, settings.merge);
+        let generator = Generator {
+            master: Master::new(&problem)?,
+            problem,
+            pricer,
+            is_smoothed: settings.smoothing,
+            is_diving: false,
+            rounds: 0,
+        };
+        Ok(Self { settings, generator, pseudocosts: Pseudocosts::default(), children: Vec::new(), diving_rounds: 0 })
+    }
+
+    pub fn root(&self) -> Node {
+        let centre = Arc::new(Centre { duals: Vec::new(), bound: f64::NEG_INFINITY });
+        Node { region: self.generator.master.region.clone(), centre, change: None }
+    }
+
+    /// The duals of an LP's coupling rows. Those of the blocks' rows stay unknown.
+    fn report_duals(&self, centre: &Centre, visit: &mut Visit<'_>) {
+        if visit.depth == 0 && visit.run.model().is_continuous() {
+            let mut duals = vec![f64::NAN; visit.run.model().rows().len()];
+            self.generator
+                .problem
+                .coupling_rows
+                .iter()
+                .zip(&centre.duals)
+                .for_each(|(row, &dual)| duals[row.index()] = dual);
+            visit.run.set_duals(duals);
+        }
+    }
+
+    fn find_points(&mut self, centre: &Centre, visit: &mut Visit<'_>) -> Result<()> {
+        let start = self.generator.rounds;
+        if self.settings.diving && !self.children.is_empty() && self.diving_rounds as f64 <= DIVING_SHARE * start as f64
+        {
+            self.generator.dive(centre, if visit.depth == 0 { 3 * start } else { start }, visit)?;
+            self.diving_rounds += self.generator.rounds - start + 1;
+        }
+        let Generator { problem, master, .. } = &mut self.generator;
+        if visit.depth == 0 && visit.run.point().is_none() && master.solve_whole(problem, visit.run.limits())? {
+            self.generator.offer(visit);
+        }
+        Ok(())
+    }
+
+    /// Takes from the children each value of a variable that would lift the Lagrangian bound to the cutoff.
+    fn fix_by_reduced_cost(&mut self, region: &Region, centre: &Centre, visit: &mut Visit<'_>) {
+        let mut least_cut_off = f64::INFINITY;
+        for (at, class) in
+            self.generator.problem.classes.iter().enumerate().filter(|(_, class)| class.members.len() == 1)
+        {
+            let (costs, bounds) = (reduced_costs(class, 1.0, &centre.duals), &region.cells[at][0].bounds);
+            let query = Query { costs: &costs, bounds, cutoff: f64::INFINITY, slack: 0.0, limits: visit.run.limits() };
+            for (variable, [at_lower, at_upper]) in class.oracle.costs_by_value(&query) {
+                let worse = visit.rounded(centre.bound + (at_lower - at_upper).abs());
+                if worse >= visit.run.cutoff() {
+                    let better = if at_lower < at_upper { bounds[variable].lower } else { bounds[variable].upper };
+                    self.children
+                        .iter_mut()
+                        .for_each(|(child, _)| child.cells[at][0].narrow(variable, Interval::exactly(better)));
+                    least_cut_off = least_cut_off.min(worse);
+                }
+            }
+        }
+        visit.set_aside(least_cut_off);
+    }
+}

@@ -1,0 +1,121 @@
+//! `colgen` against the monolithic solve.
+
+mod common;
+
+use blockwise::prelude::*;
+use common::random::{self, Shape};
+use common::{assert_agree, exact};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+fn agrees(usual: u64, make: impl Fn(u64) -> Model) {
+    random::agree(ColumnGeneration::default(), usual, make);
+}
+
+#[test]
+fn coupling_rows_and_master_variables() {
+    agrees(300, |seed| random::model(seed, Shape { coupling: true, tight: seed % 2 == 0, ..Shape::default() }));
+}
+
+#[test]
+fn linking_variables_too() {
+    agrees(300, |seed| {
+        random::model(seed, Shape { coupling: seed % 2 == 0, linking: true, tight: true, ..Shape::default() })
+    });
+}
+
+#[test]
+fn unbounded_blocks_and_models() {
+    agrees(200, |seed| {
+        random::model(
+            seed,
+            Shape { coupling: true, linking: seed % 2 == 0, open: true, tight: true, continuous: seed % 3 == 0 },
+        )
+    });
+}
+
+/// General integers and a continuous variable in identical blocks, one of which may differ in a single coefficient.
+#[test]
+fn identical_blocks() {
+    agrees(200, |seed| {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let [width, need, gain] =
+            [(3, 12), (1, 7), (-3, 3)].map(|(least, most)| [0; 3].map(|_| random.random_range(least..=most)));
+        let (odd, spill) = (seed % 2, seed % 3);
+        let mill = model! {
+            block roll[r in 0..5] {
+                var used: binary;
+                var cut[i in 0..3]: integer in 0..=4;
+                var over in 0..=spill;
+                constraint fits: sum(width[i] * cut[i] for i in 0..3) <= (20 + if r == 2 { odd }) * used + over;
+                minimize 10 * used + 1.5 * over + sum(gain[i] * cut[i] for i in 0..3);
+            }
+            coupling served[i in 0..3]: need[i] <= sum(roll[r].cut[i] for r in 0..5) <= need[i] + i;
+        };
+        let mill = mill.unwrap().model;
+        assert_eq!(mill.decomposition().unwrap().identical_blocks(&mill).len(), 1 + odd as usize);
+        mill
+    });
+}
+
+#[test]
+fn assignments_with_every_setting() {
+    for seed in 0..30 {
+        let model = random::assignment(seed, 4, 14);
+        let default = ColumnGeneration::default;
+        for variant in [default(), default().diving(false), default().smoothing(false).merge(false)] {
+            assert_agree(&model.solve(&variant).unwrap(), &exact(&model), 1e-4, &format!("seed {seed}, {variant:?}"));
+        }
+    }
+}
+
+#[test]
+fn an_lp_gives_the_duals_of_its_coupling_rows() {
+    let plant = model! {
+        block line[l in 1..=2] {
+            var made >= 0;
+            constraint most: made <= 4;
+            maximize 3 * l * made;
+        }
+        coupling steel: 2 * line[1].made + line[2].made <= 6;
+    }
+    .unwrap();
+    let solution = plant.solve(ColumnGeneration::default()).unwrap();
+    assert!((solution.dual(plant.steel).unwrap() - 1.5).abs() < 1e-6);
+    assert_eq!(solution.dual(plant.line[1].most), None);
+}
+
+#[test]
+fn a_closure_prices_exactly_or_heuristically_and_is_checked() {
+    use blockwise::Priced;
+    let model = random::assignment(1, 3, 10);
+    let (blocks, reference) = (model.decomposition().unwrap().blocks(), exact(&model));
+    let cheapest = |pricing: &blockwise::Pricing<'_>| {
+        let load = model.constraint(blocks[pricing.block()].rows()[0]);
+        let terms: Vec<_> = load.terms().collect();
+        let subsets = (0..1 << terms.len())
+            .map(|set: u32| (0..terms.len()).filter(|at| set >> at & 1 == 1).map(|at| terms[at]).collect::<Vec<_>>());
+        let fitting = subsets.filter(|set| set.iter().map(|term| term.1).sum::<f64>() <= load.limits().upper);
+        let cost = |set: &Vec<(Var, f64)>| set.iter().map(|term| pricing.cost(term.0)).sum::<f64>();
+        fitting
+            .min_by(|a, b| cost(a).total_cmp(&cost(b)))
+            .unwrap()
+            .into_iter()
+            .map(|term| (term.0, 1.0))
+            .collect::<Vec<_>>()
+    };
+    let solve = |pricer: &(dyn Fn(&blockwise::Pricing<'_>) -> Priced + Sync)| {
+        model.solve(ColumnGeneration::default().with_pricing(pricer))
+    };
+    assert_agree(&solve(&|pricing| Priced::Optimal(cheapest(pricing))).unwrap(), &reference, 1e-4, "exact");
+    assert_agree(
+        &solve(&|pricing| Priced::Heuristic(cheapest(pricing).into_iter().skip(1).collect())).unwrap(),
+        &reference,
+        1e-4,
+        "poor",
+    );
+    let overfull = solve(&|pricing| {
+        Priced::Heuristic(blocks[pricing.block()].variables().iter().map(|&all| (all, 1.0)).collect())
+    });
+    assert!(overfull.unwrap_err().to_string().contains("`machine[0]`: its point breaks"));
+}
