@@ -48,6 +48,9 @@ impl Method for Solver<'_> {
             return Ok(None);
         }
         self.generator.master.enter(node.region.clone())?;
+        if visit.depth == 0 && self.settings.smoothing && self.generator.has_cheap_rounds() {
+            self.generator.ascend(&mut centre, visit)?;
+        }
         let end = self.generator.generate(&mut centre, visit)?;
         if let Some(change) = node.change.filter(|_| (centre.bound - node.centre.bound).is_finite()) {
             self.pseudocosts.learn(change, centre.bound - node.centre.bound);

@@ -12,6 +12,7 @@ mod method;
 mod price;
 mod pricer;
 mod reformulation;
+mod volume;
 
 use blockwise_runtime::{Backend, Decomposition, Error, Model, Result, Run, Settings, Status, detect, settings};
 

@@ -59,6 +59,11 @@ impl Oracle {
         Self { knapsack: Knapsack::new(&program), dense: Dense::new(&program), general: None, program }
     }
 
+    /// Whether a call takes microseconds, whatever the costs.
+    pub fn is_instant(&self) -> bool {
+        self.knapsack.is_some()
+    }
+
     pub fn program(&self) -> &Program {
         &self.program
     }
