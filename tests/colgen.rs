@@ -24,14 +24,28 @@ fn linking_variables_too() {
     });
 }
 
+fn unbounded(seed: u64) -> Model {
+    random::model(
+        seed,
+        Shape {
+            coupling: true,
+            linking: seed.is_multiple_of(2),
+            open: true,
+            tight: true,
+            continuous: seed.is_multiple_of(3),
+        },
+    )
+}
+
 #[test]
 fn unbounded_blocks_and_models() {
-    agrees(200, |seed| {
-        random::model(
-            seed,
-            Shape { coupling: true, linking: seed % 2 == 0, open: true, tight: true, continuous: seed % 3 == 0 },
-        )
-    });
+    agrees(200, unbounded);
+}
+
+/// Duals and reduced costs of rounding size made blocks or master variables of these look unbounded.
+#[test]
+fn seeds_that_once_failed() {
+    agrees(5, |at| unbounded([384, 565, 973, 1455, 1596][at as usize % 5]));
 }
 
 /// General integers and a continuous variable in identical blocks, one of which may differ in a single coefficient.
@@ -118,4 +132,23 @@ fn a_closure_prices_exactly_or_heuristically_and_is_checked() {
         Priced::Heuristic(blocks[pricing.block()].variables().iter().map(|&all| (all, 1.0)).collect())
     });
     assert!(overfull.unwrap_err().to_string().contains("`machine[0]`: its point breaks"));
+}
+
+#[test]
+fn a_stop_at_any_moment_leaves_a_valid_bound() {
+    let model = random::assignment(2, 5, 30);
+    let (optimum, whole) = (exact(&model).objective().unwrap(), model.solve(ColumnGeneration::default()).unwrap());
+    for rounds in (1..whole.iterations()).step_by(23) {
+        let cancel = blockwise::Cancel::default();
+        let options = Options::default().cancel(&cancel).observer(move |event: blockwise::Event<'_>| {
+            if matches!(event, blockwise::Event::Progress(progress) if progress.iterations >= rounds) {
+                cancel.cancel();
+            }
+        });
+        let solution = model.solve_with(ColumnGeneration::default(), &options).unwrap();
+        assert!(
+            [Status::Interrupted, Status::Optimal].contains(&solution.status()) && solution.iterations() <= rounds + 1
+        );
+        assert!(solution.bound().is_none_or(|bound| bound <= optimum + 1e-6));
+    }
 }

@@ -88,6 +88,25 @@ fn colgen_on_detected_blocks() {
 
 #[test]
 #[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
+fn colgen_on_given_blocks() {
+    for (file, dec, optimum) in [
+        ("noswot.mps", "noswot.dec", -41.0),
+        ("cap41.lp", "cap41.dec", 1245180.68),
+        ("N1C3W1_A.lp", "N1C3W1_A.blk", 16.0),
+    ] {
+        let model = blockwise::read(data("mip").join(file)).unwrap().model;
+        let model = blockwise::read_decomposition(data("mip").join(dec), &model).unwrap().model;
+        assert_optimum(
+            &model.solve_with(ColumnGeneration::default(), &Options::default().gap(1e-6)).unwrap(),
+            optimum,
+            1e-6,
+            file,
+        );
+    }
+}
+
+#[test]
+#[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
 fn every_model_file_is_read() {
     let files = ["mip/", "tree/", "smps/"].into_iter().flat_map(references).filter(|(_, entry)| entry != "refused");
     let failures: Vec<_> = files.filter_map(|(file, _)| blockwise::read(data(&file)).err()).collect();

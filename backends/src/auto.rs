@@ -1,6 +1,6 @@
 //! Chooses a backend from the model's structure.
 
-use blockwise_runtime::{Backend, Model, Result, Run, Status, detect, settings};
+use blockwise_runtime::{Backend, Candidate, Interval, Model, Result, Run, Status, detect, settings};
 
 use crate::{ColumnGeneration, Monolithic, Pscg};
 
@@ -25,7 +25,7 @@ impl Backend for Auto {
         let model = run.model().clone();
         let detected = (model.decomposition().is_none() && !model.is_continuous()).then(|| detect(&model));
         let promising =
-            detected.as_ref().and_then(|detection| detection.chosen()).filter(|best| best.score >= CONVINCING);
+            detected.as_ref().and_then(|detection| detection.chosen()).filter(|best| is_convincing(best, &model));
         let blocks = model.decomposition().or(promising.map(|best| &best.decomposition));
         let blocks = blocks.filter(|blocks| blocks.blocks().len() > 1 && !model.is_continuous());
         let (pscg, colgen, whole) = (Pscg::default(), ColumnGeneration::default(), Monolithic::default());
@@ -49,4 +49,12 @@ impl Backend for Auto {
             }
         }
     }
+}
+
+/// Over general integers, branch-and-price is a safe choice only where it removes the symmetry of identical blocks.
+fn is_convincing(candidate: &Candidate, model: &Model) -> bool {
+    let is_binary = |variable| model.variable(variable).range() == Interval::between(0.0, 1.0);
+    let blocks = &candidate.decomposition;
+    candidate.score >= CONVINCING
+        && (model.variables().all(is_binary) || 2 * blocks.identical_blocks(model).len() <= blocks.blocks().len())
 }

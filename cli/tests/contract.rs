@@ -89,3 +89,23 @@ fn bad_usage_and_refusals_exit_with_2() {
         );
     }
 }
+
+#[test]
+fn detect_writes_blocks_that_solve_takes() {
+    let folder = folder();
+    let bin = |b| format!(" bin{b}: 4 a{b} + 5 b{b} + 6 c{b} + 3 d{b} - 9 y{b} <= 0\n");
+    let item = |i| format!(" item_{i}: {i}0 + {i}1 + {i}2 = 1\n");
+    let names = ["a", "b", "c", "d", "y"].map(|name| format!(" {name}0 {name}1 {name}2")).concat();
+    let rows = [0, 1, 2].map(bin).concat() + &["a", "b", "c", "d"].map(item).concat();
+    std::fs::write(folder.path().join("bins.lp"), format!("min y0 + y1 + y2\nst\n{rows}binary\n{names}\nend")).unwrap();
+    let found = json(folder.path(), "detect bins.lp --write-dec bins.dec --svg bins.svg");
+    assert_eq!(
+        ["blocks", "coupling_rows", "linking_variables"].map(|key| found[key].as_u64()),
+        [Some(3), Some(4), Some(0)]
+    );
+    assert!(
+        found["treewidth"].is_u64()
+            && std::fs::read_to_string(folder.path().join("bins.svg")).unwrap().starts_with("<svg")
+    );
+    assert_eq!(json(folder.path(), "solve bins.lp --dec bins.dec --backend colgen")["objective"].as_f64(), Some(2.0));
+}

@@ -113,7 +113,7 @@ pub fn model(seed: u64, shape: Shape) -> Model {
 
 /// The backend agrees with the monolithic solve on `usual` seeds, or on BLOCKWISE_SEEDS of them for a longer hunt.
 pub fn agree(backend: impl blockwise::Backend, usual: u64, make: impl Fn(u64) -> Model) {
-    let options = blockwise::Options::default().gap(1e-6).threads(1).node_limit(5000).time_limit(1.0);
+    let options = blockwise::Options::default().gap(1e-6).threads(1).node_limit(5000);
     let fails = |&seed: &u64| {
         let (model, case) = (make(seed), format!("seed {seed}"));
         let check = || {

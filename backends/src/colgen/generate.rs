@@ -12,6 +12,9 @@ use crate::search::Visit;
 /// The sum of the artificial columns that counts as none, and the Farkas bound that proves more, for prices up to 1.
 const ARTIFICIAL: (f64, f64) = (1e-8, 1e-7);
 
+/// The weight of the best duals beside the master's, before it has tuned itself.
+const FIRST_SMOOTHING: f64 = 0.8;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum End {
     /// The master holds a solution that more columns would not improve enough to matter.
@@ -49,7 +52,7 @@ impl Generator<'_> {
         let first = self.price(&mut centre.duals, 1.0, visit)?;
         centre.bound = first.bound;
         self.master.add(first.columns)?;
-        let (mut smoothing, mut repairs) = (if self.is_smoothed { 0.5 } else { 0.0 }, 0);
+        let (mut smoothing, mut repairs) = (if self.is_smoothed { FIRST_SMOOTHING } else { 0.0 }, 0);
         while !self.closes(centre.bound, visit) {
             match self.master.solve(visit.run.limits())? {
                 Outcome::Optimal => {}

@@ -19,7 +19,7 @@ const COST_RANGE: (f64, f64) = (1e2, 1e6);
 const REDUCED_COST: f64 = 2e-7;
 
 /// The pool is thinned out when it holds this many columns for each row, and this many more.
-const POOL: (usize, usize) = (6, 300);
+const POOL: (usize, usize) = (12, 300);
 
 pub struct Column {
     pub class: usize,
@@ -49,6 +49,7 @@ impl Column {
 
 pub struct Master {
     highs: Highs,
+    largest_cost: f64,
     scale: f64,
     direct_costs: Vec<f64>,
     artificials: usize,
@@ -90,6 +91,7 @@ impl Master {
         highs.add_columns(artificials.iter().map(|entries| (0.0, Interval::exactly(0.0), entries.clone())))?;
         Ok(Self {
             highs,
+            largest_cost: size,
             scale,
             artificials: artificials.len(),
             base_rows: problem.limits.len(),
@@ -106,6 +108,10 @@ impl Master {
             direct_values: vec![0.0; direct_costs.len()],
             direct_costs,
         })
+    }
+
+    pub fn largest_cost(&self) -> f64 {
+        self.largest_cost
     }
 
     pub fn rows(&self) -> usize {

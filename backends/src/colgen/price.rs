@@ -12,6 +12,9 @@ use crate::program::largest;
 use crate::round;
 use crate::search::Visit;
 
+/// The share of the sizes involved below which a dual or a reduced cost is 0.
+const ROUNDING: f64 = 1e-11;
+
 /// What one pricing round gave.
 pub struct Round {
     pub bound: f64,
@@ -25,9 +28,20 @@ fn side(dual: f64, limits: Interval) -> f64 {
     if dual > 0.0 { limits.lower } else { limits.upper }
 }
 
+/// What is left when terms cancel is rounding, and counts as 0: toward an infinite bound it would spoil every bound.
+fn reduced_cost(cost: f64, entries: &[(usize, f64)], duals: &[f64]) -> f64 {
+    let terms = entries.iter().map(|&(row, entry)| entry * duals[row]);
+    let (rest, size) = terms.fold((cost, cost.abs()), |(rest, size), term| (rest - term, size + term.abs()));
+    if rest.abs() <= ROUNDING * size { 0.0 } else { rest }
+}
+
 pub fn reduced_costs(class: &Class, own_scale: f64, duals: &[f64]) -> Vec<f64> {
-    let priced = |entries: &Vec<(usize, f64)>| entries.iter().map(|&(row, entry)| entry * duals[row]).sum::<f64>();
-    class.costs.iter().zip(&class.entries).map(|(cost, entries)| own_scale * cost - priced(entries)).collect()
+    class
+        .costs
+        .iter()
+        .zip(&class.entries)
+        .map(|(cost, entries)| reduced_cost(own_scale * cost, entries, duals))
+        .collect()
 }
 
 impl Generator<'_> {
@@ -52,23 +66,20 @@ impl Generator<'_> {
     ) -> Result<Round> {
         let Self { problem, master, pricer, .. } = self;
         let (mut bound, mut shortfall) = (own_scale * visit.run.model().offset(), vec![0.0; problem.limits.len()]);
+        let least = ROUNDING * largest(duals).max(own_scale * master.largest_cost());
         for ((dual, &limits), short) in duals.iter_mut().zip(&problem.limits).zip(&mut shortfall) {
             *short = [side(*dual, limits), limits.lower, limits.upper]
                 .into_iter()
                 .find(|side| side.is_finite())
                 .unwrap_or(0.0);
-            *dual = if side(*dual, limits).is_finite() { *dual } else { 0.0 };
+            *dual = if side(*dual, limits).is_finite() && dual.abs() > least { *dual } else { 0.0 };
             bound += *dual * *short;
         }
-        let (duals, noise) = (&*duals, 1e-9 * largest(duals));
+        let duals = &*duals;
         for ((direct, &bounds), value) in problem.directs.iter().zip(&master.region.directs).zip(&master.direct_values)
         {
-            let cost =
-                own_scale * direct.cost - direct.entries.iter().map(|&(row, entry)| entry * duals[row]).sum::<f64>();
-            // A basic variable's reduced cost is 0 up to rounding, which must not be multiplied by an infinite bound.
-            let is_basic =
-                cost == 0.0 || cost.abs() <= noise + 1e-9 * direct.cost.abs() && side(cost, bounds).is_infinite();
-            bound += if is_basic { 0.0 } else { cost * side(cost, bounds) };
+            let cost = reduced_cost(own_scale * direct.cost, &direct.entries, duals);
+            bound += if cost == 0.0 { 0.0 } else { cost * side(cost, bounds) };
             direct.entries.iter().for_each(|&(row, entry)| shortfall[row] -= entry * value);
         }
         let (limits, mut free) = (visit.run.limits(), problem.classes.iter().map(Class::size).collect::<Vec<_>>());

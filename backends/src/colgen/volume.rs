@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use blockwise_runtime::{Interval, Result};
 
 use super::generate::{Centre, Generator};
-use crate::program::{add_scaled, dot, largest};
+use crate::program::{add_scaled, dot};
 use crate::search::Visit;
 
 const MOST_ROUNDS: usize = 600;
@@ -34,7 +34,7 @@ impl Generator<'_> {
         centre.duals.resize(self.master.rows(), 0.0);
         let first = self.price(&mut centre.duals, 1.0, visit)?;
         let (mut direction, mut columns) = (first.shortfall, VecDeque::new());
-        let unit = self.problem.classes.iter().map(|class| largest(&class.costs)).fold(0.0, f64::max);
+        let unit = self.master.largest_cost();
         let (mut length, mut idle, offset) = (0.5, 0, visit.run.model().offset());
         centre.bound = first.bound;
         for _ in 0..MOST_ROUNDS {

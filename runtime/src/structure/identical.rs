@@ -15,6 +15,9 @@ pub struct IdenticalBlocks {
     pub variables: Vec<Vec<Var>>,
 }
 
+/// A row's limits, and its terms by their place in the block.
+type RowBits = ([u64; 2], Vec<(usize, u64)>);
+
 fn bits(interval: Interval) -> [u64; 2] {
     [interval.lower, interval.upper].map(|end| (end + 0.0).to_bits())
 }
@@ -66,8 +69,7 @@ fn canonical(model: &Model, block: &Block, coupled: &[Vec<u64>]) -> (Vec<u64>, V
     let local =
         |(variable, value): (Var, f64)| (block.variables.partition_point(|&other| other < variable), value.to_bits());
     let constraints = block.rows.iter().map(|&row| model.constraint(row));
-    let rows: Vec<([u64; 2], Vec<(usize, u64)>)> =
-        constraints.map(|row| (bits(row.limits()), row.terms().map(local).collect())).collect();
+    let rows: Vec<RowBits> = constraints.map(|row| (bits(row.limits()), row.terms().map(local).collect())).collect();
     let mut colours: Vec<u64> = descriptions.iter().map(hash).collect();
     for _ in 0..2 {
         let old = colours.clone();
@@ -79,7 +81,7 @@ fn canonical(model: &Model, block: &Block, coupled: &[Vec<u64>]) -> (Vec<u64>, V
     let (mut order, mut places): (Vec<usize>, _) = ((0..colours.len()).collect(), vec![0; colours.len()]);
     order.sort_by_key(|&at| colours[at]);
     order.iter().enumerate().for_each(|(place, &at)| places[at] = place as u64);
-    let row_form = |(limits, terms): &([u64; 2], Vec<(usize, u64)>)| {
+    let row_form = |(limits, terms): &RowBits| {
         let mut terms: Vec<[u64; 2]> = terms.iter().map(|&(at, value)| [places[at], value]).collect();
         terms.sort_unstable();
         [&[terms.len() as u64], &limits[..], terms.as_flattened()].concat()
