@@ -152,3 +152,20 @@ fn a_stop_at_any_moment_leaves_a_valid_bound() {
         assert!(solution.bound().is_none_or(|bound| bound <= optimum + 1e-6));
     }
 }
+
+#[test]
+fn rounding_does_not_pass_for_a_bound() {
+    let (most, share) = ([1000000000.1, 2000000000.2], [0.1, 0.7]);
+    let large = model! {
+        block b[i in 0..2] { var x in 0..=most[i]; constraint own: x >= 0; minimize x; }
+        coupling all: b[0].x + b[1].x >= 3000000000.3;
+    };
+    assert_ne!(large.unwrap().solve(ColumnGeneration::default()).unwrap().status(), Status::Infeasible);
+    let tight = model! {
+        block b[i in 0..2] { var x: binary; constraint own: 2 * x <= 3; minimize -x; }
+        coupling all: sum(share[i] * b[i].x for i in 0..2) >= 0.8;
+    };
+    common::assert_optimum(&tight.unwrap().solve(ColumnGeneration::default()).unwrap(), -2.0, 1e-4, "tight");
+    let far = model! { block b { var x: integer in 2000000008..=2000000010; constraint own: 0.01 * x <= 20000000.08; maximize x; } };
+    assert_eq!(far.unwrap().solve(ColumnGeneration::default()).unwrap().objective(), Some(2000000008.0));
+}

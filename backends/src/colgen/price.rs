@@ -66,6 +66,7 @@ impl Generator<'_> {
     ) -> Result<Round> {
         let Self { problem, master, pricer, .. } = self;
         let (mut bound, mut shortfall) = (own_scale * visit.run.model().offset(), vec![0.0; problem.limits.len()]);
+        let mut size = 0.0;
         let least = ROUNDING * largest(duals).max(own_scale * master.largest_cost());
         for ((dual, &limits), short) in duals.iter_mut().zip(&problem.limits).zip(&mut shortfall) {
             *short = [side(*dual, limits), limits.lower, limits.upper]
@@ -74,6 +75,7 @@ impl Generator<'_> {
                 .unwrap_or(0.0);
             *dual = if side(*dual, limits).is_finite() && dual.abs() > least { *dual } else { 0.0 };
             bound += *dual * *short;
+            size += (*dual * *short).abs();
         }
         let duals = &*duals;
         for ((direct, &bounds), value) in problem.directs.iter().zip(&master.region.directs).zip(&master.direct_values)
@@ -120,6 +122,7 @@ impl Generator<'_> {
                 return Ok(Round { bound: f64::INFINITY, columns: Vec::new(), shortfall });
             }
             bound += free[class] * best.0;
+            size += free[class] * best.0.abs();
             best.1
                 .iter()
                 .flat_map(|&place| &columns[place].image)
@@ -131,7 +134,8 @@ impl Generator<'_> {
         }
         self.rounds += 1;
         visit.run.count_iterations(1);
-        Ok(Round { bound, columns, shortfall })
+        // Large terms cancel in this sum, and their rounding must not pass for a bound.
+        Ok(Round { bound: bound - 8.0 * f64::EPSILON * size, columns, shortfall })
     }
 }
 

@@ -38,10 +38,11 @@ impl Generator<'_> {
         let (mut length, mut idle, offset) = (0.5, 0, visit.run.model().offset());
         centre.bound = first.bound;
         for _ in 0..MOST_ROUNDS {
-            // A row that is slack at a dual of 0 gives no direction.
+            // A row that is met, or slack at a dual of 0, gives no direction.
             let rows = direction.iter().zip(&centre.duals).zip(&self.problem.limits);
             let is_slack = |short: f64, dual: f64, limits: &Interval| {
-                dual == 0.0 && (if short > 0.0 { limits.lower } else { limits.upper }).is_infinite()
+                short.abs() < 1e-9
+                    || dual == 0.0 && (if short > 0.0 { limits.lower } else { limits.upper }).is_infinite()
             };
             let free: Vec<f64> =
                 rows.map(|((&short, &dual), limits)| if is_slack(short, dual, limits) { 0.0 } else { short }).collect();

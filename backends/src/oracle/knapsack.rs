@@ -55,7 +55,7 @@ impl Knapsack {
             .find(|scale| program.row(0).iter().all(|term| is_whole(scale * term.1)))?;
         let mut weights = vec![0.0; program.costs.len()];
         program.row(0).iter().for_each(|&(variable, weight)| weights[variable] = (sign * scale * weight).round());
-        let capacity = (sign * scale * side + 1e-7).floor();
+        let capacity = (sign * scale * side + 1e-7 + 4.0 * f64::EPSILON * (scale * side).abs()).floor();
         program.kinds.iter().all(|&kind| kind == Kind::Integer).then_some(Self { weights, capacity })
     }
 
