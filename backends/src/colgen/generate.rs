@@ -111,7 +111,11 @@ impl Generator<'_> {
             if self.master.add(priced.columns)? > 0 {
                 return Ok(true);
             }
-            if weight == 0.0 || self.closes(centre.bound, visit) || self.has_converged(centre.bound, visit) {
+            if self.closes(centre.bound, visit)
+                || visit.is_over()
+                || weight == 0.0
+                || self.has_converged(centre.bound, visit)
+            {
                 break;
             }
         }
