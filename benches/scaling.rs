@@ -1,7 +1,9 @@
-//! How `pscg` scales with threads and with scenarios, on generated capacity plans.
+//! How `pscg` scales with threads and scenarios, and `mv` with the length of a path, on generated models.
 
 #[path = "../examples/dcap/model.rs"]
 mod dcap;
+#[path = "../examples/stable_set/model.rs"]
+mod stable_set;
 
 use std::sync::{Arc, Mutex};
 
@@ -50,5 +52,21 @@ fn main() -> blockwise::Result<()> {
         1e3 * many,
         many / few
     );
+    for (blocks, is_declared) in [("declared", true), ("detected", false)] {
+        let (short, long) = best_in_turns([15, 150], |graphs| paths(graphs, is_declared))?;
+        println!("| `mv`, 15 to 150 {blocks} blocks | {short:.3} s | {long:.3} s | {:.1} |", long / short);
+    }
     Ok(())
+}
+
+/// The mean time over five paths of graphs with 60 vertices, of which 12 are shared.
+fn paths(graphs: usize, is_declared: bool) -> blockwise::Result<f64> {
+    let time = |seed: u64| {
+        let model = stable_set::glued_graphs(seed, graphs, 60, 12)?;
+        let model = if is_declared { model } else { model.without_decomposition() };
+        let solution = model.solve_with(MvLagrangian::default(), &Options::default().threads(2))?;
+        assert_eq!(solution.status(), Status::Optimal);
+        Ok(solution.seconds() / 5.0)
+    };
+    (0..5).map(time).sum()
 }

@@ -112,3 +112,15 @@ fn a_written_decomposition_reads_back_and_its_picture_stays_small() {
     );
     assert!(chosen.to_svg(&model).len() < 400_000);
 }
+
+#[test]
+fn glued_graphs_are_found_with_their_separators() {
+    for seed in 0..4 {
+        let model = erased(&common::stable_set::glued_graphs(seed, 12, 100, 20).unwrap());
+        let chosen = detect(&model).candidates.remove(0).decomposition;
+        let (tree, blocks) = (chosen.tree(), chosen.blocks().len());
+        assert!(blocks == 12 && tree.levels().len() == 7 && chosen.coupling_rows().is_empty(), "seed {seed}: {chosen}");
+        assert!((0..blocks).all(|block| tree.separator(block).len() <= 24), "seed {seed}: {chosen}");
+        assert_eq!(chosen.to_svg(&model).matches("<circle").count(), blocks);
+    }
+}

@@ -112,3 +112,32 @@ fn every_model_file_is_read() {
     let failures: Vec<_> = files.filter_map(|(file, _)| blockwise::read(data(&file)).err()).collect();
     assert!(failures.is_empty(), "{failures:?}");
 }
+
+#[test]
+#[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
+fn mv_on_detected_trees_and_on_a_star() {
+    solves("mv", 1e-6, &["tree/", "smps/sslp_5_25_50"]);
+}
+
+#[test]
+#[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
+fn mv_reproduces_the_ladder_of_bounds() {
+    let table = [
+        ("path_8x60_10", 958.0, 958.0),
+        ("path_12x36_12", 850.5, 835.0),
+        ("tree_15x36_12", 1163.1111, 1148.0),
+        ("path_15x60_12", 1618.1731, 1598.0),
+        ("tree_15x60_12", 1604.1318, 1575.0),
+    ];
+    for (name, classical, optimum) in table {
+        let model = blockwise::read(data(&format!("tree/stable_{name}.lp.gz"))).unwrap().model;
+        let model = blockwise::read_decomposition(data(&format!("tree/stable_{name}.dec")), &model).unwrap().model;
+        let root = |mv: MvLagrangian| model.solve_with(mv, &Options::default().node_limit(1)).unwrap();
+        let monomial = MvLagrangian::default().family(blockwise::ProductFamily::Monomial);
+        assert!((root(monomial.clone().degree(1)).root_bound().unwrap() - classical).abs() < 1e-4, "{name}");
+        for solution in [root(monomial.degree(2)), root(MvLagrangian::default())] {
+            assert_optimum(&solution, optimum, 0.0, name);
+            assert_eq!(solution.root_bound(), Some(optimum), "{name}");
+        }
+    }
+}

@@ -2,7 +2,7 @@
 
 use blockwise_runtime::{Backend, Candidate, Interval, Model, Result, Run, Status, detect, settings};
 
-use crate::{ColumnGeneration, Monolithic, Pscg};
+use crate::{ColumnGeneration, Monolithic, MvLagrangian, Pscg};
 
 /// The score from which detected blocks are preferred to the whole model.
 const CONVINCING: f64 = 0.55;
@@ -24,8 +24,10 @@ impl Backend for Auto {
     fn solve(&self, run: &mut Run) -> Result<Status> {
         let model = run.model().clone();
         let detected = (model.decomposition().is_none() && !model.is_continuous()).then(|| detect(&model));
-        let promising =
-            detected.as_ref().and_then(|detection| detection.chosen()).filter(|best| is_convincing(best, &model));
+        let promising = detected
+            .as_ref()
+            .and_then(|detection| detection.chosen())
+            .filter(|best| is_convincing(best, &model) || MvLagrangian::excels_on(&model, &best.decomposition));
         let blocks = model.decomposition().or(promising.map(|best| &best.decomposition));
         let blocks = blocks.filter(|blocks| blocks.blocks().len() > 1 && !model.is_continuous());
         let (pscg, colgen, whole) = (Pscg::default(), ColumnGeneration::default(), Monolithic::default());
@@ -35,6 +37,11 @@ impl Backend for Auto {
             chosen.accepts(&model)
         };
         match blocks {
+            Some(blocks) if MvLagrangian::excels_on(&model, blocks) => {
+                let mv = MvLagrangian::default();
+                announce(run, &mv, &format!("the model is set packing in {blocks}"))?;
+                mv.solve_on(blocks, run)
+            }
             Some(_) if pscg.accepts(&model).is_ok() => {
                 announce(run, &pscg, "the model has integer blocks that only variables link")?;
                 pscg.solve(run)

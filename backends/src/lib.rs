@@ -6,20 +6,25 @@
 mod auto;
 mod colgen;
 mod highs;
+mod hull;
 mod monolithic;
+mod mv;
 mod oracle;
 mod program;
 mod pscg;
 mod registry;
+mod relaxation;
 mod round;
 mod search;
 mod unbounded;
 
 pub use auto::Auto;
-pub use colgen::{ColumnGeneration, Priced, Pricing};
+pub use colgen::ColumnGeneration;
 pub use monolithic::Monolithic;
+pub use mv::{MvLagrangian, ProductFamily};
 pub use pscg::{Branching, PenaltyRule, Pscg};
 pub use registry::{BACKENDS, Configurable, backend};
+pub use relaxation::{Priced, Pricing};
 
 use blockwise_runtime::{Error, Model, Result};
 

@@ -24,3 +24,9 @@ pub fn try_visit<B: Send, T: Send>(blocks: &mut [B], work: impl Fn(&mut B) -> Re
         .map(|result| result.map_err(|error| *error))
         .collect()
 }
+
+/// The blocks at these ascending positions, each with its position, for a round that visits only those.
+pub fn some<'a, B>(blocks: &'a mut [B], positions: &[usize]) -> Vec<(usize, &'a mut B)> {
+    let (mut rest, mut next) = (blocks.iter_mut(), 0);
+    positions.iter().filter_map(|&at| Some((at, rest.nth(at - std::mem::replace(&mut next, at + 1))?))).collect()
+}

@@ -36,7 +36,15 @@ pub struct Visit<'a> {
 impl Visit<'_> {
     /// Takes a *proven* bound on this node: infinity if it is infeasible.
     pub fn prove(&mut self, bound: f64) {
-        self.bound = self.bound.max(self.rounded(bound));
+        self.prove_unrounded(self.rounded(bound));
+    }
+
+    /// Like [`prove`](Self::prove), for a method that reports its relaxation's own value. It is rounded if that closes the node.
+    pub fn prove_unrounded(&mut self, bound: f64) {
+        self.bound = self.bound.max(bound);
+        if self.rounded(self.bound) >= self.run.cutoff() {
+            self.bound = self.bound.max(self.rounded(self.bound));
+        }
         let overall = self.bound.min(self.others).min(self.run.incumbent());
         if overall.is_finite() {
             self.run.raise_bound(overall);
@@ -66,7 +74,7 @@ impl Visit<'_> {
 
     /// Whether the node holds nothing that is better than the incumbent by more than the gap.
     pub fn is_closed(&self) -> bool {
-        self.bound >= self.run.cutoff()
+        self.rounded(self.bound) >= self.run.cutoff()
     }
 
     /// Whether the node is closed or a limit is reached.
@@ -157,6 +165,7 @@ pub fn search<M: Method>(method: &mut M, root: M::Node, run: &mut Run) -> Result
         if let Some(status) = method.bound(&mut node, &mut visit)? {
             return Ok(status);
         }
+        visit.prove_unrounded(visit.bound);
         let children = if visit.is_over() { Vec::new() } else { method.split(node, &mut visit)? };
         leaves = leaves.min(visit.aside.max(visit.bound));
         let (bound, is_closed) = (visit.bound, visit.is_closed());

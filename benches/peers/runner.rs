@@ -76,9 +76,9 @@ impl Bench {
         Ok(solution)
     }
 
-    /// No objective may beat the reference's bound, and no bound its best value.
+    /// No objective may beat the reference's bound, and no bound its best value. An open instance has neither.
     pub fn check(&self, file: &str, sense: Sense, objective: Option<f64>, bound: Option<f64>) -> Result<(), Failure> {
-        let &(best, proven) = self.references.get(file).ok_or(format!("{file} has no reference value"))?;
+        let Some(&(best, proven)) = self.references.get(file) else { return Ok(()) };
         let beyond = |value: f64, limit: f64| sense.apply(value - limit) > 2e-6 * best.abs().max(1.0);
         if objective.is_some_and(|objective| beyond(proven, objective))
             || bound.is_some_and(|bound| beyond(bound, best))

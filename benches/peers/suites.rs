@@ -3,7 +3,7 @@
 use crate::gcg::Gcg;
 use crate::runner::{Bench, Failure, Terms, Timing, geometric_mean, peak_megabytes, stem};
 
-pub const NAMES: [&str; 4] = ["dcap", "stochastic", "branching", "mip"];
+pub const NAMES: [&str; 5] = ["dcap", "stochastic", "branching", "mip", "tree"];
 
 pub fn run(suite: &str, bench: &Bench) -> Result<(), Failure> {
     let smps =
@@ -20,6 +20,13 @@ pub fn run(suite: &str, bench: &Bench) -> Result<(), Failure> {
             bench,
             &smps("farmer lands chem sizes3 sslp_5_25_50 sslp_15_45_5", ""),
             "pscg",
+            Terms { cap: 120.0, ..terms },
+        ),
+        "tree" => beside_highs(
+            bench,
+            &["path_15x60_12", "tree_15x60_12", "path_15x100_20", "tree_15x100_20"]
+                .map(|name| format!("tree/stable_{name}.lp.gz")),
+            "mv",
             Terms { cap: 120.0, ..terms },
         ),
         "mip" => beside_gcg(bench, Terms { gap: 1e-6, cap: 60.0, ..terms }),

@@ -22,4 +22,4 @@ pub use solve::{
     Backend, Cancel, Event, Limits, Log, Observer, Options, Progress, Run, Setting, SettingValue, Settings, Solution,
     Status,
 };
-pub use structure::{Block, Candidate, Decomposition, Detection, IdenticalBlocks, detect};
+pub use structure::{Block, BlockTree, Candidate, Decomposition, Detection, IdenticalBlocks, detect};

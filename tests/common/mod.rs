@@ -2,6 +2,8 @@
 #![allow(dead_code)]
 
 pub mod random;
+#[path = "../../examples/stable_set/model.rs"]
+pub mod stable_set;
 
 use std::path::PathBuf;
 

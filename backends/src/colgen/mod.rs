@@ -1,26 +1,14 @@
 //! Dantzig-Wolfe column generation, and branch-and-price.
 //!
-//! The master mixes the points of each block so that the coupling rows hold. At its duals `π`, each block is priced at
-//! `c − Aᵀπ`, and `π·b` plus the blocks' proven bounds is a bound on the model.
+//! The multipliers are the duals of the master LP, smoothed toward the best ones so far.
 
-mod branch;
-mod cells;
-mod dive;
-mod generate;
-mod master;
-mod method;
-mod price;
-mod pricer;
-mod reformulation;
 mod volume;
 
 use blockwise_runtime::{Backend, Decomposition, Error, Model, Result, Run, Settings, Status, detect, settings};
 
-use crate::search::search;
+use crate::relaxation::{Ascent, Centre, End, Generator, Joints, Priced, Pricer, Pricing, Reformulation, Solver};
+use crate::search::Visit;
 use crate::{monolithic, round};
-use method::Solver;
-use pricer::Pricer;
-pub use pricer::{Priced, Pricing};
 
 settings! {
     /// Column generation inside branch-and-price, for blocks joined by coupling rows or linking variables.
@@ -48,9 +36,9 @@ impl ColumnGeneration {
             return Ok(monolithic::without_variables(run));
         }
         round::on_threads(run, |run| {
-            let mut solver = Solver::new(self, run.model(), decomposition, pricer)?;
-            let root = solver.root();
-            search(&mut solver, root, run)
+            let problem = Reformulation::new(run.model(), decomposition, Joints::Direct { merge: self.merge });
+            let generator = Generator { pricer, is_smoothed: self.smoothing, ..Generator::new(problem)? };
+            Solver::new(self, generator, self).search(run)
         })
     }
 
@@ -77,5 +65,44 @@ impl Backend for ColumnGeneration {
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
         self.solve_on(&self.blocks(run)?, None, run)
+    }
+}
+
+impl Ascent for &ColumnGeneration {
+    fn raise(&mut self, generator: &mut Generator<'_>, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<End> {
+        if visit.depth == 0 && self.smoothing && generator.has_cheap_rounds() {
+            generator.ascend(centre, visit)?;
+        }
+        generator.generate(centre, visit)
+    }
+
+    fn dives(&self) -> bool {
+        self.diving
+    }
+}
+
+struct WithPricing<F> {
+    settings: ColumnGeneration,
+    pricer: F,
+}
+
+impl ColumnGeneration {
+    /// Asks `pricer` for each block's columns before the built-in oracles. `examples/routing.rs` shows one.
+    pub fn with_pricing(self, pricer: impl Fn(&Pricing<'_>) -> Priced + Sync) -> impl Backend {
+        WithPricing { settings: self, pricer }
+    }
+}
+
+impl<F: Fn(&Pricing<'_>) -> Priced + Sync> Backend for WithPricing<F> {
+    fn name(&self) -> &str {
+        self.settings.name()
+    }
+
+    fn accepts(&self, model: &Model) -> Result<()> {
+        self.settings.accepts(model)
+    }
+
+    fn solve(&self, run: &mut Run) -> Result<Status> {
+        self.settings.solve_on(&self.settings.blocks(run)?, Some(&self.pricer), run)
     }
 }

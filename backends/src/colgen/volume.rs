@@ -6,8 +6,8 @@ use std::collections::VecDeque;
 
 use blockwise_runtime::{Interval, Result};
 
-use super::generate::{Centre, Generator};
 use crate::program::{add_scaled, dot};
+use crate::relaxation::{Centre, Generator};
 use crate::search::Visit;
 
 const MOST_ROUNDS: usize = 600;

@@ -3,6 +3,8 @@
 mod dense;
 mod general;
 mod knapsack;
+mod packing;
+pub mod products;
 #[cfg(test)]
 mod tests;
 
@@ -12,10 +14,15 @@ use crate::program::Program;
 use dense::Dense;
 use general::General;
 use knapsack::Knapsack;
+use packing::Packing;
+pub use packing::Profile;
+use products::Products;
 
 pub struct Query<'a> {
     /// For each variable of the block.
     pub costs: &'a [f64],
+    /// Further costs, on products of binary variables.
+    pub products: &'a [Products<'a>],
     /// For each variable of the block, inside its own bounds, and whole for an integer one.
     pub bounds: &'a [Interval],
     /// Only a point that costs less is wanted. Without one, the bound may be as low as this.
@@ -23,6 +30,13 @@ pub struct Query<'a> {
     /// How far the bound may stay below the best cost, if that saves a long search.
     pub slack: f64,
     pub limits: &'a Limits,
+}
+
+impl<'a> Query<'a> {
+    /// For the best point at linear costs, whatever it costs.
+    pub fn new(costs: &'a [f64], bounds: &'a [Interval], limits: &'a Limits) -> Self {
+        Self { costs, products: &[], bounds, cutoff: f64::INFINITY, slack: 0.0, limits }
+    }
 }
 
 #[derive(Debug, PartialEq)]
@@ -50,13 +64,20 @@ impl Answer {
 pub struct Oracle {
     program: Program,
     knapsack: Option<Knapsack>,
+    packing: Option<Packing>,
     dense: Option<Dense>,
     general: Option<General>,
 }
 
 impl Oracle {
     pub fn new(program: Program) -> Self {
-        Self { knapsack: Knapsack::new(&program), dense: Dense::new(&program), general: None, program }
+        Self {
+            knapsack: Knapsack::new(&program),
+            packing: Packing::new(&program),
+            dense: Dense::new(&program),
+            general: None,
+            program,
+        }
     }
 
     /// Whether a call takes microseconds, whatever the costs.
@@ -78,6 +99,16 @@ impl Oracle {
         self.knapsack.as_ref().map_or_else(Vec::new, |knapsack| knapsack.costs_by_value(query))
     }
 
+    /// Whether [`profile`](Self::profile) applies to the block.
+    pub fn has_profiles(&self) -> bool {
+        self.packing.is_some()
+    }
+
+    /// The least cost at each state of `scope` that comes within `width` of the best. `None` if that takes too long.
+    pub fn profile(&self, query: &Query<'_>, scope: &[usize], width: f64) -> Option<Profile> {
+        self.packing.as_ref()?.profile(query, scope, width)
+    }
+
     pub fn minimize(&mut self, query: &Query<'_>) -> Result<Answer> {
         if query.limits.reached().is_some() {
             return Ok(Answer::nothing(f64::NEG_INFINITY));
@@ -85,8 +116,15 @@ impl Oracle {
         if query.bounds.iter().any(|bounds| bounds.is_empty()) {
             return Ok(Answer::nothing(f64::INFINITY));
         }
-        if let Some(answer) = self.knapsack.as_ref().and_then(|knapsack| knapsack.minimize(query)) {
+        let knapsack = self.knapsack.as_ref().filter(|_| query.products.is_empty());
+        if let Some(answer) = knapsack.and_then(|knapsack| knapsack.minimize(query)) {
             return Ok(answer);
+        }
+        if let Some(answer) = self.packing.as_mut().and_then(|packing| packing.minimize(query)) {
+            return Ok(answer);
+        }
+        if !query.products.is_empty() {
+            return self.minimize_linearized(query);
         }
         if let Some(answer) = self.dense.as_mut().and_then(|dense| dense.minimize(&self.program, query)) {
             return Ok(answer);
@@ -96,5 +134,18 @@ impl Oracle {
             empty => empty.insert(General::new(&self.program)?),
         };
         general.minimize(&self.program, query)
+    }
+
+    fn minimize_linearized(&self, query: &Query<'_>) -> Result<Answer> {
+        let mut program = self.program.clone();
+        (program.costs, program.bounds) = (query.costs.to_vec(), query.bounds.to_vec());
+        query.products.iter().for_each(|products| products.linearize(&mut program));
+        let (costs, bounds) = (program.costs.clone(), program.bounds.clone());
+        let mut answer =
+            Self::new(program).minimize(&Query { costs: &costs, bounds: &bounds, products: &[], ..*query })?;
+        if let Found::Point(values) | Found::Ray(values) = &mut answer.found {
+            values.truncate(query.costs.len());
+        }
+        Ok(answer)
     }
 }

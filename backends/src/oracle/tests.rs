@@ -72,7 +72,7 @@ fn badly_scaled(random: &mut ChaCha8Rng, program: &Program) -> (Program, f64) {
 }
 
 fn query<'a>(program: &'a Program, cutoff: f64, limits: &'a Limits) -> Query<'a> {
-    Query { costs: &program.costs, bounds: &program.bounds, cutoff, slack: 0.0, limits }
+    Query { cutoff, ..Query::new(&program.costs, &program.bounds, limits) }
 }
 
 fn highs(program: &Program) -> Answer {
@@ -234,4 +234,59 @@ fn knapsack_agrees_with_the_dense_oracle() {
         answered += 1;
     }
     assert!(answered > 1000);
+}
+
+#[test]
+fn products_on_packing_blocks_agree_with_brute_force_and_mccormick() {
+    use super::products::{Form, state_of};
+    let (limits, scopes) = (Limits::default(), [[0, 3, 1, 7], [7, 2, 8, 5]]);
+    for seed in 0..600 {
+        let (mut random, mut program) = (ChaCha8Rng::seed_from_u64(seed), Program::default());
+        for _ in 0..10 {
+            let ends = [(1.0, 1.0), (0.0, 0.0)].get(random.random_range(0..14)).copied().unwrap_or((0.0, 1.0));
+            program.add_variable(random.random_range(-6.0..2.0), Interval::between(ends.0, ends.1), Kind::Integer);
+        }
+        for _ in 0..6 {
+            let clique: Vec<_> = (0..10).filter(|_| random.random_bool(0.25)).map(|at| (at, 1.0)).collect();
+            program.add_row(Interval::at_most(1.0), clique);
+        }
+        let products = scopes.each_ref().map(|scope| {
+            let form = if random.random() { Form::Monomial } else { Form::Indicator };
+            let costs =
+                (0..16).filter_map(|state| random.random_bool(0.5).then(|| (state, random.random_range(-5.0..5.0))));
+            Products { scope, form, costs: costs.collect() }
+        });
+        let cost = |point: &[f64]| {
+            let of = |own: &Products<'_>| -> f64 {
+                own.costs
+                    .iter()
+                    .filter(|cost| own.form.holds(cost.0, state_of(own.scope, point)))
+                    .map(|cost| cost.1)
+                    .sum()
+            };
+            dot(&program.costs, point) + products.iter().map(of).sum::<f64>()
+        };
+        let mut by_state = [f64::INFINITY; 8];
+        for point in (0..1 << 10).map(|set: u32| (0..10).map(|at| f64::from(set >> at & 1)).collect::<Vec<_>>()) {
+            if program.rows_hold(&point)
+                && point.iter().zip(&program.bounds).all(|(&x, bounds)| bounds.distance(x) == 0.0)
+            {
+                let least = &mut by_state[state_of(&[4, 3, 9], &point) as usize];
+                *least = least.min(cost(&point));
+            }
+        }
+        let optimum = by_state.into_iter().fold(f64::INFINITY, f64::min);
+        let (asked, mut oracle) =
+            (Query { products: &products, ..query(&program, f64::INFINITY, &limits) }, Oracle::new(program.clone()));
+        let near = |a: f64, b: f64| a == b || (a - b).abs() < 1e-6;
+        for answer in [oracle.minimize(&asked).unwrap(), oracle.minimize_linearized(&asked).unwrap()] {
+            let found = if let Found::Point(point) = &answer.found { cost(point) } else { f64::INFINITY };
+            assert!(near(answer.bound, optimum) && near(found, optimum), "seed {seed}");
+        }
+        let profile = oracle.profile(&asked, &[4, 3, 9], 3.0).unwrap();
+        for (state, least) in (0..).zip(by_state) {
+            let listed = profile.states.iter().find(|listed| listed.0 == state).map_or(profile.rest, |listed| listed.1);
+            assert!(near(listed, least.min(optimum + 3.0)), "seed {seed}");
+        }
+    }
 }

@@ -1,10 +1,9 @@
 //! One block: its oracle, its multipliers and its columns.
 
 use blockwise_runtime::{Interval, Limits, Result};
-use multiversion::multiversion;
 
-use super::hull::{Columns, Hull};
 use super::linking::{Draft, Role};
+use crate::hull::{Columns, Hull, minimize};
 use crate::oracle::{Answer, Found, Oracle, Query};
 use crate::program::{dot, fingerprint};
 
@@ -148,7 +147,7 @@ impl Block {
             (self.costs[link.local], self.bounds[link.local]) =
                 (prices.get(at).copied().unwrap_or(0.0), bounds(link.shared));
         }
-        self.oracle.minimize(&Query { costs: &self.costs, bounds: &self.bounds, cutoff, slack, limits })
+        self.oracle.minimize(&Query { cutoff, slack, ..Query::new(&self.costs, &self.bounds, limits) })
     }
 
     fn own_cost(&self, point: &[f64]) -> f64 {
@@ -258,9 +257,4 @@ impl Block {
     pub fn response(&self) -> &[f64] {
         self.recourse.as_ref().map_or(&[], |recourse| &recourse.0)
     }
-}
-
-#[multiversion(targets("x86_64+avx+avx2"))]
-fn minimize(hull: &mut Hull, centre: &[f64], multipliers: &[f64]) {
-    hull.minimize(centre, multipliers);
 }

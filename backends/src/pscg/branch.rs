@@ -4,9 +4,9 @@ use blockwise_runtime::Interval;
 
 use super::Branching;
 use super::block::Block;
-use super::hull::Column;
 use super::linking::Linking;
 use super::master::mean;
+use crate::hull::Column;
 
 /// What an integral block counts, beside the fractionality of the others.
 const LEAST_FRACTIONALITY: f64 = 0.1;

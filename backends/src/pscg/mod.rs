@@ -6,7 +6,7 @@
 
 mod block;
 mod branch;
-mod hull;
+
 mod linking;
 mod master;
 mod method;

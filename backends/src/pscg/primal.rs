@@ -160,6 +160,7 @@ impl Primal {
             |(at, bounds): (usize, &Interval)| if linking.is_felt[at] { Interval::exactly(point[at]) } else { *bounds };
         let bounds: Vec<Interval> = linking.program.bounds.iter().enumerate().map(fixed).collect();
         let query = Query {
+            products: &[],
             costs: &linking.program.costs,
             bounds: &bounds,
             cutoff: f64::INFINITY,
@@ -254,6 +255,7 @@ fn common_point(ground: &Ground<'_, '_>) -> Result<Option<Vec<f64>>> {
         }
     }
     let query = Query {
+        products: &[],
         costs: &program.costs,
         bounds: &program.bounds,
         cutoff: f64::INFINITY,

@@ -118,6 +118,11 @@ impl Model {
         Ok(Self { decomposition: Some(Arc::new(decomposition)), ..self.clone() })
     }
 
+    /// The same model without blocks, so that a backend detects its own.
+    pub fn without_decomposition(&self) -> Self {
+        Self { decomposition: None, ..self.clone() }
+    }
+
     /// The linear model of the directions in which this one goes on for ever, each entry between −1 and 1.
     ///
     /// A feasible model is unbounded exactly when the optimum of this one is below 0. Handles and the
@@ -128,15 +133,26 @@ impl Model {
             kind: Kind::Continuous,
             ..variable
         };
-        self.derived(direction, |limits| limits.directions(f64::INFINITY))
+        self.derived((Sense::Minimize, 0.0), direction, |limits| limits.directions(f64::INFINITY))
     }
 
     /// The same model with an objective of 0, in which any feasible point is optimal.
     pub fn without_objective(&self) -> Self {
-        self.derived(|variable| Variable { cost: 0.0, ..variable }, |limits| limits)
+        self.derived((Sense::Minimize, 0.0), |variable| Variable { cost: 0.0, ..variable }, |limits| limits)
     }
 
-    fn derived(&self, new_variable: impl Fn(Variable) -> Variable, new_limits: impl Fn(Interval) -> Interval) -> Self {
+    /// The same model with every variable continuous over its range. Its optimum is a bound on this one's.
+    pub fn relaxation(&self) -> Self {
+        let relaxed = |variable: Variable| Variable { bounds: variable.range(), kind: Kind::Continuous, ..variable };
+        self.derived((self.sense(), self.offset()), relaxed, |limits| limits)
+    }
+
+    fn derived(
+        &self,
+        (sense, offset): (Sense, f64),
+        new_variable: impl Fn(Variable) -> Variable,
+        new_limits: impl Fn(Interval) -> Interval,
+    ) -> Self {
         let variables: Vec<Variable> = self.variables().map(|variable| new_variable(self.variable(variable))).collect();
         let (mut rows, mut limits) = (RowBuffer::default(), Vec::new());
         for constraint in self.rows().map(|row| self.constraint(row)) {
@@ -149,8 +165,7 @@ impl Model {
         variable_names.begin_run(0, move |index| for_variables.variable_name(Var::new(index)));
         row_names.begin_run(0, move |index| for_rows.row_name(Row::new(index)));
         let (name, matrix) = (self.name().to_owned(), rows.into_matrix(variables.len()));
-        let table =
-            Table { name, sense: Sense::Minimize, offset: 0.0, variables, limits, matrix, variable_names, row_names };
+        let table = Table { name, sense, offset, variables, limits, matrix, variable_names, row_names };
         Self { decomposition: self.decomposition.clone(), ..Self::new(table, None) }
     }
 }

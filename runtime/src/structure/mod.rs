@@ -3,6 +3,7 @@
 mod decomposition;
 mod detect;
 mod identical;
+mod junction;
 mod picture;
 mod scopes;
 
@@ -11,6 +12,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 pub use decomposition::{Block, Decomposition};
 pub use detect::{Candidate, Detection, detect};
 pub use identical::IdenticalBlocks;
+pub use junction::BlockTree;
 pub(crate) use scopes::Scope;
 
 fn hash(value: &impl Hash) -> u64 {

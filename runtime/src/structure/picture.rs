@@ -1,4 +1,6 @@
-//! Draws the matrix as SVG, as given and sorted by block. Nonzeros fall into a grid, so the size has a limit.
+//! Draws the matrix as SVG, as given and sorted by block, and the tree of the blocks.
+//!
+//! Nonzeros fall into a grid and a large tree is cut short, so the size has a limit.
 
 use std::fmt::Write;
 
@@ -11,6 +13,10 @@ const CELLS: usize = 160;
 /// The side of a picture, and the space around it, in pixels.
 const SIDE: usize = 480;
 const MARGIN: usize = 24;
+
+/// The most blocks of a tree that are drawn, and the height of one of its levels in pixels.
+const DRAWN: usize = 32;
+const LEVEL: usize = 56;
 
 /// The blocks' colours in turn, and last the border's.
 const COLOURS: [&str; 8] = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7b61c9", "#444"];
@@ -26,6 +32,8 @@ fn places(homes: &[Option<usize>]) -> (Vec<usize>, usize) {
 
 impl Decomposition {
     /// An SVG picture of the model's matrix, as given and sorted by block, with the borders shaded.
+    ///
+    /// Where variables link the blocks, their [tree](Self::tree) stands below it.
     pub fn to_svg(&self, model: &Model) -> String {
         let (mut row_homes, mut homes) = (vec![None; model.rows().len()], vec![None; model.variables().len()]);
         for (at, block) in self.blocks().iter().enumerate() {
@@ -34,7 +42,9 @@ impl Decomposition {
         }
         self.shared_rows().iter().for_each(|row| row_homes[row.index()] = None);
         self.linking_variables().iter().for_each(|variable| homes[variable.index()] = None);
-        let (width, height) = (2 * SIDE + 3 * MARGIN, SIDE + 3 * MARGIN);
+        let (tree, tree_height) =
+            if self.linking_variables().is_empty() { (String::new(), 0) } else { self.draw_tree() };
+        let (width, height) = (2 * SIDE + 3 * MARGIN, SIDE + 3 * MARGIN + tree_height);
         let mut svg = format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {width} {height}\" width=\"{width}\" height=\"{height}\" \
              font-family=\"sans-serif\" font-size=\"13\">\n<rect width=\"{width}\" height=\"{height}\" fill=\"white\"/>\n"
@@ -71,8 +81,69 @@ impl Decomposition {
                 paths(&cells, across),
             );
         }
-        svg + "</svg>\n"
+        svg + &tree + "</svg>\n"
     }
+
+    /// The top of the tree, with the size of each bag in its node and of each separator on its edge, and its height.
+    fn draw_tree(&self) -> (String, usize) {
+        let tree = self.tree();
+        let by_depth =
+            tree.levels().iter().enumerate().flat_map(|(depth, level)| level.iter().map(move |&at| (at, depth)));
+        let drawn: Vec<(usize, usize)> = by_depth.take(DRAWN).collect();
+        let parents: Vec<Option<usize>> = drawn
+            .iter()
+            .map(|&(block, _)| drawn.iter().position(|other| Some(other.0) == tree.parent(block)))
+            .collect();
+        let centres = centres(&parents);
+        let place = |at: usize| ((2 * SIDE + MARGIN) as f64 * centres[at], (drawn[at].1 * LEVEL + MARGIN) as f64);
+        let (mut edges, mut nodes) = (String::new(), String::new());
+        for (at, &(block, _)) in drawn.iter().enumerate() {
+            let ((x, y), bag) = (place(at), self.blocks()[block].variables.len());
+            if let Some((top_x, top_y)) = parents[at].map(place) {
+                let _ = writeln!(edges, "<path d=\"M{top_x:.0} {top_y}V{}H{x:.0}V{y}\"/>", top_y + 20.0);
+                let _ = write!(
+                    nodes,
+                    "<text x=\"{:.0}\" y=\"{}\">{}</text>",
+                    x + 10.0,
+                    y - 19.0,
+                    tree.separator(block).len()
+                );
+            }
+            let _ = writeln!(
+                nodes,
+                "<circle cx=\"{x:.0}\" cy=\"{y}\" r=\"14\" fill=\"white\" stroke-width=\"2\" stroke=\"{}\"/>\
+                 <text x=\"{x:.0}\" y=\"{}\">{bag}</text>",
+                COLOURS[block % BORDER],
+                y + 4.0
+            );
+        }
+        let part = if drawn.len() < self.blocks().len() { format!(", its top {DRAWN} blocks") } else { String::new() };
+        let cycles = if tree.is_exact() { "" } else { "; further shared variables close cycles" };
+        let svg = format!(
+            "<g transform=\"translate({MARGIN} {})\"><text y=\"-6\">The tree{part}: variables in each block, and shared on each edge{cycles}</text>\n\
+             <g fill=\"none\" stroke=\"#888\">\n{edges}</g>\n<g font-size=\"11\" text-anchor=\"middle\">\n{nodes}</g></g>\n",
+            SIDE + 4 * MARGIN
+        );
+        (svg, drawn.last().map_or(0, |deepest| deepest.1) * LEVEL + 4 * MARGIN)
+    }
+}
+
+/// Where each node stands across the picture, from 0 to 1: in the middle of its leaves. Parents come first.
+fn centres(parents: &[Option<usize>]) -> Vec<f64> {
+    let (mut leaves, mut total) = (vec![0.0_f64; parents.len()], 0.0);
+    for at in (0..parents.len()).rev() {
+        let own = leaves[at].max(1.0);
+        leaves[at] = own;
+        *parents[at].map_or(&mut total, |parent| &mut leaves[parent]) += own;
+    }
+    let (mut next_free, mut next_root, mut centres) = (vec![0.0; parents.len()], 0.0, Vec::new());
+    for (at, parent) in parents.iter().enumerate() {
+        let free = parent.map_or(&mut next_root, |parent| &mut next_free[parent]);
+        let left = std::mem::replace(free, *free + leaves[at]);
+        next_free[at] = left;
+        centres.push((left + leaves[at] / 2.0) / total);
+    }
+    centres
 }
 
 /// One path for each colour, with a line for each run of cells.

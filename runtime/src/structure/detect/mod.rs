@@ -6,6 +6,7 @@ mod borders;
 mod classes;
 mod incidence;
 mod partition;
+mod regions;
 mod score;
 mod tree;
 

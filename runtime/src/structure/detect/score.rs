@@ -7,6 +7,9 @@ use super::{NONE, Proposal};
 /// A block with at most this many rows times variables has a fast oracle.
 const SMALL_BLOCK: usize = 30_000;
 
+/// So does a set-packing block with at most this many variables.
+const SMALL_PACKING: usize = 128;
+
 pub(super) struct Rating {
     pub score: f64,
     pub reason: String,
@@ -45,7 +48,9 @@ impl Rating {
             tally.nonzeros += f64::from(nonzeros);
             tally.largest_nonzeros = tally.largest_nonzeros.max(f64::from(nonzeros));
             tally.in_knapsacks += share(rows.len() == 1 && kind == RowType::Knapsack);
-            tally.in_small_blocks += share(rows.len() * variables <= SMALL_BLOCK);
+            let is_packing = has_integer && rows.iter().all(|&row| incidence.types[row as usize] == RowType::Packing);
+            tally.in_small_blocks +=
+                share(rows.len() * variables <= SMALL_BLOCK || is_packing && variables <= SMALL_PACKING);
             tally.in_strong_blocks += share(!is_integral);
         }
         let count = |keep: fn(u32) -> bool| holders.iter().filter(|holder| keep(holder.1)).count() as f64;

@@ -1,15 +1,16 @@
 //! Tree decompositions of the intersection graph, in which variables are adjacent when they share a row.
 //!
 //! Eliminating a variable makes its neighbours a clique; they and it are its bag, and the first of them to go is its
-//! parent. Bags are merged upward until a separator is small beside what lies below it.
+//! parent. The tree is cut at its narrowest separators first, wherever both sides stay large beside the separator.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeSet, BinaryHeap};
 
 use petgraph::graph::{NodeIndex, UnGraph};
 
 use super::Proposal;
 use super::incidence::Incidence;
+use super::regions::{Regions, thin};
 
 /// A longer row is set aside to couple the blocks, since its clique alone would make the tree too wide.
 const LONGEST_ROW: usize = 64;
@@ -19,13 +20,21 @@ const WIDEST: usize = 200;
 /// How many neighbours an elimination may look at, for each nonzero and in any case.
 const WORK: (usize, usize) = (20, 3_000_000);
 
+/// Minimum degree may look at this many more for each nonzero, up to a limit: wide bags of short rows need them.
+const MORE_WORK: (usize, usize) = (1500, 300_000_000);
+
 /// The fewest variables of its own that make a block worth an oracle call.
 const SMALLEST_BLOCK: usize = 8;
 
+/// Which variable goes next: the one with the least of this.
 #[derive(Clone, Copy)]
-enum Rule {
-    Degree,
+enum Rule<'a> {
+    /// Neighbours. The marked variables go after all others.
+    Degree(&'a [bool]),
+    /// Edges that it would add.
     Fill,
+    /// Neighbours and gone variables that it is connected to, so that all regions grow in step.
+    Region,
 }
 
 /// Proposes a tree's blocks for each rule, and returns the least width if no row was set aside.
@@ -33,8 +42,17 @@ pub(super) fn propose(incidence: &Incidence, consider: &mut dyn FnMut(Proposal))
     let budget = WORK.0 * incidence.rows.total() + WORK.1;
     let graph = intersection_graph(incidence, budget / 8)?;
     let mut widths = Vec::new();
-    for (rule, name) in [(Rule::Degree, "degree"), (Rule::Fill, "fill")] {
-        let Some(tree) = Elimination::of(&graph, rule, budget) else { break };
+    let more = (MORE_WORK.0 * incidence.rows.total()).min(MORE_WORK.1);
+    let more = if incidence.rows.total() <= 4 * incidence.rows.len() { more } else { 0 };
+    // Minimum degree eats into a separator once one side of it is gone, unless that is known and kept for last.
+    let between = Elimination::of(&graph, Rule::Region, budget + more).map(|tree| thin(&graph, tree.regions()));
+    let rules = [
+        (Some(Rule::Degree(&[])), "minimum degree", more),
+        (between.as_deref().map(Rule::Degree), "growing regions", more),
+        (Some(Rule::Fill), "minimum fill", 0),
+    ];
+    for (rule, name, more) in rules {
+        let Some(tree) = rule.and_then(|rule| Elimination::of(&graph, rule, budget + more)) else { continue };
         widths.push(tree.separators.iter().map(Vec::len).max().unwrap_or(0));
         let groups = tree.groups();
         let label = |terms: &[u32]| {
@@ -45,7 +63,7 @@ pub(super) fn propose(incidence: &Incidence, consider: &mut dyn FnMut(Proposal))
             first.map(|&variable| groups[variable as usize])
         };
         consider(Proposal::new(
-            format!("a tree decomposition by minimum {name}"),
+            format!("a tree decomposition by {name}"),
             incidence.rows.iter().map(label),
             groups.len(),
         ));
@@ -74,22 +92,20 @@ struct Elimination {
     order: Vec<usize>,
     /// Each variable's position in the order.
     places: Vec<usize>,
-    /// Each variable's neighbours when it went, ascending.
+    /// Each variable's neighbours when it went.
     separators: Vec<Vec<u32>>,
 }
 
 impl Elimination {
     /// `None` if the tree gets too wide or takes too much work.
-    fn of(graph: &UnGraph<(), ()>, rule: Rule, mut budget: usize) -> Option<Self> {
-        let neighbours_of = |node| {
-            let mut list: Vec<u32> = graph.neighbors(node).map(|other| other.index() as u32).collect();
-            list.sort_unstable();
-            list
-        };
+    fn of(graph: &UnGraph<(), ()>, rule: Rule<'_>, mut budget: usize) -> Option<Self> {
+        let neighbours_of = |node| graph.neighbors(node).map(|other| other.index() as u32).collect();
         let mut neighbours: Vec<Vec<u32>> = graph.node_indices().map(neighbours_of).collect();
+        let (mut is_marked, mut regions) = (vec![false; neighbours.len()], Regions::new(neighbours.len()));
         let (mut order, mut places) = (Vec::new(), vec![usize::MAX; neighbours.len()]);
-        let mut keys =
-            (0..neighbours.len()).map(|at| key(&neighbours, at, rule, &mut budget)).collect::<Option<Vec<_>>>()?;
+        let mut keys = (0..neighbours.len())
+            .map(|at| key(&neighbours, at, rule, &mut is_marked, &mut budget))
+            .collect::<Option<Vec<_>>>()?;
         let mut queue: BinaryHeap<_> =
             keys.iter().enumerate().map(|(variable, &key)| Reverse((key, variable))).collect();
         while let Some(Reverse((queued, variable))) = queue.pop() {
@@ -99,16 +115,21 @@ impl Elimination {
             let clique = Some(neighbours[variable].clone()).filter(|clique| clique.len() <= WIDEST)?;
             places[variable] = order.len();
             order.push(variable);
+            clique.iter().for_each(|&member| is_marked[member as usize] = true);
+            is_marked[variable] = true;
             for &member in &clique {
                 let list = &mut neighbours[member as usize];
                 budget = budget.checked_sub(list.len() + clique.len())?;
-                list.extend(&clique);
-                list.sort();
-                list.dedup();
-                list.retain(|&other| other != member && other as usize != variable);
+                list.retain(|&other| !is_marked[other as usize]);
+                list.extend(clique.iter().filter(|&&other| other != member));
+            }
+            clique.iter().for_each(|&member| is_marked[member as usize] = false);
+            if matches!(rule, Rule::Region) {
+                regions.absorb(variable, &clique);
             }
             for member in clique.into_iter().map(|member| member as usize) {
-                keys[member] = key(&neighbours, member, rule, &mut budget)?;
+                keys[member] =
+                    key(&neighbours, member, rule, &mut is_marked, &mut budget)? + regions.size_beside(member);
                 queue.push(Reverse((keys[member], member)));
             }
         }
@@ -119,35 +140,84 @@ impl Elimination {
         self.separators[variable].iter().map(|&other| other as usize).min_by_key(|&other| self.places[other])
     }
 
-    /// For each variable, the top of the merged bag that it is in.
-    fn groups(&self) -> Vec<usize> {
-        let (mut sizes, mut merged_into) = (vec![1; self.order.len()], vec![None; self.order.len()]);
+    /// The region of each variable. It is `None` for those that join two large regions, and for all above them.
+    fn regions(&self) -> Vec<Option<usize>> {
+        let (mut sizes, mut large_children) = (vec![1; self.order.len()], vec![0; self.order.len()]);
         for &variable in &self.order {
             let Some(parent) = self.parent(variable) else { continue };
+            let is_large = sizes[variable] >= SMALLEST_BLOCK.max(self.separators[variable].len() / 2);
+            sizes[parent] += sizes[variable];
+            large_children[parent] += if large_children[variable] > 1 { 2 } else { usize::from(is_large) };
+        }
+        let mut regions = vec![None; self.order.len()];
+        for &variable in self.order.iter().rev().filter(|&&variable| large_children[variable] <= 1) {
+            let is_large = sizes[variable] >= SMALLEST_BLOCK;
+            regions[variable] =
+                self.parent(variable).and_then(|parent| regions[parent]).or(is_large.then_some(variable));
+        }
+        regions
+    }
+
+    /// For each variable, the top of the merged bag that it is in.
+    fn groups(&self) -> Vec<usize> {
+        let mut parents: Vec<Option<usize>> = (0..self.order.len()).map(|variable| self.parent(variable)).collect();
+        let mut children = vec![BTreeSet::new(); parents.len()];
+        for (variable, parent) in parents.iter().enumerate() {
+            parent.iter().for_each(|&parent| _ = children[parent].insert(variable));
+        }
+        let mut narrowest_first = self.order.clone();
+        narrowest_first.sort_by_key(|&variable| self.separators[variable].len());
+        for variable in narrowest_first {
+            let Some(parent) = parents[variable].take() else { continue };
+            children[parent].remove(&variable);
             let width = self.separators[variable].len();
-            let is_narrow = width <= self.separators[parent].len() && 2 * sizes[variable] >= 3 * width;
-            if !is_narrow || sizes[variable] < SMALLEST_BLOCK {
-                sizes[parent] += sizes[variable];
-                merged_into[variable] = Some(parent);
+            let least = width + SMALLEST_BLOCK.max(3 * width / 2);
+            if ![variable, parent].iter().all(|&side| self.bag_reaches(side, least, &parents, &children)) {
+                parents[variable] = Some(parent);
+                children[parent].insert(variable);
             }
         }
         let mut groups: Vec<usize> = (0..self.order.len()).collect();
         for &variable in self.order.iter().rev() {
-            groups[variable] = merged_into[variable].map_or(variable, |parent| groups[parent]);
+            groups[variable] = parents[variable].map_or(variable, |parent| groups[parent]);
         }
         groups
     }
+
+    /// Whether the piece of the tree around `start` holds `least` variables, the separator above it included.
+    fn bag_reaches(&self, start: usize, least: usize, parents: &[Option<usize>], children: &[BTreeSet<usize>]) -> bool {
+        let (mut size, mut open) = (0, vec![(start, start)]);
+        while let Some((at, from)) = open.pop() {
+            size += 1 + if parents[at].is_none() { self.separators[at].len() } else { 0 };
+            let others = parents[at].iter().chain(&children[at]).filter(|&&next| next != from);
+            open.extend(others.take(least).map(|&next| (next, at)));
+            if size + open.len() >= least {
+                return true;
+            }
+        }
+        false
+    }
 }
 
-/// The degree, or the number of edges that eliminating the variable would add.
-fn key(neighbours: &[Vec<u32>], variable: usize, rule: Rule, budget: &mut usize) -> Option<usize> {
+/// The variable's rank under a rule, but for the regions beside it.
+fn key(
+    neighbours: &[Vec<u32>],
+    variable: usize,
+    rule: Rule<'_>,
+    is_marked: &mut [bool],
+    budget: &mut usize,
+) -> Option<usize> {
     let own = &neighbours[variable];
-    if matches!(rule, Rule::Degree) || own.len() > WIDEST {
-        return Some(own.len() * own.len());
+    match rule {
+        Rule::Degree(last) if last.get(variable) == Some(&true) => return Some(neighbours.len() + own.len()),
+        Rule::Degree(_) | Rule::Region => return Some(own.len()),
+        Rule::Fill if own.len() > WIDEST => return Some(own.len() * own.len()),
+        Rule::Fill => {}
     }
-    *budget = budget.checked_sub(own.len() * own.len())?;
-    let missing = |(at, &member): (usize, &u32)| {
-        own[..at].iter().filter(|other| neighbours[member as usize].binary_search(other).is_err()).count()
-    };
-    Some(own.iter().enumerate().map(missing).sum())
+    let reached = own.iter().map(|&member| &neighbours[member as usize]);
+    *budget = budget.checked_sub(reached.clone().map(Vec::len).sum())?;
+    own.iter().for_each(|&member| is_marked[member as usize] = true);
+    let present = reached.flatten().filter(|&&other| is_marked[other as usize]).count();
+    own.iter().for_each(|&member| is_marked[member as usize] = false);
+    Some((own.len() * own.len().saturating_sub(1) - present) / 2)
 }

@@ -40,10 +40,17 @@ pub struct Generator<'a> {
     pub is_smoothed: bool,
     /// In a dive, bounds hold only under its fixings, and are not reported.
     pub is_diving: bool,
+    /// Whether to go on to the relaxation's own value, where rounding would allow an earlier end.
+    pub is_thorough: bool,
     pub rounds: usize,
 }
 
 impl Generator<'_> {
+    pub fn new(problem: Reformulation) -> Result<Self> {
+        let master = Master::new(&problem)?;
+        Ok(Self { pricer: None, problem, master, is_smoothed: true, is_diving: false, is_thorough: false, rounds: 0 })
+    }
+
     /// `centre` holds the duals to start from, and ends as the best that were found.
     pub fn generate(&mut self, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<End> {
         centre.duals.truncate(self.problem.limits.len());
@@ -74,9 +81,12 @@ impl Generator<'_> {
         Ok(End::Closed)
     }
 
-    fn closes(&self, bound: f64, visit: &mut Visit<'_>) -> bool {
-        if !self.is_diving {
-            visit.prove(bound);
+    /// Reports a bound, unless it is that of a dive, and says whether it reaches the cutoff.
+    pub fn closes(&self, bound: f64, visit: &mut Visit<'_>) -> bool {
+        match (self.is_diving, self.is_thorough) {
+            (true, _) => {}
+            (false, true) => visit.prove_unrounded(bound),
+            (false, false) => visit.prove(bound),
         }
         visit.rounded(bound) >= visit.run.cutoff()
     }
@@ -85,7 +95,7 @@ impl Generator<'_> {
         let objective = self.master.objective + visit.run.model().offset();
         let noise = 1e-3 * visit.run.allowed_gap(objective).min(1e-6 * objective.abs().max(1.0));
         // Once rounding has closed the distance, further rounds only sharpen the duals for fixing and branching.
-        let is_sharp = self.is_diving || objective - bound <= 0.05 * (visit.target() - bound);
+        let is_sharp = self.is_diving || !self.is_thorough && objective - bound <= 0.05 * (visit.target() - bound);
         objective - bound <= noise || is_sharp && visit.rounded(bound) >= objective - noise
     }
 

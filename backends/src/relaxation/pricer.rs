@@ -1,9 +1,8 @@
 //! A user's closure as the oracle of some blocks.
 
 use blockwise_runtime::tolerance::INTEGRALITY;
-use blockwise_runtime::{Backend, Error, Interval, Model, Result, Run, Status, Var};
+use blockwise_runtime::{Error, Interval, Result, Var};
 
-use super::ColumnGeneration;
 use super::reformulation::Class;
 use crate::oracle::{Answer, Found, Query};
 use crate::program::dot;
@@ -77,30 +76,4 @@ pub fn ask(pricer: Pricer<'_>, class: &Class, query: &Query<'_>, needs_proof: bo
     let is_inside = point.iter().zip(query.bounds).all(|(&value, bounds)| bounds.distance(value) == 0.0);
     let bound = if is_optimal { dot(query.costs, &point) } else { f64::NEG_INFINITY };
     Ok(is_inside.then_some(Answer { bound, found: Found::Point(point) }))
-}
-
-struct WithPricing<F> {
-    settings: ColumnGeneration,
-    pricer: F,
-}
-
-impl ColumnGeneration {
-    /// Asks `pricer` for each block's columns before the built-in oracles. `examples/routing.rs` shows one.
-    pub fn with_pricing(self, pricer: impl Fn(&Pricing<'_>) -> Priced + Sync) -> impl Backend {
-        WithPricing { settings: self, pricer }
-    }
-}
-
-impl<F: Fn(&Pricing<'_>) -> Priced + Sync> Backend for WithPricing<F> {
-    fn name(&self) -> &str {
-        self.settings.name()
-    }
-
-    fn accepts(&self, model: &Model) -> Result<()> {
-        self.settings.accepts(model)
-    }
-
-    fn solve(&self, run: &mut Run) -> Result<Status> {
-        self.settings.solve_on(&self.settings.blocks(run)?, Some(&self.pricer), run)
-    }
 }

@@ -21,6 +21,7 @@ const REDUCED_COST: f64 = 2e-7;
 /// The pool is thinned out when it holds this many columns for each row, and this many more.
 const POOL: (usize, usize) = (12, 300);
 
+#[derive(Clone)]
 pub struct Column {
     pub class: usize,
     pub values: Vec<f64>,
@@ -38,7 +39,8 @@ pub struct Column {
 
 impl Column {
     pub fn new(problem: &Reformulation, class: usize, values: Vec<f64>, is_ray: bool) -> Self {
-        let (cost, image) = (dot(&problem.classes[class].costs, &values), problem.classes[class].image(&values));
+        let (cost, image) =
+            (dot(&problem.classes[class].costs, &values), problem.classes[class].image(&values, is_ray));
         Self { class, values, is_ray, cost, image, weight: 0.0, fixed: 0.0, is_allowed: true, used: 0 }
     }
 

@@ -123,10 +123,9 @@ pub fn children(
         problem.directs.iter().zip(&master.direct_values).enumerate().filter(|(_, (direct, _))| direct.is_integer);
     candidates.extend(directs.map(|(variable, (_, &value))| (Place { class: None, variable }, value)));
     for (at, class) in problem.classes.iter().enumerate().filter(|(_, class)| class.members.len() == 1) {
-        let own = mix(class, &used[at])
-            .into_iter()
-            .enumerate()
-            .filter(|&(variable, _)| class.is_integer(variable) && class.copies[variable].is_none());
+        let own = mix(class, &used[at]).into_iter().enumerate().filter(|&(variable, _)| {
+            class.is_integer(variable) && class.copies[variable].is_none_or(|link| link >= problem.direct_links)
+        });
         candidates.extend(own.map(|(variable, value)| (Place { class: Some(at), variable }, value)));
     }
     let scored = candidates
@@ -141,7 +140,10 @@ pub fn children(
         let child = |(side, half): (usize, Interval)| {
             let mut region = region.clone();
             match place.class {
-                Some(class) => region.cells[class][0].narrow(place.variable, half),
+                Some(class) => match problem.classes[class].copies[place.variable] {
+                    Some(link) => region.narrow_copies(problem, link, half),
+                    None => region.cells[class][0].narrow(place.variable, half),
+                },
                 None => region.narrow_direct(problem, place.variable, half),
             }
             (region, Some((place, side, half.distance(value))))

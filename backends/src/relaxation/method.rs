@@ -2,18 +2,16 @@
 
 use std::sync::Arc;
 
-use blockwise_runtime::{Decomposition, Interval, Model, Result, Status};
+use blockwise_runtime::{Backend, Interval, Result, Run, Status};
 
-use super::ColumnGeneration;
 use super::branch::{self, Change, Pseudocosts};
 use super::cells::Region;
 use super::generate::{Centre, End, Generator};
-use super::master::Master;
+
 use super::price::reduced_costs;
-use super::pricer::Pricer;
-use super::reformulation::Reformulation;
+
 use crate::oracle::Query;
-use crate::search::{Method, Visit};
+use crate::search::{Method, Visit, search};
 use crate::unbounded;
 
 /// Dives may take this share of all pricing rounds.
@@ -26,8 +24,21 @@ pub struct Node {
     change: Option<Change>,
 }
 
-pub struct Solver<'a> {
-    settings: &'a ColumnGeneration,
+/// How a method moves the multipliers.
+pub trait Ascent {
+    /// Raises the bound of the master's region from `centre`. If it converges, the master holds a solution to branch on.
+    fn raise(&mut self, generator: &mut Generator<'_>, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<End>;
+
+    /// Whether to dive for feasible points.
+    fn dives(&self) -> bool {
+        true
+    }
+}
+
+pub struct Solver<'a, A> {
+    /// It solves the helper models that tell an unbounded model from an infeasible one.
+    backend: &'a dyn Backend,
+    ascent: A,
     generator: Generator<'a>,
     pseudocosts: Pseudocosts,
     /// The children of the node that was bounded last, chosen before any dive disturbs the master.
@@ -35,7 +46,7 @@ pub struct Solver<'a> {
     diving_rounds: usize,
 }
 
-impl Method for Solver<'_> {
+impl<A: Ascent> Method for Solver<'_, A> {
     type Node = Node;
 
     fn bound(&mut self, node: &mut Node, visit: &mut Visit<'_>) -> Result<Option<Status>> {
@@ -48,15 +59,12 @@ impl Method for Solver<'_> {
             return Ok(None);
         }
         self.generator.master.enter(node.region.clone())?;
-        if visit.depth == 0 && self.settings.smoothing && self.generator.has_cheap_rounds() {
-            self.generator.ascend(&mut centre, visit)?;
-        }
-        let end = self.generator.generate(&mut centre, visit)?;
+        let end = self.ascent.raise(&mut self.generator, &mut centre, visit)?;
         if let Some(change) = node.change.filter(|_| (centre.bound - node.centre.bound).is_finite()) {
             self.pseudocosts.learn(change, centre.bound - node.centre.bound);
         }
         match end {
-            End::Unbounded => return Ok(unbounded::verdict(self.settings, visit.run)?.or(Some(Status::Stalled))),
+            End::Unbounded => return Ok(unbounded::verdict(self.backend, visit.run)?.or(Some(Status::Stalled))),
             End::Closed | End::Stopped => return Ok(None),
             End::Converged => {}
         }
@@ -81,28 +89,15 @@ impl Method for Solver<'_> {
     }
 }
 
-impl<'a> Solver<'a> {
-    pub fn new(
-        settings: &'a ColumnGeneration,
-        model: &Model,
-        decomposition: &Decomposition,
-        pricer: Option<Pricer<'a>>,
-    ) -> Result<Self> {
-        let problem = Reformulation::new(model, decomposition, settings.merge);
-        let generator = Generator {
-            master: Master::new(&problem)?,
-            problem,
-            pricer,
-            is_smoothed: settings.smoothing,
-            is_diving: false,
-            rounds: 0,
-        };
-        Ok(Self { settings, generator, pseudocosts: Pseudocosts::default(), children: Vec::new(), diving_rounds: 0 })
+impl<'a, A: Ascent> Solver<'a, A> {
+    pub fn new(backend: &'a dyn Backend, generator: Generator<'a>, ascent: A) -> Self {
+        Self { backend, ascent, generator, pseudocosts: Pseudocosts::default(), children: Vec::new(), diving_rounds: 0 }
     }
 
-    pub fn root(&self) -> Node {
+    pub fn search(mut self, run: &mut Run) -> Result<Status> {
         let centre = Arc::new(Centre { duals: Vec::new(), bound: f64::NEG_INFINITY });
-        Node { region: self.generator.master.region.clone(), centre, change: None }
+        let root = Node { region: self.generator.master.region.clone(), centre, change: None };
+        search(&mut self, root, run)
     }
 
     /// The duals of an LP's coupling rows. Those of the blocks' rows stay unknown.
@@ -121,7 +116,7 @@ impl<'a> Solver<'a> {
 
     fn find_points(&mut self, centre: &Centre, visit: &mut Visit<'_>) -> Result<()> {
         let start = self.generator.rounds;
-        if self.settings.diving && !self.children.is_empty() && self.diving_rounds as f64 <= DIVING_SHARE * start as f64
+        if self.ascent.dives() && !self.children.is_empty() && self.diving_rounds as f64 <= DIVING_SHARE * start as f64
         {
             self.generator.dive(centre, if visit.depth == 0 { 3 * start } else { start }, visit)?;
             self.diving_rounds += self.generator.rounds - start + 1;
@@ -136,11 +131,16 @@ impl<'a> Solver<'a> {
     /// Takes from the children each value of a variable that would lift the Lagrangian bound to the cutoff.
     fn fix_by_reduced_cost(&mut self, region: &Region, centre: &Centre, visit: &mut Visit<'_>) {
         let mut least_cut_off = f64::INFINITY;
-        for (at, class) in
-            self.generator.problem.classes.iter().enumerate().filter(|(_, class)| class.members.len() == 1)
+        for (at, class) in self
+            .generator
+            .problem
+            .classes
+            .iter()
+            .enumerate()
+            .filter(|(_, class)| class.members.len() == 1 && class.sides.is_empty())
         {
             let (costs, bounds) = (reduced_costs(class, 1.0, &centre.duals), &region.cells[at][0].bounds);
-            let query = Query { costs: &costs, bounds, cutoff: f64::INFINITY, slack: 0.0, limits: visit.run.limits() };
+            let query = Query::new(&costs, bounds, visit.run.limits());
             for (variable, [at_lower, at_upper]) in class.oracle.costs_by_value(&query) {
                 let worse = visit.rounded(centre.bound + (at_lower - at_upper).abs());
                 if worse >= visit.run.cutoff() {

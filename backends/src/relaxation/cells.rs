@@ -61,13 +61,17 @@ impl Region {
     /// Narrows a direct variable, and its copies with it.
     pub fn narrow_direct(&mut self, problem: &Reformulation, direct: usize, to: Interval) {
         self.directs[direct] = meet(self.directs[direct], to);
+        if direct < problem.direct_links {
+            self.narrow_copies(problem, direct, to);
+        }
+    }
+
+    /// Narrows every block's copy of a linking variable.
+    pub fn narrow_copies(&mut self, problem: &Reformulation, link: usize, to: Interval) {
         for (class, cells) in problem.classes.iter().zip(&mut self.cells) {
-            class
-                .copies
-                .iter()
-                .position(|&copy| copy == Some(direct))
-                .into_iter()
-                .for_each(|local| cells[0].narrow(local, to));
+            if let Some(local) = class.copies.iter().position(|&copy| copy == Some(link)) {
+                cells[0].narrow(local, to);
+            }
         }
     }
 

@@ -3,6 +3,8 @@
 //! `min cost + λ·x + ½ Σ ρ (x − z)²` over `(cost, x)` in the hull is solved by an active-set method after Wolfe.
 //! The active columns are affinely independent, and their differences from the first are kept orthogonalised.
 
+use multiversion::multiversion;
+
 use crate::program::{add_scaled, dot, largest};
 
 /// A column that keeps this share of its squared length under orthogonalisation is independent of the others.
@@ -17,7 +19,7 @@ pub struct Column {
     pub cost: f64,
     pub weight: f64,
     pub is_ray: bool,
-    /// A hash of its integer values. Any mix of columns with one pattern is a point of the block.
+    /// Any mix of columns with one pattern is a point of the block.
     pub pattern: u32,
     idle: u8,
 }
@@ -65,6 +67,11 @@ impl Columns {
             self.list.push(*column);
             self.values.extend_from_slice(values);
         }
+    }
+
+    /// The same columns in another space.
+    pub fn with_values(&self, size: usize, values: impl FnMut(&Column) -> Vec<f64>) -> Self {
+        Self { size, list: self.list.clone(), values: self.list.iter().flat_map(values).collect() }
     }
 
     /// Counts a pricing round, and drops the columns that have been idle for too many.
@@ -134,6 +141,7 @@ impl Hull {
         self.active.clear();
         self.active.extend((0..self.columns.list.len()).filter(|&column| self.columns.list[column].weight > 0.0));
         self.refactor(0);
+        self.update_mix();
     }
 
     /// Minimises for the centre `z` and the multipliers `λ`.
@@ -299,4 +307,9 @@ impl Hull {
         self.refactor(blocked?);
         blocked
     }
+}
+
+#[multiversion(targets("x86_64+avx+avx2"))]
+pub fn minimize(hull: &mut Hull, centre: &[f64], multipliers: &[f64]) {
+    hull.minimize(centre, multipliers);
 }

@@ -1,0 +1,25 @@
+//! The Lagrangian relaxation of the rows between blocks, on which `colgen` and `mv` are built.
+//!
+//! At multipliers `π`, each block is priced at `c − Aᵀπ`, and `π·b` plus the blocks' proven bounds is a bound on the
+//! model. A master mixes the priced points so that the rows hold. The methods differ in the rows that they relax and in
+//! how they move `π`, which is their [`Ascent`]. Branching and diving are the same for all.
+
+mod branch;
+mod cells;
+mod dive;
+mod generate;
+mod master;
+mod method;
+mod price;
+mod pricer;
+mod proximal;
+mod reformulation;
+
+pub use generate::{Centre, End, Generator};
+pub use master::{Column, Master};
+pub use method::{Ascent, Solver};
+pub use price::priced_products;
+pub use price::reduced_costs;
+pub use pricer::{Priced, Pricer, Pricing};
+pub use proximal::Proximal;
+pub use reformulation::{Class, Joints, Reformulation, Side};
