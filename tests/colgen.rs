@@ -32,6 +32,7 @@ fn unbounded(seed: u64) -> Model {
             linking: seed.is_multiple_of(2),
             open: true,
             tight: true,
+            convex: false,
             continuous: seed.is_multiple_of(3),
         },
     )

@@ -200,6 +200,49 @@ fn a_written_model_reads_back_the_same() {
 }
 
 #[test]
+fn quadratic_files_mean_what_their_format_says() {
+    let mps = |section: &str| {
+        let head = "ROWS\n N o\n L c\nCOLUMNS\n x o -3 c 1\n y c 1\nRHS\n r c 90\nBOUNDS\n FR b y\n";
+        format!("{head}{section}ENDATA\n")
+    };
+    let (lp, columns) = (|terms: &str| format!("min -3 x + [ {terms} ] / 2\nst\nbounds\n y free\nend"), [2.0, -1.0]);
+    let same = [
+        ("m.mps", mps("QUADOBJ\n x x 2\n x y 1\n y y 2\n")),
+        ("m.mps", mps("QMATRIX\n x x 2\n x y 1\n y x 1\n y y 2\n")),
+        ("m.lp", lp("2 x ^ 2 + 2 x * y + 2 y^2")),
+    ];
+    for (name, text) in same {
+        assert!((read(&[(name, &text)]).unwrap().model.check(&columns).unwrap() + 3.0).abs() < 1e-12, "{text}");
+    }
+    let disc = read(&[("m.mps", &mps("QCMATRIX c\n x x 1\n y y 1\n"))]).unwrap().model;
+    assert!(disc.check(&[9.0, 0.0]).is_ok() && disc.check(&[9.0, 0.1]).is_err());
+    for message in [refusal("m.lp", &lp("x^2 + 4 x * y + y^2")), refusal("m.mps", &mps("QCMATRIX c\n x x -1\n"))] {
+        assert!(message.contains("nonconvex"), "{message}");
+    }
+}
+
+#[test]
+fn squares_are_written_and_other_terms_refused() {
+    let folder = folder(&[]);
+    let curved = model! {
+        var x[i in 0..3] in -5..=5;
+        constraint below: square(x[0] - 2 * x[1] + 1) + 3 * square(x[2]) + x[1] <= 7;
+        constraint above: x[0] - square(x[1] + x[2] - 2) >= -6;
+        maximize 4 + x[0] - 2 * square(x[0] + x[2] - 1);
+    };
+    let (curved, cone) = (curved.unwrap(), model! { var x; minimize abs(x); }.unwrap());
+    for path in ["m.mps", "m.lp"].map(|name| folder.path().join(name)) {
+        assert!(blockwise::write(&path, &cone).unwrap_err().to_string().contains("`abs`") && !path.exists());
+        blockwise::write(&path, &curved).unwrap();
+        let back = blockwise::read(&path).unwrap().model;
+        for point in (0..343).map(|code| [1, 7, 49].map(|unit| f64::from(code / unit % 7 - 3))) {
+            let [value, expected] = [&back, &curved.model].map(|model| model.check(&point).unwrap_or(1e9));
+            assert!((value - expected).abs() < 1e-9, "{point:?}");
+        }
+    }
+}
+
+#[test]
 fn names_that_a_format_cannot_hold_change_with_a_warning() {
     let odd = model! { var x[k in ["a b", "a_b"]] in 0..=1; var end; maximize x["a b"] + 2 * x["a_b"]; }.unwrap();
     let folder = folder(&[]);

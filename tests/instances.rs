@@ -15,7 +15,7 @@ fn solves(backend: &str, gap: f64, prefixes: &[&str]) {
         match (solution, entry.parse()) {
             (Ok(solution), Ok(optimum)) => assert_optimum(&solution, optimum, gap, &file),
             (Ok(solution), Err(_)) => assert_eq!(solution.status().to_string(), entry, "{file}"),
-            (Err(error), _) => assert!(entry == "refused" || error.to_string().contains("quadratic"), "{error}"),
+            (Err(error), _) => assert!(entry == "refused", "{error}"),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Chooses a backend from the model's structure.
 
-use blockwise_runtime::{Backend, Candidate, Interval, Model, Result, Run, Status, detect, settings};
+use blockwise_runtime::{Backend, Candidate, Decomposition, Interval, Model, Result, Run, Status, detect, settings};
 
 use crate::{ColumnGeneration, Monolithic, MvLagrangian, Pscg};
 
@@ -23,7 +23,8 @@ impl Backend for Auto {
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
         let model = run.model().clone();
-        let detected = (model.decomposition().is_none() && !model.is_continuous()).then(|| detect(&model));
+        let detected =
+            (model.decomposition().is_none() && !model.is_continuous() && model.is_linear()).then(|| detect(&model));
         let promising = detected
             .as_ref()
             .and_then(|detection| detection.chosen())
@@ -36,6 +37,14 @@ impl Backend for Auto {
             run.announce(chosen.name(), 1);
             chosen.accepts(&model)
         };
+        if !model.is_linear() {
+            let blocks = model.decomposition().filter(|blocks| suits_columns(&model, blocks));
+            let (chosen, reason): (&dyn Backend, _) = match blocks {
+                Some(_) => (&colgen, "the model is convex, and its blocks are integer or have small images"),
+                None => (&whole, "the model is convex, and no decomposition is likely to pay"),
+            };
+            return announce(run, chosen, reason).and_then(|()| chosen.solve(run));
+        }
         match blocks {
             Some(blocks) if MvLagrangian::excels_on(&model, blocks) => {
                 let mv = MvLagrangian::default();
@@ -64,4 +73,13 @@ fn is_convincing(candidate: &Candidate, model: &Model) -> bool {
     let blocks = &candidate.decomposition;
     candidate.score >= CONVINCING
         && (model.variables().all(is_binary) || 2 * blocks.identical_blocks(model).len() <= blocks.blocks().len())
+}
+
+/// The master of a convex model has a row for each coupling row, copy and argument, and should be far smaller than the model.
+fn suits_columns(model: &Model, blocks: &Decomposition) -> bool {
+    let terms = model.rows().map(Some).chain([None]).flat_map(|row| model.convex_terms(row));
+    let arguments: usize = terms.map(|term| term.arguments().len()).sum();
+    let copies = blocks.linking_variables().len() * blocks.blocks().len();
+    let master = arguments + copies + blocks.coupling_rows().len() + blocks.master_variables().len();
+    10 * master <= model.variables().len() || !model.is_continuous() && blocks.blocks().len() > 1
 }

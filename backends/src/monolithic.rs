@@ -1,13 +1,16 @@
 //! The whole model in one solver: the baseline that a decomposition has to beat.
 
-use blockwise_runtime::{Backend, Error, Interval, Kind, Model, Result, Run, Status, Variable, settings};
+use blockwise_runtime::{
+    Backend, Decomposition, Error, Interval, Kind, Model, Result, Run, Status, Variable, settings,
+};
 
+use crate::convex::{PricingRule, Restriction, Scheme};
 use crate::highs::{Highs, Outcome, Report};
 use crate::program::{Program, largest, may_descend, power_of_two};
 use crate::unbounded;
 
 settings! {
-    /// Solves the whole model with HiGHS, and ignores its blocks.
+    /// Solves the whole model and ignores its blocks: with HiGHS, or with Clarabel if it has convex terms.
     pub struct Monolithic {}
 }
 
@@ -17,6 +20,9 @@ impl Backend for Monolithic {
     }
 
     fn accepts(&self, model: &Model) -> Result<()> {
+        if !model.is_linear() {
+            return crate::refuse_semi(self.name(), model);
+        }
         let is_open = |variable: Variable| {
             variable.kind.is_semi()
                 && variable.bounds.distance(0.0) > 0.0
@@ -33,6 +39,10 @@ impl Backend for Monolithic {
     fn solve(&self, run: &mut Run) -> Result<Status> {
         if run.model().variables().len() == 0 {
             return Ok(without_variables(run));
+        }
+        if !run.model().is_linear() {
+            let scheme = Scheme { restriction: Restriction::Convex, pricing: PricingRule::Auto, dives: true };
+            return scheme.solve(self, &Decomposition::new(run.model(), [])?, run);
         }
         let program = with_switches(Program::whole(run.model()));
         // The presolve of HiGHS can call an unbounded MIP optimal or infeasible, so that is settled first.

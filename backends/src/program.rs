@@ -1,5 +1,6 @@
 //! A mixed-integer program in flat arrays: the form in which solvers see a block, or a whole model.
 
+pub use blockwise_runtime::__dot as dot;
 use blockwise_runtime::tolerance::{FEASIBILITY, ROUNDING};
 use blockwise_runtime::{Interval, Kind, Model, Row, Var};
 
@@ -80,18 +81,6 @@ impl Program {
             limits.distance(activity) <= 0.5 * (FEASIBILITY + ROUNDING * size)
         })
     }
-}
-
-/// Four running sums, so that it vectorises and still adds in a fixed order.
-#[inline(always)]
-pub fn dot(left: &[f64], right: &[f64]) -> f64 {
-    let ((left_lanes, left_rest), (right_lanes, right_rest)) =
-        (left.as_chunks::<4>(), right[..left.len()].as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    for (left, right) in left_lanes.iter().zip(right_lanes) {
-        (0..4).for_each(|lane| sums[lane] += left[lane] * right[lane]);
-    }
-    left_rest.iter().zip(right_rest).fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
 }
 
 /// `target += factor * source`.

@@ -108,7 +108,8 @@ impl Grid {
                 (step, rest) = (rest, step % rest);
             }
         }
-        (step > 0.0 && total < 1e12).then_some(Self { offset: model.offset(), step })
+        (step > 0.0 && total < 1e12 && model.convex_terms(None).len() == 0)
+            .then_some(Self { offset: model.offset(), step })
     }
 
     fn round_up(self, bound: f64) -> f64 {

@@ -74,6 +74,16 @@ pub struct Sum {
     pub clauses: Vec<Clause>,
 }
 
+/// What stands between the parentheses of a function such as `norm2`.
+pub struct Arguments(pub Vec<Argument>);
+
+/// `value weight w for ..`, where all but the value may be missing.
+pub struct Argument {
+    pub value: Expr,
+    pub weight: Option<Expr>,
+    pub clauses: Vec<Clause>,
+}
+
 impl Item {
     pub fn head(&self) -> Option<&Head> {
         match self {

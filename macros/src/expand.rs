@@ -6,7 +6,7 @@ use syn::ext::IdentExt;
 use syn::{Error, Ident, Local, Result};
 
 use crate::ast::{Block, Clause, Comparison, Constraint, Head, Item, Model, Objective, Relation, Variable};
-use crate::lower::{Lowered, Lowering, local};
+use crate::lower::{Lowered, Lowering, local, written};
 use crate::scope::{Meaning, Scope};
 
 /// The statements of a model or a block, and the name and local of each handle that they make.
@@ -107,7 +107,10 @@ impl Expander {
             let message = format!("this model already says `{first}`; write that here too, and negate these terms");
             return Err(Error::new(sense.span(), message));
         }
-        let write = written(lowering.expression(&objective.terms)?, quote!(()));
+        let lowered = lowering.expression(&objective.terms)?;
+        let minimized = lowered.curvature().times(Some(if sense == "minimize" { 1.0 } else { -1.0 }));
+        minimized.require_convex("convex terms can only be minimised, and concave ones only maximised")?;
+        let write = written(lowered, quote!(()));
         Ok(quote!(#builder.#sense(|#terms| { #write })?;))
     }
 
@@ -195,24 +198,27 @@ fn relation(relation: &Relation, lowering: &Lowering<'_>) -> Result<TokenStream>
         Relation::Ranged { lower, body, upper } => {
             let (lower, upper) =
                 (lowering.number(lower, "the end of a range")?, lowering.number(upper, "the end of a range")?);
-            return Ok(written(lowering.expression(body)?, quote!(#runtime::Interval::between(#lower, #upper))));
+            let body = lowering.expression(body)?;
+            body.curvature().require_linear("limited on both sides it is not convex; keep one limit")?;
+            return Ok(written(body, quote!(#runtime::Interval::between(#lower, #upper))));
         }
     };
     // `5 <= x` becomes `x >= 5`, so that it prints as it would be said and its dual has the usual sign.
-    let flip = matches!((&left, &right), (Lowered::Number(_), Lowered::Linear(_)));
+    let flip = matches!((&left, &right), (Lowered::Number(_), Lowered::Terms(..)));
     let (left, right) = if flip { (right, left) } else { (left, right) };
     let limits = match (comparison, flip) {
         (Comparison::Equal, _) => quote!(exactly),
         (Comparison::AtMost, false) | (Comparison::AtLeast, true) => quote!(at_most),
         (Comparison::AtLeast, false) | (Comparison::AtMost, true) => quote!(at_least),
     };
-    Ok(written(left.plus(right.scaled(quote!(*-1.0))), quote!(#runtime::Interval::#limits(0.0))))
-}
-
-/// The body of a closure that writes `terms` and returns `result`.
-fn written(terms: Lowered, result: TokenStream) -> TokenStream {
-    let (scale, statements) = (local("scale"), terms.into_statements());
-    quote!(let #scale: f64 = 1.0; #statements ::core::result::Result::Ok(#result))
+    let difference = left.plus(right.negated());
+    let rule = "convex terms belong on the smaller side of an inequality, and concave ones on the larger";
+    match comparison {
+        Comparison::Equal => difference.curvature().require_linear("an equation of it is not convex; write `<=`")?,
+        _ if (comparison == Comparison::AtMost) != flip => difference.curvature().require_convex(rule)?,
+        _ => difference.curvature().times(Some(-1.0)).require_convex(rule)?,
+    }
+    Ok(written(difference, quote!(#runtime::Interval::#limits(0.0))))
 }
 
 fn data_binding(binding: &Local, lowering: &mut Lowering<'_>) -> Result<TokenStream> {

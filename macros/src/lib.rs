@@ -1,10 +1,12 @@
 //! The procedural half of blockwise's `model!` macro. Use it through the `blockwise` crate.
 //!
 //! A model goes through three stages: `parse` reads its tokens into the tree of `ast`, `lower` resolves its names
-//! and checks that each expression is linear, and `expand` writes calls of the public builder.
+//! and checks the curvature of each expression, and `expand` writes calls of the public builder.
 
 mod ast;
+mod curvature;
 mod expand;
+mod functions;
 mod lower;
 mod parse;
 mod scope;

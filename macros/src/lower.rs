@@ -1,4 +1,4 @@
-//! Checks that an expression is linear, and turns it into code that appends its terms.
+//! Turns an expression into code that appends its terms, and works out its curvature.
 
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
@@ -8,44 +8,71 @@ use syn::visit_mut::{self, VisitMut};
 use syn::{BinOp, Error, Expr, ExprIf, Ident, Result, Stmt, UnOp};
 
 use crate::ast::{Clause, Sum};
+use crate::curvature::{Curvature, sign};
+use crate::functions::known;
 use crate::scope::{Bound, Meaning, Scope};
-use crate::tokens::SUM;
+use crate::tokens::rewritten;
 
 /// A local of the expansion, which the user's code cannot see.
 pub fn local(name: &str) -> Ident {
     Ident::new(name, Span::mixed_site())
 }
 
+/// The body of a closure that writes `terms` and returns `result`.
+pub fn written(terms: Lowered, result: TokenStream) -> TokenStream {
+    let (scale, statements) = (local("scale"), terms.into_statements());
+    quote!(let #scale: f64 = 1.0; #statements ::core::result::Result::Ok(#result))
+}
+
 /// An expression, by whether a variable occurs in it.
+#[allow(clippy::large_enum_variant, reason = "a model has a handful of expressions")]
 pub enum Lowered {
     /// Code that evaluates to an `f64`.
     Number(TokenStream),
     /// Statements that add `scale` times the expression to `terms`.
-    Linear(TokenStream),
+    Terms(TokenStream, Curvature),
 }
 
 impl Lowered {
+    pub fn variable(handle: TokenStream, name: String) -> Self {
+        let (terms, scale) = (local("terms"), local("scale"));
+        Self::Terms(quote!(#terms.add(#scale, #handle);), Curvature::variable(name))
+    }
+
+    pub fn curvature(&self) -> Curvature {
+        if let Self::Terms(_, curvature) = self { curvature.clone() } else { Curvature::default() }
+    }
+
+    pub fn negated(self) -> Self {
+        self.scaled(quote!(*-1.0), Some(-1.0))
+    }
+
     pub fn into_statements(self) -> TokenStream {
         let (terms, scale) = (local("terms"), local("scale"));
         match self {
             Self::Number(number) => quote!(#terms.add_constant(#scale * #number);),
-            Self::Linear(statements) => statements,
+            Self::Terms(statements, _) => statements,
         }
     }
 
-    /// `operation` is the rest of an expression that begins with the old scale, such as `* 2.0`.
-    pub fn scaled(self, operation: TokenStream) -> Self {
+    /// `operation` is the rest of an expression that begins with the old scale, such as `* 2.0`, and has this sign.
+    pub fn scaled(self, operation: TokenStream, sign: Option<f64>) -> Self {
         let scale = local("scale");
         match self {
             Self::Number(number) => Self::Number(quote!((#number #operation))),
-            Self::Linear(statements) => Self::Linear(quote!({ let #scale: f64 = #scale #operation; #statements })),
+            Self::Terms(statements, curvature) => {
+                Self::Terms(quote!({ let #scale: f64 = #scale #operation; #statements }), curvature.times(sign))
+            }
         }
     }
 
     pub fn plus(self, other: Self) -> Self {
         match (self, other) {
             (Self::Number(left), Self::Number(right)) => Self::Number(quote!((#left + #right))),
-            (left, right) => Self::Linear([left.into_statements(), right.into_statements()].into_iter().collect()),
+            (left, right) => {
+                let curvature = left.curvature().plus(right.curvature());
+                Self::Terms([left.into_statements(), right.into_statements()].into_iter().collect(), curvature)
+            }
         }
     }
 }
@@ -74,24 +101,26 @@ impl Lowering<'_> {
         match expression {
             Expr::Paren(inner) => self.expression(&inner.expr),
             Expr::Group(inner) => self.expression(&inner.expr),
-            Expr::Unary(minus) if matches!(minus.op, UnOp::Neg(_)) => {
-                Ok(self.expression(&minus.expr)?.scaled(quote!(*-1.0)))
-            }
+            Expr::Unary(minus) if matches!(minus.op, UnOp::Neg(_)) => Ok(self.expression(&minus.expr)?.negated()),
             Expr::Binary(binary)
                 if matches!(binary.op, BinOp::Add(_) | BinOp::Sub(_) | BinOp::Mul(_) | BinOp::Div(_)) =>
             {
-                arithmetic(self.expression(&binary.left)?, binary, self.expression(&binary.right)?)
+                self.arithmetic(binary)
             }
-            Expr::Macro(call) if call.mac.path.is_ident(SUM) => self.sum(&call.mac.parse_body()?),
+            Expr::Macro(call) => match rewritten(&call.mac).as_deref().map(known) {
+                Some(Some(function)) => self.function(function, &call.mac.parse_body()?, call),
+                Some(None) => self.sum(&call.mac.parse_body()?),
+                None => self.opaque(expression),
+            },
+            Expr::Call(call) => self.call(call)?.map_or_else(|| self.opaque(expression), Ok),
             Expr::If(choice) => self.choice(choice),
             Expr::Block(block) => {
                 only_expression(&block.block).map_or_else(|| self.opaque(expression), |inner| self.expression(inner))
             }
             _ => match self.scope.variable(expression)? {
-                Some((handle, indices)) => {
-                    indices.into_iter().try_for_each(|index| self.data(index).map(drop))?;
-                    let (terms, scale) = (local("terms"), local("scale"));
-                    Ok(Lowered::Linear(quote!(#terms.add(#scale, #handle);)))
+                Some(found) => {
+                    found.indices.into_iter().try_for_each(|index| self.data(index).map(drop))?;
+                    Ok(Lowered::variable(found.handle, found.name))
                 }
                 None => self.opaque(expression),
             },
@@ -102,7 +131,7 @@ impl Lowering<'_> {
     pub fn number(&self, expression: &Expr, role: &str) -> Result<TokenStream> {
         match self.expression(expression)? {
             Lowered::Number(number) => Ok(number),
-            Lowered::Linear(_) => Err(Error::new_spanned(expression, format!("{role} cannot hold a variable"))),
+            Lowered::Terms(..) => Err(Error::new_spanned(expression, format!("{role} cannot hold a variable"))),
         }
     }
 
@@ -142,11 +171,23 @@ impl Lowering<'_> {
         Ok(Lowered::Number(quote!(#runtime::__support::real(#reference))))
     }
 
+    fn arithmetic(&self, binary: &syn::ExprBinary) -> Result<Lowered> {
+        match (self.expression(&binary.left)?, binary.op, self.expression(&binary.right)?) {
+            (left, BinOp::Add(_), right) => Ok(left.plus(right)),
+            (left, BinOp::Sub(_), right) => Ok(left.plus(right.negated())),
+            (left, BinOp::Div(_), Lowered::Number(divisor)) => Ok(left.scaled(quote!(/ #divisor), sign(&binary.right))),
+            (_, BinOp::Div(_), _) => Err(Error::new_spanned(&binary.right, "dividing by a variable is not linear")),
+            (left, _, Lowered::Number(factor)) => Ok(left.scaled(quote!(* #factor), sign(&binary.right))),
+            (Lowered::Number(factor), _, right) => Ok(right.scaled(quote!(* #factor), sign(&binary.left))),
+            _ => self.product(binary),
+        }
+    }
+
     fn sum(&self, sum: &Sum) -> Result<Lowered> {
         let mut inner = self.clone();
         let (nest, total) = (inner.enter(&sum.clauses)?, local("total"));
         Ok(match inner.expression(&sum.body)? {
-            Lowered::Linear(statements) => Lowered::Linear(nest.around(statements)),
+            Lowered::Terms(statements, curvature) => Lowered::Terms(nest.around(statements), curvature),
             Lowered::Number(number) => {
                 let loops = nest.around(quote!(#total += #number;));
                 Lowered::Number(quote!(({ let mut #total = 0.0_f64; #loops #total })))
@@ -164,23 +205,11 @@ impl Lowering<'_> {
         Ok(match (then, otherwise) {
             (Lowered::Number(a), Lowered::Number(b)) => Lowered::Number(quote!((if #condition { #a } else { #b }))),
             (then, otherwise) => {
+                let curvature = then.curvature().plus(otherwise.curvature());
                 let (then, otherwise) = (then.into_statements(), otherwise.into_statements());
-                Lowered::Linear(quote!(if #condition { #then } else { #otherwise }))
+                Lowered::Terms(quote!(if #condition { #then } else { #otherwise }), curvature)
             }
         })
-    }
-}
-
-fn arithmetic(left: Lowered, binary: &syn::ExprBinary, right: Lowered) -> Result<Lowered> {
-    match (left, binary.op, right) {
-        (left, BinOp::Add(_), right) => Ok(left.plus(right)),
-        (left, BinOp::Sub(_), right) => Ok(left.plus(right.scaled(quote!(*-1.0)))),
-        (left, BinOp::Div(_), Lowered::Number(divisor)) => Ok(left.scaled(quote!(/ #divisor))),
-        (_, BinOp::Div(_), _) => Err(Error::new_spanned(&binary.right, "dividing by a variable is not linear")),
-        (other, _, Lowered::Number(factor)) | (Lowered::Number(factor), _, other) => {
-            Ok(other.scaled(quote!(* #factor)))
-        }
-        _ => Err(Error::new_spanned(binary, "a product of variables is not linear; one factor must be a number")),
     }
 }
 
@@ -205,11 +234,11 @@ struct DataVisitor<'a> {
 
 impl DataVisitor<'_> {
     fn check(&mut self, expression: &mut Expr) -> Result<()> {
-        const MISPLACED: &str = "a variable has no value yet, so it can only be added, subtracted, or multiplied \
-                                 by a number; sums read `sum(x[i] for i in 0..n)`";
+        const MISPLACED: &str = "a variable has no value yet, so it can only be added, subtracted, multiplied, or given \
+                                 to a convex function, as in `sum(abs(x[i]) + square(y[i]) for i in 0..n)`";
         match expression {
-            Expr::Macro(call) if call.mac.path.is_ident(SUM) => {
-                *expression = Expr::Verbatim(self.lowering.number(expression, "a sum in this place")?);
+            Expr::Macro(call) if rewritten(&call.mac).is_some() => {
+                *expression = Expr::Verbatim(self.lowering.number(expression, "a sum or function in this place")?);
             }
             _ if self.lowering.scope.variable(expression)?.is_some() => {
                 return Err(Error::new_spanned(expression, MISPLACED));

@@ -6,7 +6,9 @@ use syn::ext::IdentExt;
 use syn::parse::{Parse, ParseStream, Parser};
 use syn::{Error, Expr, Ident, Pat, RangeLimits, Result, Stmt, Token, braced, bracketed, token};
 
-use crate::ast::{Block, Clause, Comparison, Constraint, Head, Item, Model, Objective, Relation, Sum, Variable};
+use crate::ast::{
+    Argument, Arguments, Block, Clause, Comparison, Constraint, Head, Item, Model, Objective, Relation, Sum, Variable,
+};
 use crate::tokens::{Side, split_comparisons};
 
 syn::custom_keyword!(weight);
@@ -22,6 +24,18 @@ impl Parse for Sum {
         let body = input.parse()?;
         input.parse::<Token![for]>()?;
         Ok(Self { body, clauses: clauses(input)? })
+    }
+}
+
+impl Parse for Arguments {
+    fn parse(input: ParseStream<'_>) -> Result<Self> {
+        let argument = |input: ParseStream<'_>| {
+            let value = input.parse()?;
+            let weight = input.parse::<Option<weight>>()?.map(|_| input.parse()).transpose()?;
+            let clauses = input.parse::<Option<Token![for]>>()?.map(|_| clauses(input)).transpose()?;
+            Ok(Argument { value, weight, clauses: clauses.unwrap_or_default() })
+        };
+        Ok(Self(input.parse_terminated(argument, Token![,])?.into_iter().collect()))
     }
 }
 

@@ -27,6 +27,14 @@ pub struct Scope<'a> {
     pub nested: bool,
 }
 
+pub struct Resolved<'e> {
+    pub name: String,
+    /// Code for its handle.
+    pub handle: TokenStream,
+    pub indices: Vec<&'e Expr>,
+    pub is_family: bool,
+}
+
 /// A step of a path after its first name.
 enum Step<'e> {
     Index(&'e Expr),
@@ -55,8 +63,16 @@ impl<'a> Scope<'a> {
         bound.0.iter().for_each(|name| self.declare(name, Meaning::Data));
     }
 
-    /// The code for the handle of the variable that `path` is, with the indices in it; `None` if it is no variable.
-    pub fn variable<'e>(&self, path: &'e Expr) -> Result<Option<(TokenStream, Vec<&'e Expr>)>> {
+    /// The one variable that `path` is, if it is any.
+    pub fn variable<'e>(&self, path: &'e Expr) -> Result<Option<Resolved<'e>>> {
+        match self.resolve(path)? {
+            Some(found) if found.is_family => Err(unindexed(path, &found.name)),
+            other => Ok(other),
+        }
+    }
+
+    /// The variable, or the whole family of them, that `path` is.
+    pub fn resolve<'e>(&self, path: &'e Expr) -> Result<Option<Resolved<'e>>> {
         let Some((name, steps)) = steps(path) else { return Ok(None) };
         let meaning = self.names.iter().rev().find(|(known, _)| known == name).map(|(_, meaning)| meaning);
         let (mut head, mut block, handle) = match meaning {
@@ -74,16 +90,20 @@ impl<'a> Scope<'a> {
         };
         let (mut code, mut indices, mut steps) = (quote!(#handle), Vec::new(), steps.into_iter());
         loop {
+            let name = head.name.to_string();
+            if block.is_none() && steps.len() == 0 {
+                return Ok(Some(Resolved { name, handle: code, indices, is_family: head.arity() > 0 }));
+            }
             if head.arity() > 0 {
                 let Some(Step::Index(index)) = steps.next() else {
-                    return Err(Error::new_spanned(path, format!("`{0}` is indexed; write `{0}[..]`", head.name)));
+                    return Err(unindexed(path, &name));
                 };
                 let key = key(head, index)?;
                 code = quote!((*#code.at(#key)?));
                 indices.push(index);
             }
             match (steps.next(), block) {
-                (None, None) => return Ok(Some((code, indices))),
+                (None, None) => return Ok(Some(Resolved { name, handle: code, indices, is_family: false })),
                 (Some(Step::Field(field)), Some(outer)) => {
                     (head, block) = member(outer, field)?;
                     code = quote!(#code.#field);
@@ -137,6 +157,10 @@ fn member<'a>(block: &'a Block, name: &Ident) -> Result<(&'a Head, Option<&'a Bl
         let known = if known.is_empty() { "none".into() } else { known.join(", ") };
         Error::new(name.span(), format!("the block `{}` has no variable `{name}`; it has {known}", block.head.name))
     })
+}
+
+fn unindexed(path: &Expr, name: &str) -> Error {
+    Error::new_spanned(path, format!("`{name}` is indexed; write `{name}[..]`"))
 }
 
 fn extra_index(head: &Head) -> String {

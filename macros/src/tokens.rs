@@ -4,9 +4,15 @@ use proc_macro2::{Delimiter, Group, Ident, Punct, Spacing, TokenStream, TokenTre
 use syn::{Error, Result};
 
 use crate::ast::Comparison;
+use crate::functions::known;
 
-/// The macro call that stands for `sum(.. for ..)` in a parsed expression.
-pub const SUM: &str = "__blockwise_sum";
+/// The macro call `__blockwise_sum!(..)` stands for `sum(.. for ..)` in a parsed expression, and likewise for functions.
+const PREFIX: &str = "__blockwise_";
+
+/// The name that the user wrote, if this call stands for one.
+pub fn rewritten(call: &syn::Macro) -> Option<String> {
+    call.path.get_ident()?.to_string().strip_prefix(PREFIX).map(String::from)
+}
 
 fn is_word(token: &TokenTree, word: &str) -> bool {
     matches!(token, TokenTree::Ident(ident) if ident == word)
@@ -16,7 +22,7 @@ fn is_mark(token: &TokenTree, mark: char) -> bool {
     matches!(token, TokenTree::Punct(punct) if punct.as_char() == mark)
 }
 
-/// Rewrites the two forms that are not Rust: `sum(a for ..)` to a macro call, and `x[i, j]` to `x[(i, j)]`.
+/// Rewrites the two forms that are not Rust: `sum(a for ..)` and its like to macro calls, and `x[i, j]` to `x[(i, j)]`.
 pub fn make_parsable(stream: TokenStream) -> TokenStream {
     let mut done: Vec<TokenTree> = Vec::new();
     for token in stream {
@@ -27,11 +33,16 @@ pub fn make_parsable(stream: TokenStream) -> TokenStream {
         let mut inner = make_parsable(group.stream());
         let has_word = |word: &str| group.stream().into_iter().any(|token| is_word(&token, word));
         let has_comma = group.stream().into_iter().any(|token| is_mark(&token, ','));
+        let is_method = done.iter().rev().nth(1).is_some_and(|before| is_mark(before, '.'));
+        let is_form = |name: &str| {
+            (name == "sum" || known(name).is_some()) && has_word("for")
+                || name == "log_sum_exp" && has_word("weight") && !is_method
+        };
         match (group.delimiter(), done.last_mut()) {
-            (Delimiter::Parenthesis, Some(name)) if is_word(name, "sum") && has_word("for") => {
+            (Delimiter::Parenthesis, Some(name)) if is_form(&name.to_string()) => {
                 let mut bang = Punct::new('!', Spacing::Alone);
                 bang.set_span(name.span());
-                *name = Ident::new(SUM, name.span()).into();
+                *name = Ident::new(&format!("{PREFIX}{name}"), name.span()).into();
                 done.push(bang.into());
             }
             (Delimiter::Bracket, Some(before)) if can_be_indexed(before) && has_comma && !has_word("in") => {

@@ -12,12 +12,16 @@ pub mod tolerance;
 
 #[doc(hidden)]
 pub use build::support as __support;
-pub use build::{Builder, Family, Key, Terms, Vars};
+pub use build::{Affine, Arguments, Builder, Family, Key, Terms, Vars};
 pub use error::{Error, Result, Warning};
 pub use formats::{
     Loaded, SolutionFile, check_writable, read, read_decomposition, write, write_decomposition, write_whole,
 };
-pub use model::{Constraint, Domain, Interval, Kind, Model, Row, Sense, Var, Variable, Violation};
+#[doc(hidden)]
+pub use model::dot as __dot;
+pub use model::{
+    Argument, Constraint, ConvexTerm, Domain, Function, Interval, Kind, Model, Row, Sense, Var, Variable, Violation,
+};
 pub use solve::{
     Backend, Cancel, Event, Limits, Log, Observer, Options, Progress, Run, Setting, SettingValue, Settings, Solution,
     Status,

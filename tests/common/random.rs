@@ -1,6 +1,6 @@
 //! Seeded block models.
 
-use blockwise::{Builder, Domain, Interval, Model, Result, Terms, Var};
+use blockwise::{Builder, Domain, Function, Interval, Model, Result, Terms, Var};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -14,6 +14,8 @@ pub struct Shape {
     /// Rows that ignore the planted point, and may leave nothing feasible.
     pub tight: bool,
     pub continuous: bool,
+    /// Convex terms in rows and in the objective.
+    pub convex: bool,
 }
 
 struct Maker {
@@ -58,6 +60,11 @@ impl Maker {
             centre += coefficient * value;
         }
         let room = self.number().abs();
+        if self.shape.convex && self.random.random_bool(0.4) {
+            let sign = if self.random.random() { 1.0 } else { -1.0 };
+            let limit = centre + self.curve(terms, variables, sign)? + sign * (room + 0.25);
+            return Ok(if sign > 0.0 { Interval::at_most(limit) } else { Interval::at_least(limit) });
+        }
         Ok(match self.random.random_range(0..10) {
             0 => Interval::exactly(centre),
             1 | 2 => Interval::between(centre - room, centre + room),
@@ -66,11 +73,38 @@ impl Maker {
         })
     }
 
+    /// Adds a convex term with a weight of this sign, and returns its value at the planted point.
+    fn curve(&mut self, terms: &mut Terms, variables: &[Planted], sign: f64) -> Result<f64> {
+        use Function::{Abs, Exp, LogSumExp, Max, Norm2, Square};
+        let function = [Square, Square, Abs, Exp, Norm2, Max, LogSumExp][self.random.random_range(0..7)];
+        let (weight, mut values) = (sign * (0.5 + self.number().abs()), Vec::new());
+        let unit = if function == Exp { 0.05 } else { 0.25 };
+        terms.add_function(weight, function, |arguments| {
+            (0..self.random.random_range(1..=3)).try_for_each(|_| {
+                arguments.push(|argument| {
+                    let mut value = unit * self.number();
+                    argument.add_constant(value);
+                    for &(variable, planted) in variables {
+                        let coefficient = if self.random.random() { unit * self.number() } else { 0.0 };
+                        argument.add(coefficient, variable);
+                        value += coefficient * planted;
+                    }
+                    values.push(value);
+                    Ok(())
+                })
+            })
+        })?;
+        Ok(weight * function.value(&values))
+    }
+
     fn objective(&mut self, builder: &mut Builder, variables: &[Planted]) -> Result<()> {
         let maximizes = self.maximizes;
         let write = |terms: &mut Terms| {
             variables.iter().for_each(|&(variable, _)| _ = terms.add(self.cost_unit * self.number(), variable));
             terms.add_constant(self.cost_unit * self.number());
+            if self.shape.convex && self.random.random_bool(0.7) {
+                self.curve(terms, variables, if maximizes { -self.cost_unit } else { self.cost_unit })?;
+            }
             Ok(())
         };
         if maximizes { builder.maximize(write) } else { builder.minimize(write) }
@@ -100,6 +134,9 @@ impl Maker {
         }
         for row in 0..if self.shape.coupling { self.random.random_range(1..=3) } else { 0 } {
             builder.coupling(&format!("couple{row}"), |terms| self.row(terms, &all))?;
+        }
+        if self.shape.convex && self.random.random_bool(0.3) {
+            self.objective(&mut builder, &all)?;
         }
         builder.build()
     }

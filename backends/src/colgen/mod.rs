@@ -6,6 +6,7 @@ mod volume;
 
 use blockwise_runtime::{Backend, Decomposition, Error, Model, Result, Run, Settings, Status, detect, settings};
 
+use crate::convex::{PricingRule, Restriction, Scheme};
 use crate::relaxation::{Ascent, Centre, End, Generator, Joints, Priced, Pricer, Pricing, Reformulation, Solver};
 use crate::search::Visit;
 use crate::{monolithic, round};
@@ -21,6 +22,10 @@ settings! {
         smoothing: bool = true;
         /// Whether to dive for feasible points.
         diving: bool = true;
+        /// The set that the master restricts each block to.
+        restriction: Restriction = Restriction::Convex;
+        /// How a continuous block's own convex terms of the objective are priced.
+        pricing: PricingRule = PricingRule::Auto;
     }
 }
 
@@ -36,10 +41,18 @@ impl ColumnGeneration {
             return Ok(monolithic::without_variables(run));
         }
         round::on_threads(run, |run| {
+            if !self.has_linear_master(run.model()) {
+                let scheme = Scheme { restriction: self.restriction, pricing: self.pricing, dives: self.diving };
+                return scheme.solve(self, decomposition, run);
+            }
             let problem = Reformulation::new(run.model(), decomposition, Joints::Direct { merge: self.merge });
             let generator = Generator { pricer, is_smoothed: self.smoothing, ..Generator::new(problem)? };
             Solver::new(self, generator, self).search(run)
         })
+    }
+
+    fn has_linear_master(&self, model: &Model) -> bool {
+        model.is_linear() && self.restriction == Restriction::Convex
     }
 
     fn blocks(&self, run: &Run) -> Result<Decomposition> {
@@ -99,6 +112,9 @@ impl<F: Fn(&Pricing<'_>) -> Priced + Sync> Backend for WithPricing<F> {
     }
 
     fn accepts(&self, model: &Model) -> Result<()> {
+        if !self.settings.has_linear_master(model) {
+            return Err(Error::refused(self.name(), "a pricing closure needs a linear model and `restriction=convex`"));
+        }
         self.settings.accepts(model)
     }
 

@@ -99,6 +99,7 @@ impl Backend for MvLagrangian {
 
     fn accepts(&self, model: &Model) -> Result<()> {
         self.validate()?;
+        crate::refuse_convex(self.name(), model)?;
         crate::refuse_semi(self.name(), model)
     }
 

@@ -1,6 +1,8 @@
-//! Oracles minimise a linear cost over one block inside a box, and return a point or a ray with a *proven* bound.
+//! Oracles minimise a linear cost, and any convex terms of its own, over one block inside a box, and return a point or a ray with a *proven* bound.
 
+mod convex;
 mod dense;
+mod fractional;
 mod general;
 mod knapsack;
 mod packing;
@@ -8,10 +10,14 @@ pub mod products;
 #[cfg(test)]
 mod tests;
 
+use std::sync::Arc;
+
 use blockwise_runtime::{Interval, Limits, Result};
 
+use crate::conic::Curves;
 use crate::program::Program;
 use dense::Dense;
+use fractional::Fractional;
 use general::General;
 use knapsack::Knapsack;
 use packing::Packing;
@@ -21,6 +27,8 @@ use products::Products;
 pub struct Query<'a> {
     /// For each variable of the block.
     pub costs: &'a [f64],
+    /// The factor of the block's own convex terms in the objective: 1, or 0 to leave them out.
+    pub own_scale: f64,
     /// Further costs, on products of binary variables.
     pub products: &'a [Products<'a>],
     /// For each variable of the block, inside its own bounds, and whole for an integer one.
@@ -35,7 +43,7 @@ pub struct Query<'a> {
 impl<'a> Query<'a> {
     /// For the best point at linear costs, whatever it costs.
     pub fn new(costs: &'a [f64], bounds: &'a [Interval], limits: &'a Limits) -> Self {
-        Self { costs, products: &[], bounds, cutoff: f64::INFINITY, slack: 0.0, limits }
+        Self { costs, own_scale: 1.0, products: &[], bounds, cutoff: f64::INFINITY, slack: 0.0, limits }
     }
 }
 
@@ -62,7 +70,9 @@ impl Answer {
 
 /// The oracle of one block: the fastest solver that applies, with HiGHS behind it.
 pub struct Oracle {
-    program: Program,
+    program: Arc<Program>,
+    curves: Curves,
+    fractional: Option<Fractional>,
     knapsack: Option<Knapsack>,
     packing: Option<Packing>,
     dense: Option<Dense>,
@@ -71,12 +81,19 @@ pub struct Oracle {
 
 impl Oracle {
     pub fn new(program: Program) -> Self {
+        Self::with_curves(program, Curves::default())
+    }
+
+    /// For a block with convex terms, which must be continuous.
+    pub fn with_curves(program: Program, curves: Curves) -> Self {
         Self {
+            fractional: Fractional::new(&program),
             knapsack: Knapsack::new(&program),
             packing: Packing::new(&program),
             dense: Dense::new(&program),
             general: None,
-            program,
+            program: Arc::new(program),
+            curves,
         }
     }
 
@@ -87,6 +104,11 @@ impl Oracle {
 
     pub fn program(&self) -> &Program {
         &self.program
+    }
+
+    /// The program, for use in a query to this same oracle.
+    pub fn shared_program(&self) -> Arc<Program> {
+        self.program.clone()
     }
 
     /// Narrows a box by what the rows imply, where that is cheap to see. False if no point is left.
@@ -116,6 +138,12 @@ impl Oracle {
         if query.bounds.iter().any(|bounds| bounds.is_empty()) {
             return Ok(Answer::nothing(f64::INFINITY));
         }
+        if self.curves.terms.iter().any(|term| term.row.is_some() || query.own_scale > 0.0) {
+            return convex::minimize(&self.program, &self.curves, query);
+        }
+        if let Some(fractional) = &self.fractional {
+            return Ok(fractional.minimize(query));
+        }
         let knapsack = self.knapsack.as_ref().filter(|_| query.products.is_empty());
         if let Some(answer) = knapsack.and_then(|knapsack| knapsack.minimize(query)) {
             return Ok(answer);
@@ -137,7 +165,7 @@ impl Oracle {
     }
 
     fn minimize_linearized(&self, query: &Query<'_>) -> Result<Answer> {
-        let mut program = self.program.clone();
+        let mut program = Program::clone(&self.program);
         (program.costs, program.bounds) = (query.costs.to_vec(), query.bounds.to_vec());
         query.products.iter().for_each(|products| products.linearize(&mut program));
         let (costs, bounds) = (program.costs.clone(), program.bounds.clone());

@@ -237,6 +237,26 @@ fn knapsack_agrees_with_the_dense_oracle() {
 }
 
 #[test]
+fn the_continuous_knapsack_agrees_with_highs() {
+    let limits = Limits::default();
+    for seed in 0..400 {
+        let random = &mut ChaCha8Rng::seed_from_u64(seed);
+        // The long ones are sampled, and whole numbers make ties.
+        let (mut program, count) = (Program::default(), if seed % 40 == 0 { 5000 } else { seed as usize % 9 + 1 });
+        let mut number = || f64::from(random.random_range(-6..=6));
+        for _ in 0..count {
+            let (cost, lower) = (number(), number());
+            program.add_variable(cost, Interval::between(lower, lower + number().abs()), Kind::Continuous);
+        }
+        let limit = number() * count as f64;
+        let sides = [Interval::at_most(limit), Interval::at_least(limit), Interval::exactly(limit)];
+        program.add_row(sides[seed as usize % 3], (0..count).map(|at| (at, number())));
+        let answer = Fractional::new(&program).unwrap().minimize(&query(&program, f64::INFINITY, &limits));
+        assert_solves(&program, &answer, highs(&program).bound, 1.0, &format!("seed {seed}"));
+    }
+}
+
+#[test]
 fn products_on_packing_blocks_agree_with_brute_force_and_mccormick() {
     use super::products::{Form, state_of};
     let (limits, scopes) = (Limits::default(), [[0, 3, 1, 7], [7, 2, 8, 5]]);

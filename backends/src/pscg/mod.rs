@@ -84,6 +84,7 @@ impl Backend for Pscg {
 
     fn accepts(&self, model: &Model) -> Result<()> {
         self.validate()?;
+        crate::refuse_convex(self.name(), model)?;
         self.blocks(model).map(drop)
     }
 

@@ -160,6 +160,7 @@ impl Primal {
             |(at, bounds): (usize, &Interval)| if linking.is_felt[at] { Interval::exactly(point[at]) } else { *bounds };
         let bounds: Vec<Interval> = linking.program.bounds.iter().enumerate().map(fixed).collect();
         let query = Query {
+            own_scale: 1.0,
             products: &[],
             costs: &linking.program.costs,
             bounds: &bounds,
@@ -255,6 +256,7 @@ fn common_point(ground: &Ground<'_, '_>) -> Result<Option<Vec<f64>>> {
         }
     }
     let query = Query {
+        own_scale: 1.0,
         products: &[],
         costs: &program.costs,
         bounds: &program.bounds,

@@ -2,7 +2,6 @@
 
 use blockwise_runtime::Interval;
 use blockwise_runtime::tolerance::INTEGRALITY;
-use rustc_hash::FxHashMap;
 
 use super::cells::{Region, meet};
 use super::master::{Column, Master};
@@ -84,32 +83,8 @@ pub struct Place {
     variable: usize,
 }
 
-/// What a child changed: where, in which direction, and by how much.
-pub type Change = (Place, usize, f64);
-
-/// What branching down and up has gained for each unit of change: the sum and the count.
-#[derive(Default)]
-pub struct Pseudocosts {
-    by_place: FxHashMap<Place, [(f64, f64); 2]>,
-    overall: [(f64, f64); 2],
-}
-
-impl Pseudocosts {
-    pub fn learn(&mut self, (place, side, distance): Change, gain: f64) {
-        for mean in [&mut self.by_place.entry(place).or_default()[side], &mut self.overall[side]] {
-            *mean = (mean.0 + gain.max(0.0) / distance.max(0.01), mean.1 + 1.0);
-        }
-    }
-
-    fn score(&self, place: Place, value: f64) -> f64 {
-        let estimate = |side: usize, distance: f64| {
-            let usual = if self.overall[side].0 > 0.0 { self.overall[side].0 / self.overall[side].1 } else { 1.0 };
-            let (sum, count) = self.by_place.get(&place).map_or((0.0, 0.0), |means| means[side]);
-            distance * (sum + 0.5 * usual) / (count + 0.5)
-        };
-        estimate(0, value - value.floor()) * estimate(1, value.ceil() - value)
-    }
-}
+pub type Change = crate::pseudocosts::Change<Place>;
+pub type Pseudocosts = crate::pseudocosts::Pseudocosts<Place>;
 
 /// Two regions that cover the master's and cut off its solution, the upper one first. None if it is integral.
 pub fn children(

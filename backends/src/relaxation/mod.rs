@@ -15,6 +15,7 @@ mod pricer;
 mod proximal;
 mod reformulation;
 
+pub use cells::meet;
 pub use generate::{Centre, End, Generator};
 pub use master::{Column, Master};
 pub use method::{Ascent, Solver};

@@ -32,26 +32,26 @@ use crate::{Decomposition, Domain, Error, Interval, Model, Result, Row, Sense, V
 /// # Ok::<(), blockwise_runtime::Error>(())
 /// ```
 pub struct Builder {
-    variables: Vec<Variable>,
+    pub(super) variables: Vec<Variable>,
     /// The scope that declared each variable.
-    owners: Vec<u32>,
-    limits: Vec<Interval>,
-    terms: Terms,
-    sense: Option<Sense>,
-    offset: f64,
-    variable_names: Names,
+    pub(super) owners: Vec<u32>,
+    pub(super) limits: Vec<Interval>,
+    pub(super) terms: Terms,
+    pub(super) sense: Option<Sense>,
+    pub(super) offset: f64,
+    pub(super) variable_names: Names,
     row_names: Names,
     taken_names: FxHashSet<(&'static str, String)>,
-    scopes: Vec<Scope>,
+    pub(super) scopes: Vec<Scope>,
     /// Whether each scope encloses the place that is being built.
-    open: Vec<bool>,
-    current: usize,
+    pub(super) open: Vec<bool>,
+    pub(super) current: usize,
     /// The first declaration that failed half-way, after which the model cannot be built.
     broken: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Reach {
+pub(super) enum Reach {
     /// The current block and those around it.
     Block,
     /// Every block.
@@ -181,6 +181,7 @@ impl Builder {
             sense: self.sense.unwrap_or_default(),
             offset: self.offset,
             matrix: self.terms.rows.into_matrix(self.variables.len()),
+            convex: self.terms.curved.finish(),
             variables: self.variables,
             limits: self.limits,
             variable_names: self.variable_names,
@@ -212,6 +213,7 @@ impl Builder {
     fn blame(&mut self, what: &str, name: &str, error: Error) -> Error {
         let place = format!("{what} `{name}`");
         self.terms.rows.discard_open_row();
+        self.terms.curved.discard_open();
         self.broken.get_or_insert_with(|| place.clone());
         match error {
             Error::Model { place: unnamed, cause } if unnamed.is_empty() => Error::model(place, cause),
@@ -267,63 +269,11 @@ impl Builder {
         })
     }
 
-    fn end_row(&mut self, limits: Interval, reach: Reach) -> Result<Row> {
-        self.terms.rows.normalize_open_row();
-        self.check_terms(reach)?;
-        // An infinite constant stands for no limit, as in `x <= f64::INFINITY`.
-        let constant = std::mem::take(&mut self.terms.constant);
-        let shift = |end: f64| if end.is_infinite() && !constant.is_nan() { end } else { end - constant };
-        self.limits.push(checked(Interval::between(shift(limits.lower), shift(limits.upper)))?);
-        self.terms.rows.end_row();
-        let row = Row::new(self.limits.len() - 1);
-        if reach == Reach::Block {
-            self.scopes[self.current].rows.push(row);
-        }
-        Ok(row)
-    }
-
-    fn check_terms(&self, reach: Reach) -> Result<()> {
-        let (variables, coefficients) = self.terms.rows.open_row();
-        let name = |variable: u32| self.variable_names.get(variable as usize);
-        if variables.iter().max().is_some_and(|&last| last as usize >= self.variables.len()) {
-            return Err(fault("it holds a variable of another model".into()));
-        }
-        if let Some(at) = coefficients.iter().position(|coefficient| !coefficient.is_finite()) {
-            return Err(fault(format!("the coefficient of `{}` is {}", name(variables[at]), coefficients[at])));
-        }
-        if reach == Reach::Block
-            && self.scopes.len() > 1
-            && let Some(&foreign) =
-                variables.iter().find(|&&variable| !self.open[self.owners[variable as usize] as usize])
-        {
-            return Err(fault(format!("`{}` belongs to another block; use a coupling constraint", name(foreign))));
-        }
-        Ok(())
-    }
-
     fn objective(&mut self, sense: Sense, write: impl FnOnce(&mut Terms) -> Result<()>) -> Result<()> {
         write(&mut self.terms).and_then(|()| self.end_objective(sense)).map_err(|error| {
             let block = if self.current == 0 { "the model".into() } else { self.scopes[self.current].name.clone() };
             self.blame("the objective of", &block, error)
         })
-    }
-
-    fn end_objective(&mut self, sense: Sense) -> Result<()> {
-        self.check_terms(Reach::Everywhere)?;
-        let (weight, constant) = (self.scopes[self.current].weight, std::mem::take(&mut self.terms.constant));
-        if !constant.is_finite() {
-            return Err(fault(format!("its constant is {constant}")));
-        }
-        if *self.sense.get_or_insert(sense) != sense {
-            return Err(fault("one model cannot both minimize and maximize; negate these terms".into()));
-        }
-        let (variables, coefficients) = self.terms.rows.open_row();
-        for (&variable, coefficient) in variables.iter().zip(coefficients) {
-            self.variables[variable as usize].cost += weight * coefficient;
-        }
-        self.offset += weight * constant;
-        self.terms.rows.discard_open_row();
-        Ok(())
     }
 
     fn scoped<T>(&mut self, name: String, weight: f64, fill: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -344,12 +294,12 @@ impl Builder {
 
 /// An error whose place [`Builder::blame`] fills in.
 #[cold]
-fn fault(cause: String) -> Error {
+pub(super) fn fault(cause: String) -> Error {
     Error::model("", cause)
 }
 
 #[inline]
-fn checked(interval: Interval) -> Result<Interval> {
+pub(super) fn checked(interval: Interval) -> Result<Interval> {
     let Interval { lower, upper } = interval;
     if lower.is_nan() || upper.is_nan() {
         Err(fault("a limit is NaN".into()))

@@ -60,6 +60,8 @@ fn label(key: &impl Debug) -> String {
 pub struct Family<K, T> {
     keys: Arc<Keys<K>>,
     items: Vec<T>,
+    /// Whether the items were declared one after the other.
+    is_consecutive: bool,
 }
 
 /// A family of variables.
@@ -67,7 +69,7 @@ pub type Vars<K> = Family<K, Var>;
 
 impl<K: Key, T> Family<K, T> {
     pub(super) fn new(keys: Arc<Keys<K>>, items: Vec<T>) -> Self {
-        Self { keys, items }
+        Self { keys, items, is_consecutive: true }
     }
 
     /// The item of this key, if there is one.
@@ -107,7 +109,21 @@ impl<K: Key, T> Family<K, T> {
 
     /// A family over the same keys. This takes handles out of blocks, whose own type has no name.
     pub fn map<U>(&self, pick: impl FnMut(&T) -> U) -> Family<K, U> {
-        Family { keys: self.keys.clone(), items: self.items.iter().map(pick).collect() }
+        Family { keys: self.keys.clone(), items: self.items.iter().map(pick).collect(), is_consecutive: false }
+    }
+}
+
+impl<K: Key> Vars<K> {
+    /// Its first variable, if it has any, once it is sure that there is a coefficient for each.
+    pub(super) fn first_for(&self, coefficients: &[f64]) -> Result<Option<u32>> {
+        let (name, count) = (&self.keys.name, self.len());
+        if coefficients.len() != count {
+            return Err(Error::model("", format!("`{name}` has {count} variables for {} numbers", coefficients.len())));
+        }
+        if !self.is_consecutive {
+            return Err(Error::model("", format!("a slice goes with a declared family, and `{name}` was mapped")));
+        }
+        Ok(self.items.first().map(|first| first.0))
     }
 }
 

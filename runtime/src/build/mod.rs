@@ -1,12 +1,15 @@
 //! Building a model in code: the builder, its handles, and the macro that expands to it.
 
 mod builder;
+mod curved;
 mod family;
 mod lookup;
+mod statement;
 pub mod support;
 mod terms;
 
 pub use builder::Builder;
+pub use curved::{Affine, Arguments};
 pub use family::{Family, Key, Vars};
 pub use terms::Terms;
 

@@ -1,13 +1,16 @@
-//! The linear expression that a constraint or an objective is being written into.
+//! The expression that a constraint or an objective is being written into.
 
-use crate::Var;
+use super::curved::{Affine, Arguments, Curved};
+use super::{Key, Vars};
 use crate::model::RowBuffer;
+use crate::{Error, Function, Result, Var};
 
 /// A sum of terms, appended straight to the model's one buffer. A variable may be added more than once.
 #[derive(Default)]
 pub struct Terms {
     pub(super) rows: RowBuffer,
     pub(super) constant: f64,
+    pub(super) curved: Curved,
 }
 
 impl Terms {
@@ -23,5 +26,85 @@ impl Terms {
     pub fn add_constant(&mut self, constant: f64) -> &mut Self {
         self.constant += constant;
         self
+    }
+
+    /// Adds `scale` times each coefficient times its variable, in the order in which the family was declared.
+    ///
+    /// # Errors
+    /// If their numbers differ.
+    pub fn add_dot<K: Key>(&mut self, scale: f64, coefficients: &[f64], variables: &Vars<K>) -> Result<&mut Self> {
+        if let Some(first) = variables.first_for(coefficients)? {
+            self.rows.push_consecutive(first, scale, coefficients);
+        }
+        Ok(self)
+    }
+
+    /// Adds `weight` times a convex function of the arguments that `write` pushes.
+    ///
+    /// The weight must be positive under an upper limit or `minimize`, and negative under a lower one or `maximize`.
+    ///
+    /// ```
+    /// # use blockwise_runtime::{Builder, Domain, Function, Interval};
+    /// let mut builder = Builder::new();
+    /// let place = builder.variables("place", 0..2, |_| Domain::continuous())?;
+    /// builder.constraint("disc", |terms| {
+    ///     terms.add_function(1.0, Function::Norm2, |arguments| {
+    ///         (0..2).try_for_each(|axis| arguments.push(|argument| Ok(_ = argument.add(1.0, place[axis]))))
+    ///     })?;
+    ///     Ok(Interval::at_most(5.0))
+    /// })?;
+    /// assert!(builder.build()?.check(&[3.0, 4.1]).is_err());
+    /// # Ok::<(), blockwise_runtime::Error>(())
+    /// ```
+    pub fn add_function(
+        &mut self,
+        weight: f64,
+        function: Function,
+        write: impl FnOnce(&mut Arguments<'_>) -> Result<()>,
+    ) -> Result<&mut Self> {
+        self.constant += self.curved.add(weight, function, write)?;
+        Ok(self)
+    }
+
+    /// Adds `scale` times the product of two linear expressions. A statement's products must together be convex.
+    pub fn add_product(
+        &mut self,
+        scale: f64,
+        left: impl FnOnce(&mut Affine) -> Result<()>,
+        right: impl FnOnce(&mut Affine) -> Result<()>,
+    ) -> Result<&mut Self> {
+        self.curved.add_product(scale, left, right).map(|()| self)
+    }
+
+    /// Adds `scale · xᵀQx`, for a matrix `Q` that is given by its rows.
+    ///
+    /// # Errors
+    /// Unless it has a row and a column for each variable.
+    pub fn add_quadratic_form<K: Key>(
+        &mut self,
+        scale: f64,
+        matrix: &[impl AsRef<[f64]>],
+        variables: &Vars<K>,
+    ) -> Result<&mut Self> {
+        if matrix.len() != variables.len() {
+            return Err(Error::model(
+                "",
+                format!("the matrix has {} rows for {} variables", matrix.len(), variables.len()),
+            ));
+        }
+        for (at, row) in matrix.iter().map(AsRef::as_ref).enumerate() {
+            let first = variables.first_for(row)?.unwrap_or_default();
+            let products = (first..).zip(row).map(|(other, entry)| (first + at as u32, other, scale * entry));
+            self.curved.polynomial.products.extend(products.filter(|product| product.2 != 0.0));
+        }
+        Ok(self)
+    }
+
+    /// Moves the linear parts of products to the linear terms.
+    pub(super) fn collect(&mut self) {
+        self.curved.join_squares();
+        let polynomial = &mut self.curved.polynomial;
+        polynomial.linear.drain(..).for_each(|(variable, coefficient)| self.rows.push(variable, coefficient));
+        self.constant += std::mem::take(&mut polynomial.constant);
     }
 }

@@ -1,9 +1,12 @@
 //! A model that a reader is putting together, with names that still point into the file's text.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::FxHashMap;
 
-use crate::model::{Names, RowBuffer, Table};
-use crate::{Interval, Sense, Variable};
+use super::text::{Text, quoted};
+use crate::model::{ArgumentTable, Convex, Names, OBJECTIVE, Product, RowBuffer, Table, push_squares, sign_under};
+use crate::{Interval, Result, Sense, Variable};
 
 /// Names in the order of their first use.
 #[derive(Default)]
@@ -39,6 +42,8 @@ pub(super) struct Draft<'a> {
     pub variables: Vec<Variable>,
     pub variable_names: Register<'a>,
     pub limits: Vec<Interval>,
+    /// The quadratic terms of rows and of the objective.
+    pub products: BTreeMap<u32, Vec<Product>>,
 }
 
 impl<'a> Draft<'a> {
@@ -52,10 +57,11 @@ impl<'a> Draft<'a> {
         position
     }
 
-    pub fn into_table(mut self, rows: RowBuffer, row_names: Names) -> Table {
+    pub fn into_table(mut self, text: &Text, rows: RowBuffer, row_names: Names) -> Result<Table> {
         self.variables.iter_mut().for_each(|variable| variable.bounds = variable.bounds.saturated());
         self.limits.iter_mut().for_each(|limits| *limits = limits.saturated());
         let table = Table {
+            convex: self.squares(text, &row_names)?,
             name: self.name.to_owned(),
             sense: self.sense,
             offset: self.offset,
@@ -65,6 +71,34 @@ impl<'a> Draft<'a> {
             variable_names: Names::listed(self.variable_names.names),
             row_names,
         };
-        table.minimized()
+        Ok(table.minimized())
+    }
+
+    fn squares(&mut self, text: &Text, row_names: &Names) -> Result<Convex> {
+        let (mut terms, mut arguments) = (Vec::new(), ArgumentTable::default());
+        for (row, mut products) in std::mem::take(&mut self.products) {
+            products.retain(|product| product.2 != 0.0);
+            let (place, sign) = match self.limits.get(row as usize) {
+                _ if products.is_empty() => continue,
+                Some(&Interval::FREE) => continue,
+                Some(&limits) => {
+                    (format!("the constraint {}", quoted(&row_names.get(row as usize))), sign_under(limits))
+                }
+                None => ("the objective".into(), Some(1.0)),
+            };
+            if row == OBJECTIVE {
+                products.iter_mut().for_each(|product| product.2 = self.sense.apply(product.2));
+            }
+            let refuse =
+                |why: &str| text.error(format!("{place} is nonconvex ({why}), and blockwise solves convex models"));
+            let sign = sign.ok_or_else(|| refuse("its quadratic terms are limited on both sides"))?;
+            push_squares(products, (sign, row), &mut terms, &mut arguments).map_err(|variable| {
+                refuse(&format!(
+                    "its quadratic terms curve the wrong way at {}",
+                    quoted(self.variable_names.names[variable as usize])
+                ))
+            })?;
+        }
+        Ok(Convex::new(terms, arguments))
     }
 }

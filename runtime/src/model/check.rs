@@ -40,10 +40,15 @@ impl Model {
         for row in self.rows() {
             let constraint = self.constraint(row);
             let terms = constraint.terms().map(|(variable, coefficient)| coefficient * values[variable.index()]);
+            let terms = terms.chain(self.convex_terms(Some(row)).map(|term| term.value(values)));
             let (activity, size) = terms.fold((0.0, 0.0), |(sum, size), term: f64| (sum + term, size + term.abs()));
             if let Some(cause) = outside(activity, size, constraint.limits) {
                 return Err(Violation { place: format!("constraint `{}`", self.row_name(row)), cause });
             }
+        }
+        objective += self.convex_terms(None).map(|term| term.value(values)).sum::<f64>();
+        if let Some(cause) = outside(objective, 0.0, Interval::FREE) {
+            return Err(Violation { place: "the objective".into(), cause });
         }
         Ok(self.sense().apply(objective))
     }

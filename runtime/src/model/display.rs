@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::{Interval, Kind, Model, Row, Sense, Var};
+use super::{ConvexTerm, Interval, Kind, Model, Row, Sense, Var};
 
 /// How many terms of a sum, lines of a section and blocks are shown, unless `{:#}` asks for all.
 const SHOWN: usize = 20;
@@ -30,11 +30,11 @@ impl Display for Model {
         let sense = self.sense();
         f.write_str(if sense == Sense::Minimize { "minimize " } else { "maximize " })?;
         let costs = self.variables().map(|variable| (variable, sense.apply(self.variable(variable).cost)));
-        self.show_sum(f, costs.filter(|term| term.1 != 0.0))?;
-        match sense.apply(self.offset()) {
-            0.0 => writeln!(f)?,
-            constant => writeln!(f, " {} {}", if constant < 0.0 { '-' } else { '+' }, Number(constant.abs()))?,
-        }
+        let costs = costs.filter(|term| term.1 != 0.0).map(linear);
+        let convex = self.convex_terms(None).map(|term| (sense.apply(term.weight()), Shown::Convex(term)));
+        self.show_sum(f, costs.chain(convex))?;
+        show_constant(f, Number(sense.apply(self.offset())))?;
+        writeln!(f)?;
         match self.decomposition() {
             None => self.show_rows(f, "subject to", self.rows())?,
             Some(decomposition) => {
@@ -68,9 +68,9 @@ impl fmt::Debug for Model {
 }
 
 impl Model {
-    fn show_sum(&self, f: &mut Formatter<'_>, mut terms: impl Iterator<Item = (Var, f64)>) -> fmt::Result {
+    fn show_sum<'a>(&self, f: &mut Formatter<'_>, mut terms: impl Iterator<Item = (f64, Shown<'a>)>) -> fmt::Result {
         let mut first = true;
-        for (variable, coefficient) in terms.by_ref().take(shown(f)) {
+        for (coefficient, term) in terms.by_ref().take(shown(f)) {
             f.write_str(match (first, coefficient < 0.0) {
                 (true, false) => "",
                 (true, true) => "-",
@@ -80,7 +80,10 @@ impl Model {
             if coefficient.abs() != 1.0 {
                 write!(f, "{} ", Number::rounded(coefficient.abs()))?;
             }
-            f.write_str(&self.variable_name(variable))?;
+            match term {
+                Shown::Variable(variable) => f.write_str(&self.variable_name(variable))?,
+                Shown::Convex(term) => self.show_function(f, term)?,
+            }
             first = false;
         }
         match terms.count() {
@@ -88,6 +91,16 @@ impl Model {
             0 => Ok(()),
             more => write!(f, " + … {more} more terms"),
         }
+    }
+
+    fn show_function(&self, f: &mut Formatter<'_>, term: ConvexTerm<'_>) -> fmt::Result {
+        write!(f, "{}(", term.function())?;
+        for (at, argument) in term.arguments().enumerate().take(shown(f)) {
+            f.write_str(if at > 0 { ", " } else { "" })?;
+            self.show_sum(f, argument.terms().map(linear))?;
+            show_constant(f, Number::rounded(argument.constant()))?;
+        }
+        f.write_str(if term.arguments().len() > shown(f) { ", …)" } else { ")" })
     }
 
     fn show_rows(&self, f: &mut Formatter<'_>, title: &str, rows: impl ExactSizeIterator<Item = Row>) -> fmt::Result {
@@ -100,7 +113,8 @@ impl Model {
     fn show_row(&self, f: &mut Formatter<'_>, row: Row) -> fmt::Result {
         let constraint = self.constraint(row);
         write!(f, "  {}: ", self.row_name(row))?;
-        show_within(f, constraint.limits, |f| self.show_sum(f, constraint.terms()))?;
+        let convex = self.convex_terms(Some(row)).map(|term| (term.weight(), Shown::Convex(term)));
+        show_within(f, constraint.limits, |f| self.show_sum(f, constraint.terms().map(linear).chain(convex.clone())))?;
         writeln!(f)
     }
 
@@ -117,6 +131,24 @@ impl Model {
             Kind::SemiContinuous => " or 0\n",
             Kind::SemiInteger => " integer or 0\n",
         })
+    }
+}
+
+/// What follows a coefficient.
+enum Shown<'a> {
+    Variable(Var),
+    Convex(ConvexTerm<'a>),
+}
+
+fn linear<'a>((variable, coefficient): (Var, f64)) -> (f64, Shown<'a>) {
+    (coefficient, Shown::Variable(variable))
+}
+
+fn show_constant(f: &mut Formatter<'_>, Number(constant): Number) -> fmt::Result {
+    if constant == 0.0 {
+        Ok(())
+    } else {
+        write!(f, " {} {}", if constant < 0.0 { '-' } else { '+' }, Number(constant.abs()))
     }
 }
 

@@ -1,9 +1,12 @@
-//! The immutable model: minimise `c·x + offset` over bounded variables and ranged sparse rows.
+//! The immutable model: minimise `c·x + offset` over bounded variables and ranged sparse rows, with convex terms in either.
 
 mod check;
+mod convex;
+mod derived;
 mod display;
 mod names;
 mod parts;
+mod quadratic;
 mod table;
 mod tree;
 
@@ -11,9 +14,13 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 pub use check::Violation;
+pub use convex::{Argument, ConvexTerm, Function};
+pub(crate) use convex::{ArgumentTable, Convex, OBJECTIVE, StoredTerm, Stretch, sign_under};
 pub(crate) use display::Number;
 pub(crate) use names::Names;
 pub use parts::{Constraint, Domain, Interval, Kind, Row, Sense, Var, Variable};
+pub(crate) use quadratic::{Polynomial, Product, push_squares};
+pub use table::dot;
 pub(crate) use table::{RowBuffer, Table};
 pub(crate) use tree::{Node, Slot, Stage, Tree};
 
@@ -68,7 +75,7 @@ impl Model {
         }
     }
 
-    /// The terms and limits of a constraint.
+    /// The linear terms and the limits of a constraint.
     #[inline]
     pub fn constraint(&self, row: Row) -> Constraint<'_> {
         match &self.tree {
@@ -121,51 +128,5 @@ impl Model {
     /// The same model without blocks, so that a backend detects its own.
     pub fn without_decomposition(&self) -> Self {
         Self { decomposition: None, ..self.clone() }
-    }
-
-    /// The linear model of the directions in which this one goes on for ever, each entry between −1 and 1.
-    ///
-    /// A feasible model is unbounded exactly when the optimum of this one is below 0. Handles and the
-    /// decomposition carry over.
-    pub fn recession(&self) -> Self {
-        let direction = |variable: Variable| Variable {
-            bounds: variable.range().directions(1.0),
-            kind: Kind::Continuous,
-            ..variable
-        };
-        self.derived((Sense::Minimize, 0.0), direction, |limits| limits.directions(f64::INFINITY))
-    }
-
-    /// The same model with an objective of 0, in which any feasible point is optimal.
-    pub fn without_objective(&self) -> Self {
-        self.derived((Sense::Minimize, 0.0), |variable| Variable { cost: 0.0, ..variable }, |limits| limits)
-    }
-
-    /// The same model with every variable continuous over its range. Its optimum is a bound on this one's.
-    pub fn relaxation(&self) -> Self {
-        let relaxed = |variable: Variable| Variable { bounds: variable.range(), kind: Kind::Continuous, ..variable };
-        self.derived((self.sense(), self.offset()), relaxed, |limits| limits)
-    }
-
-    fn derived(
-        &self,
-        (sense, offset): (Sense, f64),
-        new_variable: impl Fn(Variable) -> Variable,
-        new_limits: impl Fn(Interval) -> Interval,
-    ) -> Self {
-        let variables: Vec<Variable> = self.variables().map(|variable| new_variable(self.variable(variable))).collect();
-        let (mut rows, mut limits) = (RowBuffer::default(), Vec::new());
-        for constraint in self.rows().map(|row| self.constraint(row)) {
-            constraint.terms().for_each(|(variable, coefficient)| rows.push(variable.0, coefficient));
-            rows.end_row();
-            limits.push(new_limits(constraint.limits));
-        }
-        let (mut variable_names, mut row_names) = (Names::default(), Names::default());
-        let (for_variables, for_rows) = (self.clone(), self.clone());
-        variable_names.begin_run(0, move |index| for_variables.variable_name(Var::new(index)));
-        row_names.begin_run(0, move |index| for_rows.row_name(Row::new(index)));
-        let (name, matrix) = (self.name().to_owned(), rows.into_matrix(variables.len()));
-        let table = Table { name, sense, offset, variables, limits, matrix, variable_names, row_names };
-        Self { decomposition: self.decomposition.clone(), ..Self::new(table, None) }
     }
 }

@@ -2,7 +2,7 @@
 
 use sprs::CsMatI;
 
-use super::{Interval, Names, Sense, Variable};
+use super::{Convex, Interval, Names, Sense, Variable};
 
 /// Sparse rows that are being appended to one buffer.
 pub(crate) struct RowBuffer {
@@ -45,6 +45,23 @@ impl RowBuffer {
     pub fn push(&mut self, variable: u32, coefficient: f64) {
         self.variables.push(variable);
         self.coefficients.push(coefficient);
+    }
+
+    /// Pushes `scale` times each coefficient that is not 0, for the variables from `first` on.
+    pub fn push_consecutive(&mut self, first: u32, scale: f64, coefficients: &[f64]) {
+        if coefficients.contains(&0.0) {
+            let terms = (first..).zip(coefficients).filter(|term| *term.1 != 0.0);
+            terms.for_each(|(variable, coefficient)| self.push(variable, scale * coefficient));
+        } else {
+            self.variables.extend(first..first + coefficients.len() as u32);
+            self.coefficients.extend(coefficients.iter().map(|coefficient| scale * coefficient));
+        }
+    }
+
+    /// A row that has ended.
+    pub fn row(&self, index: usize) -> (&[u32], &[f64]) {
+        let range = self.starts[index]..self.starts[index + 1];
+        (&self.variables[range.clone()], &self.coefficients[range])
     }
 
     fn open_start(&self) -> usize {
@@ -100,6 +117,8 @@ pub(crate) struct Table {
     pub variables: Vec<Variable>,
     pub limits: Vec<Interval>,
     pub matrix: CsMatI<f64, u32, usize>,
+    /// Those of the objective are minimised from the start.
+    pub convex: Convex,
     pub variable_names: Names,
     pub row_names: Names,
 }
@@ -118,4 +137,16 @@ impl Table {
         let range = self.matrix.indptr().outer_inds_sz(index);
         (&self.matrix.indices()[range.clone()], &self.matrix.data()[range])
     }
+}
+
+/// Four running sums, so that it vectorises and still adds in a fixed order.
+#[inline(always)]
+pub fn dot(left: &[f64], right: &[f64]) -> f64 {
+    let ((left_lanes, left_rest), (right_lanes, right_rest)) =
+        (left.as_chunks::<4>(), right[..left.len()].as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (left, right) in left_lanes.iter().zip(right_lanes) {
+        (0..4).for_each(|lane| sums[lane] += left[lane] * right[lane]);
+    }
+    left_rest.iter().zip(right_rest).fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
 }

@@ -1,7 +1,7 @@
 //! The interface of a solution method.
 
 use super::{Options, Run, Solution, Status};
-use crate::{Model, Result};
+use crate::{Error, Model, Result};
 
 /// A method of solving models.
 pub trait Backend {
@@ -11,7 +11,7 @@ pub trait Backend {
     /// Says whether it can take the model, before any work is done.
     ///
     /// # Errors
-    /// [`Error::Refused`](crate::Error::Refused) with the reason, or a setting that is out of range.
+    /// [`Error::Refused`] with the reason, or a setting that is out of range.
     fn accepts(&self, model: &Model) -> Result<()>;
 
     /// Solves `run.model()`, handing points and proven bounds to `run`, and says why it stopped.
@@ -56,6 +56,10 @@ impl Model {
         options.validate()?;
         let mut run = Run::new(self, options, backend.name());
         backend.accepts(self)?;
+        if let Some(start) = &options.start {
+            let checked = self.check(start).and_then(|_| run.offer(start));
+            checked.map_err(|violation| Error::model("the start", violation.to_string()))?;
+        }
         let status = match self.empty_range() {
             Some(place) => {
                 run.explain(format!("{place} has an empty range"));

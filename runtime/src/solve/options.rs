@@ -20,6 +20,7 @@ pub struct Options {
     pub(super) node_limit: u64,
     pub(super) threads: Option<usize>,
     cancel: Cancel,
+    pub(super) start: Option<Arc<[f64]>>,
     pub(super) observers: Vec<Arc<dyn Observer>>,
 }
 
@@ -34,6 +35,7 @@ impl Default for Options {
             node_limit: u64::MAX,
             threads: None,
             cancel: Cancel::default(),
+            start: None,
             observers: Vec::new(),
         }
     }
@@ -63,6 +65,11 @@ impl Options {
     /// Stops, as `Interrupted`, when this handle is cancelled.
     pub fn cancel(self, cancel: &Cancel) -> Self {
         Self { cancel: cancel.clone(), ..self }
+    }
+
+    /// Starts from this feasible point, which has a value for each variable. Any other point is an error.
+    pub fn start(self, values: &[f64]) -> Self {
+        Self { start: Some(values.into()), ..self }
     }
 
     /// Adds an observer of the solver's events.

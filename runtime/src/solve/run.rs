@@ -32,7 +32,8 @@ impl Run {
     pub(super) fn new(model: &Model, options: &Options, backend: &str) -> Self {
         let limits = options.start_clock();
         // With tiny costs every point is within the absolute gap, so it shrinks with them.
-        let largest_cost = model.variables().map(|variable| model.variable(variable).cost.abs()).fold(0.0, f64::max);
+        let costs = model.variables().map(|variable| model.variable(variable).cost.abs());
+        let largest_cost = costs.chain(model.convex_terms(None).map(|term| term.weight())).fold(0.0, f64::max);
         Self {
             model: model.clone(),
             options: options.clone(),

@@ -79,7 +79,7 @@ impl Decomposition {
             let mut is_new = |variable: &Var| std::mem::replace(&mut last_holder[variable.index()], index) != index;
             block.variables.retain(&mut is_new);
             for &row in &block.rows {
-                block.variables.extend(model.constraint(row).terms().map(|term| term.0).filter(&mut is_new));
+                model.for_each_variable(row, |variable| block.variables.extend(Some(variable).filter(&mut is_new)));
             }
             block.variables.sort_unstable();
         }

@@ -23,7 +23,8 @@ fn bits(interval: Interval) -> [u64; 2] {
 }
 
 impl Decomposition {
-    /// Sorts the blocks into sets of identical ones. A block with a linking variable is in a set of its own.
+    /// Sorts the blocks into sets of identical ones. A block with a linking variable is in a set of its own, and so is
+    /// each block of a model with convex terms.
     pub fn identical_blocks(&self, model: &Model) -> Vec<IdenticalBlocks> {
         let mut coupled: Vec<Vec<u64>> = vec![Vec::new(); model.variables().len()];
         for &row in self.coupling_rows() {
@@ -35,7 +36,9 @@ impl Decomposition {
         let (mut sets, mut known) =
             (Vec::<IdenticalBlocks>::new(), FxHashMap::<Vec<u64>, (usize, Vec<usize>)>::default());
         for (at, block) in self.blocks().iter().enumerate() {
-            if !block.variables.iter().any(|variable| self.linking_variables().binary_search(variable).is_ok()) {
+            if model.is_linear()
+                && !block.variables.iter().any(|variable| self.linking_variables().binary_search(variable).is_ok())
+            {
                 let (form, order) = canonical(model, block, &coupled);
                 let (set, first_order) = known.entry(form).or_insert_with(|| (sets.len(), order.clone()));
                 if let Some(set) = sets.get_mut(*set) {

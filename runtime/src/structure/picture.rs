@@ -59,13 +59,13 @@ impl Decomposition {
             let (across, down) = (columns.len().clamp(1, CELLS), rows.len().clamp(1, CELLS));
             let mut cells = vec![None; across * down];
             for row in model.rows() {
-                for (variable, _) in model.constraint(row).terms() {
+                model.for_each_variable(row, |variable| {
                     let colour =
                         row_homes[row.index()].and(homes[variable.index()]).map_or(BORDER, |block| block % BORDER);
                     let cell = &mut cells[rows[row.index()] * down / rows.len() * across
                         + columns[variable.index()] * across / columns.len()];
                     *cell = Some(cell.map_or(colour, |old: usize| old.min(colour)));
-                }
+                });
             }
             let (left, top) = (MARGIN + panel * (SIDE + MARGIN), 2 * MARGIN);
             let [x, y] = [(block_columns, columns.len()), (block_rows, rows.len())]

@@ -55,7 +55,11 @@ impl Decomposition {
             [self.linking_variables(), self.master_variables()].iter().any(|set| set.binary_search(&variable).is_ok())
         };
         let mut outer_rows = self.coupling_rows().to_vec();
-        outer_rows.retain(|&row| model.constraint(row).terms().all(|term| is_outer(term.0)));
+        outer_rows.retain(|&row| {
+            let mut all = true;
+            model.for_each_variable(row, |variable| all = all && is_outer(variable));
+            all
+        });
         let mut blocks = self.blocks().to_vec();
         let unreached = share_rows(model, &outer_rows, &mut blocks);
         let left = Self::new(model, blocks.iter().cloned())?.master_variables().to_vec();
@@ -73,9 +77,9 @@ fn share_rows(model: &Model, rows: &[Row], blocks: &mut [Block]) -> Vec<Row> {
     let mut groups = UnionFind::<usize>::new(rows.len());
     let mut first_row: FxHashMap<Var, usize> = FxHashMap::default();
     for (position, &row) in rows.iter().enumerate() {
-        for (variable, _) in model.constraint(row).terms() {
-            groups.union(position, *first_row.entry(variable).or_insert(position));
-        }
+        model.for_each_variable(row, |variable| {
+            _ = groups.union(position, *first_row.entry(variable).or_insert(position))
+        });
     }
     let group_of = groups.into_labeling();
     let mut members: Vec<Vec<Row>> = vec![Vec::new(); rows.len()];
@@ -84,7 +88,7 @@ fn share_rows(model: &Model, rows: &[Row], blocks: &mut [Block]) -> Vec<Row> {
     for block in blocks {
         let mut touched = FxHashSet::default();
         for &row in &block.rows {
-            touched.extend(model.constraint(row).terms().filter_map(|term| Some(group_of[*first_row.get(&term.0)?])));
+            model.for_each_variable(row, |variable| touched.extend(first_row.get(&variable).map(|&at| group_of[at])));
         }
         for group in touched {
             block.rows.extend(&members[group]);

@@ -4,7 +4,7 @@ use super::lex::{Comparison, Lexer, Piece};
 use super::sections::{self, Place, Section};
 use crate::formats::draft::{Draft, Register};
 use crate::formats::text::{Text, quoted};
-use crate::model::{Names, RowBuffer};
+use crate::model::{Names, OBJECTIVE, RowBuffer};
 use crate::{Interval, Kind, Model, Result, Warning};
 
 struct Reader<'a> {
@@ -55,7 +55,7 @@ pub(in crate::formats) fn read(text: &Text) -> Result<(Model, Vec<Warning>)> {
     if reader.lexer.piece(0) != Piece::End {
         return Err(reader.lexer.peek(0).line.error("text follows `end`"));
     }
-    Ok(reader.finish())
+    reader.finish(text)
 }
 
 impl<'a> Reader<'a> {
@@ -88,7 +88,7 @@ impl<'a> Reader<'a> {
             self.label()?;
         }
         if !self.at_section(Place::Statement) {
-            self.draft.offset = self.sum()?;
+            self.draft.offset = self.sum(OBJECTIVE)?;
         }
 
         let (variables, costs) = self.rows.open_row();
@@ -108,10 +108,10 @@ impl<'a> Reader<'a> {
     }
 
     /// Appends a sum's terms to the open row, and returns its constant.
-    fn sum(&mut self) -> Result<f64> {
+    fn sum(&mut self, row: u32) -> Result<f64> {
         let (mut constant, mut sign) = (0.0, Some(self.signs()?.unwrap_or(1.0)));
         while let Some(factor) = sign {
-            constant += self.term(factor)?;
+            constant += self.term(factor, row)?;
             sign = self.signs()?;
         }
         if !constant.is_finite() {
@@ -124,12 +124,13 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn term(&mut self, mut coefficient: f64) -> Result<f64> {
+    fn term(&mut self, mut coefficient: f64, row: u32) -> Result<f64> {
         if let Piece::Number(number) = self.lexer.piece(0) {
             coefficient *= number;
             self.lexer.skip(1)?;
             match (self.lexer.piece(0), self.lexer.piece(1)) {
                 (Piece::Mark(b'*'), _) => self.lexer.skip(1)?,
+                (Piece::Mark(b'['), _) => {}
                 (Piece::Name(_), next) if next != Piece::Mark(b':') && !self.at_section(Place::AfterNumber) => {}
                 _ => return Ok(coefficient),
             }
@@ -141,13 +142,54 @@ impl<'a> Reader<'a> {
             Piece::Name(name) if !(self.lexer.peek(0).starts_line && self.at_section(Place::AfterNumber)) => {
                 let variable = self.draft.variable(name);
                 self.rows.push(variable, coefficient);
+                if matches!(self.lexer.piece(1), Piece::Mark(b'^' | b'*')) {
+                    return Err(self
+                        .lexer
+                        .peek(1)
+                        .line
+                        .error("quadratic terms stand in brackets, as in `[ x ^ 2 + x * y ]`"));
+                }
                 self.lexer.skip(1).map(|()| 0.0)
             }
-            Piece::Mark(b'[') => {
-                Err(self.lexer.peek(0).line.error("blockwise cannot solve models with quadratic terms"))
-            }
+            Piece::Mark(b'[') => self.bracket(coefficient, row).map(|()| 0.0),
             _ => Err(self.lexer.expected("a number or a variable")),
         }
+    }
+
+    /// Reads `[ 2 x ^ 2 - x * y ]`, and the `/ 2` that follows it in the objective.
+    fn bracket(&mut self, factor: f64, row: u32) -> Result<()> {
+        let mut products = Vec::new();
+        self.lexer.skip(1)?;
+        while self.lexer.piece(0) != Piece::Mark(b']') {
+            let sign = self.signs()?.or(products.is_empty().then_some(1.0));
+            let mut coefficient = factor * sign.ok_or_else(|| self.lexer.expected("`+`, `-` or `]`"))?;
+            if let Piece::Number(number) = self.lexer.piece(0) {
+                coefficient *= number;
+                self.lexer.skip(1 + usize::from(self.lexer.piece(1) == Piece::Mark(b'*')))?;
+            }
+            let (first, second) = match [0, 1, 2].map(|ahead| self.lexer.piece(ahead)) {
+                _ if !coefficient.is_finite() => {
+                    return Err(self.lexer.last_line.error("a coefficient must be finite"));
+                }
+                [Piece::Name(first), Piece::Mark(b'^'), Piece::Number(2.0)] => (first, first),
+                [Piece::Name(first), Piece::Mark(b'*'), Piece::Name(second)] => (first, second),
+                _ => return Err(self.lexer.peek(0).line.error("expected a term such as `x ^ 2` or `x * y`, or `]`")),
+            };
+            products.push((self.draft.variable(first), self.draft.variable(second), coefficient));
+            self.lexer.skip(3)?;
+        }
+        let divisor = match (self.lexer.piece(1), self.lexer.piece(2)) {
+            (Piece::Mark(b'/'), Piece::Number(2.0)) => self.lexer.skip(3).map(|()| 2.0)?,
+            (next, _) if next != Piece::Mark(b'/') && row != OBJECTIVE => self.lexer.skip(1).map(|()| 1.0)?,
+            // Readers disagree on whether an objective's bracket without it is halved.
+            _ => return Err(self.lexer.peek(0).line.error("expected `/ 2` after `]`")),
+        };
+        self.draft
+            .products
+            .entry(row)
+            .or_default()
+            .extend(products.into_iter().map(|(a, b, value)| (a, b, value / divisor)));
+        Ok(())
     }
 
     fn comparison(&mut self) -> Result<Comparison> {
@@ -206,7 +248,7 @@ impl<'a> Reader<'a> {
         }
         let leading = self.leading_limit()?;
         let is_empty = leading.is_none() && matches!(self.lexer.piece(0), Piece::Compare(_));
-        let constant = if is_empty { 0.0 } else { self.sum()? };
+        let constant = if is_empty { 0.0 } else { self.sum(self.row_labels.len() as u32)? };
         let Interval { lower, upper } = self.limits(leading, Interval::FREE)?;
         // Otherwise the tail of `x >= 1 + y` would silently open the next line's constraint.
         if label.is_none()
@@ -253,7 +295,7 @@ impl<'a> Reader<'a> {
         Ok(variable as u32)
     }
 
-    fn finish(mut self) -> (Model, Vec<Warning>) {
+    fn finish(mut self, text: &Text) -> Result<(Model, Vec<Warning>)> {
         for variable in self.binaries {
             let bounds = &mut self.draft.variables[variable as usize].bounds;
             *bounds = Interval::between(bounds.lower.max(0.0), bounds.upper.min(1.0));
@@ -268,6 +310,6 @@ impl<'a> Reader<'a> {
         let names =
             self.row_labels.iter().enumerate().map(|(row, label)| label.map_or_else(|| unlabelled(row), String::from));
         let names = Names::listed(names);
-        (Model::new(self.draft.into_table(self.rows, names), None), self.warnings)
+        Ok((Model::new(self.draft.into_table(text, self.rows, names)?, None), self.warnings))
     }
 }

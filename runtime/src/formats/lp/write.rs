@@ -3,9 +3,10 @@
 use std::io::{Result, Write};
 
 use super::sections;
+use crate::formats::quadratic::Multiplied;
 use crate::formats::rename::{fitted, unused};
-use crate::model::Number;
-use crate::{Interval, Kind, Model, Sense, Var};
+use crate::model::{Number, Product};
+use crate::{Interval, Kind, Sense, Var};
 
 /// Some readers stop at 255 characters a name and 510 a line.
 const LONGEST_NAME: usize = 240;
@@ -51,7 +52,18 @@ fn write_sum(out: &mut dyn Write, terms: impl Iterator<Item = (Var, f64)>, names
     Ok(())
 }
 
-pub(in crate::formats) fn write(out: &mut dyn Write, model: &Model, remarks: &mut Vec<String>) -> Result<()> {
+/// The objective's bracket is divided by 2, and a row's is not.
+fn write_products(out: &mut dyn Write, products: &[Product], divisor: f64, names: &[String]) -> Result<()> {
+    for (at, &(a, b, value)) in products.iter().enumerate() {
+        let (opening, sign) = (if at == 0 { " + [" } else { "" }, if value < 0.0 { '-' } else { '+' });
+        write!(out, "{opening}\n   {sign} {} {}", Number(divisor * value.abs()), names[a as usize])?;
+        if a == b { write!(out, " ^ 2") } else { write!(out, " * {}", names[b as usize]) }?;
+    }
+    if products.is_empty() { Ok(()) } else { write!(out, " ]{}", if divisor == 2.0 { " / 2" } else { "" }) }
+}
+
+pub(in crate::formats) fn write(out: &mut dyn Write, whole: &Multiplied, remarks: &mut Vec<String>) -> Result<()> {
+    let model = &whole.linear;
     let variables = fitted("variable", model.variables().map(|variable| model.variable_name(variable)), mend, remarks);
     let (mut statements, mut names) = (Vec::new(), Vec::new());
     for row in model.rows() {
@@ -79,6 +91,7 @@ pub(in crate::formats) fn write(out: &mut dyn Write, model: &Model, remarks: &mu
         model.variables().map(|variable| (variable, sense.apply(model.variable(variable).cost))),
         &variables,
     )?;
+    write_products(out, &whole.objective, 2.0, &variables)?;
     match sense.apply(model.offset()) {
         0.0 => writeln!(out)?,
         constant => writeln!(out, " {} {}", if constant < 0.0 { '-' } else { '+' }, Number(constant.abs()))?,
@@ -89,6 +102,7 @@ pub(in crate::formats) fn write(out: &mut dyn Write, model: &Model, remarks: &mu
         let filler = model.variables().take(usize::from(constraint.terms().len() == 0)).map(|first| (first, 0.0));
         write!(out, " {name}:")?;
         write_sum(out, constraint.terms().chain(filler), &variables)?;
+        write_products(out, &whole.rows[row.index()], 1.0, &variables)?;
         writeln!(out, " {comparison} {}", limit(side))?;
     }
     writeln!(out, "Bounds")?;

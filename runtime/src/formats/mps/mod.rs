@@ -2,6 +2,7 @@
 
 mod bounds;
 mod fields;
+mod quadratic;
 mod read;
 mod write;
 
@@ -17,5 +18,5 @@ pub(super) fn read(text: &Text) -> Result<(Model, Vec<Warning>)> {
     let Core { draft, mut entries, row_names, warnings, .. } = parse(text)?;
     entries.retain(|entry| entry.2 != 0.0);
     let rows = RowBuffer::from_entries(row_names.len(), entries);
-    Ok((Model::new(draft.into_table(rows, Names::listed(row_names)), None), warnings))
+    Ok((Model::new(draft.into_table(text, rows, Names::listed(row_names))?, None), warnings))
 }

@@ -3,9 +3,11 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::bounds::{Bound, Bounds};
+use super::quadratic::Matrix;
 use super::{Fields, Layout};
 use crate::formats::draft::Draft;
 use crate::formats::text::{Line, Text, quoted};
+use crate::model::OBJECTIVE;
 use crate::{Interval, Kind, Result, Sense, Warning};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -41,6 +43,7 @@ enum Section {
     RightSides,
     Ranges,
     Bounds,
+    Quadratic,
     End,
 }
 
@@ -63,6 +66,7 @@ struct Reader<'a> {
     /// Every position so far, once a column has come back.
     positions: Option<FxHashSet<(u32, u32)>>,
     ignored_sets: FxHashSet<(usize, &'a str)>,
+    matrices: Vec<Matrix<'a>>,
 }
 
 pub(in crate::formats) fn parse(text: &Text) -> Result<Core<'_>> {
@@ -111,8 +115,16 @@ impl<'a> Reader<'a> {
                 self.core.draft.name = whole[word.len()..].trim_ascii();
                 Section::Start
             }
-            "QUADOBJ" | "QMATRIX" | "QSECTION" if rest.len() <= 2 => return refuse("a quadratic objective"),
-            "QCMATRIX" if rest.len() <= 2 => return refuse("quadratic constraints"),
+            keyword @ ("QUADOBJ" | "QMATRIX" | "QSECTION" | "QCMATRIX") if rest.len() <= 2 => {
+                let row = match rest.get(1).filter(|_| in_data).map(|name| self.role(line, name)).transpose()? {
+                    None if in_data && keyword == "QCMATRIX" => return Err(line.error("expected a row's name")),
+                    None | Some(RowRole::Objective) => OBJECTIVE,
+                    Some(RowRole::Constraint(row)) => row,
+                    Some(RowRole::Ignored(_)) => return refuse("a second quadratic objective"),
+                };
+                self.matrices.push(Matrix::new(keyword, row));
+                Section::Quadratic
+            }
             "CSECTION" => return refuse("cones in a CSECTION"),
             _ if rest.len() > 2 => return Ok(false),
             "SOS" | "SETS" => return refuse("SOS constraints"),
@@ -150,6 +162,9 @@ impl<'a> Reader<'a> {
             (Section::Rows, _) => Err(line.error("expected a row's type and name")),
             (Section::Columns, _) => self.column(line, &fields),
             (Section::RightSides | Section::Ranges, _) => self.right_sides(line, &fields),
+            (Section::Quadratic, _) => {
+                self.matrices.last_mut().map_or(Ok(()), |matrix| matrix.record(line, &fields, &self.core.draft))
+            }
             (Section::Bounds, _) => {
                 let bound = Bound::parse(line, &fields, &self.core.draft)?;
                 if self.uses_set(line, 2, bound.set) {
@@ -313,6 +328,7 @@ impl<'a> Reader<'a> {
             self.core.warnings.push(text.warning("ENDATA is missing, so the file may be cut off"));
         }
         self.core.warnings.extend(self.bounds.finish(text, &mut self.core.draft));
+        self.matrices.into_iter().try_for_each(|matrix| matrix.finish(&mut self.core.draft))?;
         let rows = self.row_types.iter().zip(&self.core.right_sides).zip(self.ranges);
         self.core.draft.limits = rows.map(|((&kind, side), range)| limits(kind, side.unwrap_or(0.0), range)).collect();
         Ok(self.core)

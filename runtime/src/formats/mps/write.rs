@@ -2,15 +2,17 @@
 
 use std::io::{Result, Write};
 
+use crate::formats::quadratic::Multiplied;
 use crate::formats::rename::{fitted, unused};
 use crate::model::Number;
-use crate::{Interval, Model, Sense, Variable};
+use crate::{Interval, Sense, Variable};
 
 /// What readers take for infinity.
 const HUGE: f64 = 1e30;
 
 /// Words that other readers take for a section or a set, wherever they stand.
-const RESERVED: [&str; 9] = ["NAME", "OBJSENSE", "QSECTION", "QCMATRIX", "CSECTION", "'MARKER'", "RHS", "RNG", "BND"];
+const RESERVED: [&str; 11] =
+    ["NAME", "OBJSENSE", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION", "'MARKER'", "RHS", "RNG", "BND"];
 
 fn mend(name: &str) -> String {
     let mended = name.replace(|letter: char| letter.is_whitespace() || letter.is_control(), "_");
@@ -33,7 +35,8 @@ fn row_form(Interval { lower, upper }: Interval) -> (char, f64, Option<f64>) {
     }
 }
 
-pub(in crate::formats) fn write(out: &mut dyn Write, model: &Model, remarks: &mut Vec<String>) -> Result<()> {
+pub(in crate::formats) fn write(out: &mut dyn Write, whole: &Multiplied, remarks: &mut Vec<String>) -> Result<()> {
+    let model = &whole.linear;
     let variables = fitted("variable", model.variables().map(|variable| model.variable_name(variable)), mend, remarks);
     let rows = fitted("constraint", model.rows().map(|row| model.row_name(row)), mend, remarks);
     let (objective, sense) = (unused("obj", &rows), model.sense());
@@ -86,6 +89,26 @@ pub(in crate::formats) fn write(out: &mut dyn Write, model: &Model, remarks: &mu
         .variables()
         .zip(&variables)
         .try_for_each(|(variable, name)| write_bounds(out, name, model.variable(variable)))?;
+    let entry = |out: &mut dyn Write, a: u32, b: u32, value: f64| {
+        writeln!(out, "    {}  {}  {}", variables[a as usize], variables[b as usize], Number(value))
+    };
+    if !whole.objective.is_empty() {
+        writeln!(out, "QUADOBJ")?;
+        whole
+            .objective
+            .iter()
+            .try_for_each(|&(a, b, value)| entry(out, a, b, if a == b { 2.0 * value } else { value }))?;
+    }
+    for (name, products) in rows.iter().zip(&whole.rows).filter(|row| !row.1.is_empty()) {
+        writeln!(out, "QCMATRIX  {name}")?;
+        for &(a, b, value) in products {
+            if a == b {
+                entry(out, a, b, value)
+            } else {
+                entry(out, a, b, 0.5 * value).and(entry(out, b, a, 0.5 * value))
+            }?;
+        }
+    }
     writeln!(out, "ENDATA")
 }
 

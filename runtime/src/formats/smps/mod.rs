@@ -24,11 +24,14 @@ pub(super) fn read(path: &Path) -> Result<Loaded> {
     let randomness = Layout::either(|layout| stoch::read(&stoch_text, layout, &core, &periods))?;
     let nodes = grow::nodes(&stoch_text, &randomness, &periods)?;
     let Core { draft, mut entries, row_names, mut warnings, .. } = core;
+    if !draft.products.is_empty() {
+        return Err(core_text.error("blockwise cannot solve SMPS models with quadratic terms"));
+    }
     warnings.extend(randomness.warnings);
     entries.extend(randomness.new_entries.iter().map(|&(row, variable)| (row, variable, 0.0)));
     let rows = RowBuffer::from_entries(row_names.len(), entries);
     let tree = Arc::new(Tree::new(periods.stages, nodes));
-    let model = Model::new(draft.into_table(rows, Names::listed(row_names)), Some(tree.clone()));
+    let model = Model::new(draft.into_table(&core_text, rows, Names::listed(row_names))?, Some(tree.clone()));
     let scopes = tree.nodes.iter().enumerate().map(|(index, node)| Scope {
         name: node.name.clone(),
         parent: node.parent,

@@ -54,10 +54,17 @@ impl Incidence {
         let is_integer: Vec<bool> =
             model.variables().map(|variable| model.variable(variable).kind.is_integer()).collect();
         let (mut rows, mut types) = (Lists { starts: vec![0], items: Vec::new() }, Vec::new());
-        for constraint in model.rows().map(|row| model.constraint(row)) {
-            rows.items.extend(constraint.terms().map(|term| term.0.0));
+        for row in model.rows() {
+            let start = rows.items.len();
+            model.for_each_variable(row, |variable| rows.items.push(variable.0));
+            if !model.is_linear() {
+                let mut own = rows.items.split_off(start);
+                own.sort_unstable();
+                own.dedup();
+                rows.items.extend(own);
+            }
             rows.starts.push(rows.items.len());
-            types.push(RowType::of(&constraint, &is_integer));
+            types.push(RowType::of(&model.constraint(row), &is_integer));
         }
         Self { columns: rows.transposed(is_integer.len()), rows, types, is_integer }
     }

@@ -23,6 +23,9 @@ const WORK: (usize, usize) = (20, 3_000_000);
 /// Minimum degree may look at this many more for each nonzero, up to a limit: wide bags of short rows need them.
 const MORE_WORK: (usize, usize) = (1500, 300_000_000);
 
+/// Growing regions may take this many times the work of minimum degree.
+const REGION_WORK: usize = 3;
+
 /// The fewest variables of its own that make a block worth an oracle call.
 const SMALLEST_BLOCK: usize = 8;
 
@@ -44,15 +47,16 @@ pub(super) fn propose(incidence: &Incidence, consider: &mut dyn FnMut(Proposal))
     let mut widths = Vec::new();
     let more = (MORE_WORK.0 * incidence.rows.total()).min(MORE_WORK.1);
     let more = if incidence.rows.total() <= 4 * incidence.rows.len() { more } else { 0 };
+    let by_degree = Elimination::of(&graph, Rule::Degree(&[]), budget + more);
     // Minimum degree eats into a separator once one side of it is gone, unless that is known and kept for last.
-    let between = Elimination::of(&graph, Rule::Region, budget + more).map(|tree| thin(&graph, tree.regions()));
-    let rules = [
-        (Some(Rule::Degree(&[])), "minimum degree", more),
-        (between.as_deref().map(Rule::Degree), "growing regions", more),
-        (Some(Rule::Fill), "minimum fill", 0),
-    ];
-    for (rule, name, more) in rules {
-        let Some(tree) = rule.and_then(|rule| Elimination::of(&graph, rule, budget + more)) else { continue };
+    let by_regions = || {
+        let budget = budget + by_degree.as_ref().map_or(more, |tree| more.min(REGION_WORK * tree.work));
+        let between = thin(&graph, Elimination::of(&graph, Rule::Region, budget)?.regions());
+        Elimination::of(&graph, Rule::Degree(&between), budget)
+    };
+    let (by_regions, by_fill) = (by_regions(), Elimination::of(&graph, Rule::Fill, budget));
+    for (tree, name) in [(by_degree, "minimum degree"), (by_regions, "growing regions"), (by_fill, "minimum fill")] {
+        let Some(tree) = tree else { continue };
         widths.push(tree.separators.iter().map(Vec::len).max().unwrap_or(0));
         let groups = tree.groups();
         let label = |terms: &[u32]| {
@@ -94,11 +98,13 @@ struct Elimination {
     places: Vec<usize>,
     /// Each variable's neighbours when it went.
     separators: Vec<Vec<u32>>,
+    work: usize,
 }
 
 impl Elimination {
     /// `None` if the tree gets too wide or takes too much work.
-    fn of(graph: &UnGraph<(), ()>, rule: Rule<'_>, mut budget: usize) -> Option<Self> {
+    fn of(graph: &UnGraph<(), ()>, rule: Rule<'_>, most_work: usize) -> Option<Self> {
+        let mut budget = most_work;
         let neighbours_of = |node| graph.neighbors(node).map(|other| other.index() as u32).collect();
         let mut neighbours: Vec<Vec<u32>> = graph.node_indices().map(neighbours_of).collect();
         let (mut is_marked, mut regions) = (vec![false; neighbours.len()], Regions::new(neighbours.len()));
@@ -133,7 +139,7 @@ impl Elimination {
                 queue.push(Reverse((keys[member], member)));
             }
         }
-        Some(Self { order, places, separators: neighbours })
+        Some(Self { order, places, separators: neighbours, work: most_work - budget })
     }
 
     fn parent(&self, variable: usize) -> Option<usize> {

@@ -1,0 +1,78 @@
+//! Column generation for convex models, after Chicoisne.
+//!
+//! The master minimises the model over a restricted set for each block, and sees only the *image* of each column: its
+//! value in each coupling row and in each argument of a convex term. Its multipliers make the Lagrangian linear but for
+//! the blocks' own terms, and the blocks' proven bounds at those prices add up to a bound in every round. Without
+//! blocks, the master is the whole model.
+
+mod branch;
+mod generate;
+mod images;
+mod layout;
+mod part;
+mod places;
+mod restricted;
+
+use std::sync::Arc;
+
+use blockwise_runtime::{Backend, Decomposition, Result, Run, Status, settings};
+
+use crate::conic::Multipliers;
+use crate::oracle::Found;
+use crate::search::search;
+use branch::{Node, Solver};
+use generate::Generator;
+use layout::Layout;
+
+settings! {
+    /// The set that the master of column generation restricts each block to.
+    pub enum Restriction {
+        /// The convex hull of the block's columns, as in Dantzig-Wolfe.
+        Convex = "convex",
+        /// Their conic hull, inside the block.
+        Conic = "conic",
+        /// Their linear span, inside the block.
+        Span = "span",
+        /// The points of the block that give variables one value where all columns do (Bienstock and Zuckerberg).
+        Partition = "partition",
+    }
+}
+
+settings! {
+    /// How a continuous block's own convex terms of the objective are priced.
+    pub enum PricingRule {
+        /// Linearised where that needs few rounds, block by block.
+        Auto = "auto",
+        /// The oracle minimises them, which takes a conic solve.
+        Exact = "exact",
+        /// By their tangents at the master's point, which leaves a linear oracle.
+        Linearized = "linearized",
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Scheme {
+    pub restriction: Restriction,
+    pub pricing: PricingRule,
+    pub dives: bool,
+}
+
+impl Scheme {
+    pub fn solve(self, backend: &dyn Backend, decomposition: &Decomposition, run: &mut Run) -> Result<Status> {
+        let model = run.model().clone();
+        let mut layout = Layout::new(&model, decomposition, self.restriction, self.pricing);
+        if let Some(start) = run.point() {
+            for part in &mut layout.parts {
+                part.add(&Found::Point(part.variables.iter().map(|variable| start[variable.index()]).collect()));
+            }
+        }
+        let point: Vec<f64> =
+            layout.master.linear.bounds.iter().map(|bounds| 0_f64.clamp(bounds.lower, bounds.upper)).collect();
+        let multipliers = Multipliers::tangent(&layout.master, &point);
+        let generator = Generator { layout, is_diving: false, rounds: 0 };
+        let centre = Arc::new(generator.trial(&multipliers, &point, 1.0));
+        let diving_rounds = self.dives.then_some(0);
+        let mut solver = Solver { backend, generator, pseudocosts: Default::default(), cut: None, diving_rounds };
+        search(&mut solver, Node { decisions: Vec::new(), centre, change: None }, run)
+    }
+}

@@ -1,0 +1,78 @@
+//! Models that are made from another, with the same handles.
+
+use super::{Convex, Interval, Kind, Model, Names, OBJECTIVE, Polynomial, Row, RowBuffer, Sense, Table, Var, Variable};
+
+impl Model {
+    /// The model of the directions in which a linear one goes on for ever, each entry between −1 and 1.
+    ///
+    /// A feasible linear model is unbounded exactly when the optimum of this one is below 0. Handles and the
+    /// decomposition carry over, and convex terms do not.
+    pub fn recession(&self) -> Self {
+        let mut table = self.written_out(&[]);
+        for variable in &mut table.variables {
+            (variable.bounds, variable.kind) = (variable.range().directions(1.0), Kind::Continuous);
+        }
+        table.limits.iter_mut().for_each(|limits| *limits = limits.directions(f64::INFINITY));
+        self.with_table(Table { sense: Sense::Minimize, offset: 0.0, convex: Convex::default(), ..table })
+    }
+
+    /// The same model with an objective of 0, in which any feasible point is optimal.
+    pub fn without_objective(&self) -> Self {
+        let mut table = self.written_out(&[]);
+        table.variables.iter_mut().for_each(|variable| variable.cost = 0.0);
+        table.convex.terms.retain(|term| term.row != OBJECTIVE);
+        self.with_table(Table { sense: Sense::Minimize, offset: 0.0, ..table })
+    }
+
+    /// The same model with every variable continuous over its range. Its optimum is a bound on this one's.
+    pub fn relaxation(&self) -> Self {
+        let mut table = self.written_out(&[]);
+        for variable in &mut table.variables {
+            (variable.bounds, variable.kind) = (variable.range(), Kind::Continuous);
+        }
+        self.with_table(table)
+    }
+
+    /// The linear model in which the linear parts of these polynomials stand for the convex terms.
+    pub(crate) fn with_linear_parts(&self, objective: &Polynomial, rows: &[Polynomial]) -> Self {
+        let mut table = self.written_out(rows);
+        objective.linear.iter().for_each(|&(variable, cost)| table.variables[variable as usize].cost += cost);
+        self.with_table(Table { offset: table.offset + objective.constant, convex: Convex::default(), ..table })
+    }
+
+    fn with_table(&self, table: Table) -> Self {
+        Self { decomposition: self.decomposition.clone(), ..Self::new(table, None) }
+    }
+
+    /// Every variable and row, also those of scenarios. The first rows gain the linear parts of `added`.
+    fn written_out(&self, added: &[Polynomial]) -> Table {
+        let variables: Vec<Variable> = self.variables().map(|variable| self.variable(variable)).collect();
+        let (mut rows, mut limits) = (RowBuffer::default(), Vec::<Interval>::new());
+        for row in self.rows() {
+            let constraint = self.constraint(row);
+            constraint.terms().for_each(|(variable, coefficient)| rows.push(variable.0, coefficient));
+            limits.push(constraint.limits);
+            if let Some(added) = added.get(row.index()) {
+                added.linear.iter().for_each(|&(variable, coefficient)| rows.push(variable, coefficient));
+                rows.normalize_open_row();
+                limits[row.index()] = constraint.limits.shifted(-added.constant);
+            }
+            rows.end_row();
+        }
+        let (mut variable_names, mut row_names) = (Names::default(), Names::default());
+        let (for_variables, for_rows) = (self.clone(), self.clone());
+        variable_names.begin_run(0, move |index| for_variables.variable_name(Var::new(index)));
+        row_names.begin_run(0, move |index| for_rows.row_name(Row::new(index)));
+        Table {
+            name: self.name().to_owned(),
+            sense: self.sense(),
+            offset: self.offset(),
+            matrix: rows.into_matrix(variables.len()),
+            convex: self.table.convex.clone(),
+            variables,
+            limits,
+            variable_names,
+            row_names,
+        }
+    }
+}
