@@ -70,7 +70,7 @@ fn a_cone_and_a_quadratic_have_their_own_multipliers() {
 #[test]
 fn every_variant_agrees_on_the_portfolio() {
     for (clients, is_quadratic) in [(1, false), (3, false), (3, true)] {
-        let fund = portfolio::fund(&portfolio::markets(clients, 150, 7), is_quadratic).unwrap();
+        let fund = portfolio::fund(portfolio::markets(clients, 150, 7), is_quadratic).unwrap();
         let whole = solve(&fund, Monolithic::default());
         for backend in variants() {
             let solution = fund.solve_with(&backend, &Options::default().gap(1e-5)).unwrap();
@@ -180,7 +180,7 @@ fn infeasible_is_told_from_unbounded() {
 
 #[test]
 fn a_start_is_checked_and_used() {
-    let fund = portfolio::fund(&portfolio::markets(2, 100, 3), false).unwrap();
+    let fund = portfolio::fund(portfolio::markets(2, 100, 3), false).unwrap();
     let best = solve(&fund, Monolithic::default());
     let from = |start: &[f64]| fund.solve_with(ColumnGeneration::default(), &Options::default().start(start));
     let (cold, warm) = (fund.solve(ColumnGeneration::default()).unwrap(), from(best.values().unwrap()).unwrap());

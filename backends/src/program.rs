@@ -73,6 +73,10 @@ impl Program {
         self.kinds.iter().all(|&kind| kind == Kind::Continuous)
     }
 
+    pub fn is_boxed(&self) -> bool {
+        self.bounds.iter().all(|bounds| (bounds.upper - bounds.lower).is_finite())
+    }
+
     /// Whether a point meets every row, with room to spare under the model's own check.
     pub fn rows_hold(&self, point: &[f64]) -> bool {
         self.rows().all(|(limits, terms)| {

@@ -2,6 +2,8 @@
 //!
 //! `BLOCKWISE_DATA=folder cargo bench --bench peers -- SUITE`
 
+#[path = "../common/mod.rs"]
+mod common;
 mod gcg;
 mod runner;
 mod suites;

@@ -97,13 +97,3 @@ pub fn stem(file: &str) -> &str {
 pub fn geometric_mean(values: &[f64]) -> f64 {
     (values.iter().map(|value| value.ln()).sum::<f64>() / values.len() as f64).exp()
 }
-
-/// The most memory that this process has held since the last call, where Linux tells.
-pub fn peak_megabytes() -> String {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let kilobytes =
-        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse::<u64>().ok());
-    // Writing 5 resets the peak.
-    let _ = std::fs::write("/proc/self/clear_refs", "5");
-    kilobytes.map_or("-".into(), |kilobytes| (kilobytes / 1024).to_string())
-}

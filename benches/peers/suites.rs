@@ -1,7 +1,8 @@
 //! Which instances each suite runs, and the table that it prints.
 
+use crate::common::peak_megabytes;
 use crate::gcg::Gcg;
-use crate::runner::{Bench, Failure, Terms, Timing, geometric_mean, peak_megabytes, stem};
+use crate::runner::{Bench, Failure, Terms, Timing, geometric_mean, stem};
 
 pub const NAMES: [&str; 5] = ["dcap", "stochastic", "branching", "mip", "tree"];
 

@@ -41,7 +41,7 @@ fn run(arguments: &Arguments) -> blockwise::Result<String> {
     }
     let start = Instant::now();
     let fund = model::fund(
-        &model::markets(arguments.clients.get(), arguments.assets.get(), arguments.seed),
+        model::markets(arguments.clients.get(), arguments.assets.get(), arguments.seed),
         arguments.quadratic,
     )?;
     let building = start.elapsed().as_secs_f64();

@@ -60,26 +60,28 @@ pub fn markets(clients: usize, assets: usize, seed: u64) -> Vec<Market> {
 }
 
 /// Minimises the sum of all entropic risks, under a limit on the variance of the total: as a cone, or as a quadratic.
-pub fn fund(markets: &[Market], is_quadratic: bool) -> blockwise::Result<Model> {
-    let (house, limit) = (&markets[0], 0.1 * variance(markets));
+pub fn fund(mut markets: Vec<Market>, is_quadratic: bool) -> blockwise::Result<Model> {
+    let (limit, house) = (0.1 * variance(&markets), markets.remove(0));
     let fund = model! {
         var own[j in 0..HOUSE_ASSETS] in 0.0..=house.supply[j];
         constraint own_budget: dot(house.price, own) <= house.budget;
         minimize house.tolerance
             * log_sum_exp(-dot(house.returns[s], own) / house.tolerance weight 1.0 / SCENARIOS for s in 0..SCENARIOS);
 
-        block client[t in 1..markets.len()] {
+        block client[t in 0..markets.len()] {
+            // The model keeps a copy of the returns, so the originals go as soon as they are used.
+            let returns = std::mem::take(&mut markets[t].returns);
             let market = &markets[t];
             var holds[j in 0..market.supply.len()] in 0.0..=market.supply[j];
             constraint budget: dot(market.price, holds) <= market.budget;
             minimize market.tolerance
-                * log_sum_exp(-dot(market.returns[s], holds) / market.tolerance weight 1.0 / SCENARIOS for s in 0..SCENARIOS);
+                * log_sum_exp(-dot(returns[s], holds) / market.tolerance weight 1.0 / SCENARIOS for s in 0..SCENARIOS);
         }
 
         // How far the total return lies from its mean in each scenario.
         var deviation[s in 0..SCENARIOS];
         coupling deviates[s in 0..SCENARIOS]: deviation[s] == sum(by[s] * own[j] for (j, _, by) in &house.watched)
-            + sum(by[s] * client[t].holds[j] for t in 1..markets.len(), (j, _, by) in &markets[t].watched);
+            + sum(by[s] * client[t].holds[j] for t in 0..markets.len(), (j, _, by) in &markets[t].watched);
         coupling spread: if is_quadratic {
             sum(square(deviation[s]) for s in 0..SCENARIOS) - limit
         } else {

@@ -10,8 +10,8 @@ use crate::program::power_of_two;
 /// A bound above this on an [elastic](ConvexProgram::elastic) program proves that the rows cannot hold.
 pub const INFEASIBILITY: f64 = 1e-7;
 
-/// Up to this many variables, full accuracy costs so little that it is asked for whatever the gap.
-const SMALL: usize = 5000;
+/// Up to this many variables and arguments, full accuracy costs so little that it is asked for whatever the gap.
+const SMALL: usize = 300;
 
 #[derive(Clone, Copy)]
 pub struct Accuracy {
@@ -19,7 +19,7 @@ pub struct Accuracy {
     pub relative: f64,
     pub absolute: f64,
     pub offset: f64,
-    /// The share of its limit by which the point should stay inside each inequality.
+    /// The share of its limit by which the point should stay inside each inequality. Below 0, by how much it may miss a row.
     pub margin: f64,
 }
 
@@ -51,14 +51,18 @@ impl ConvexProgram {
         let size = self.objective_size();
         let scale = if size > 0.0 { power_of_two(size.clamp(1.0, 1e5) / size) } else { 1.0 };
         let mut rows = self.linear.limits.clone();
-        rows.iter_mut().for_each(|limits| narrow(limits, |limit| accuracy.margin * limit.abs().max(1.0)));
+        let margin = |limit: f64| accuracy.margin.max(accuracy.margin * limit.abs().max(1.0));
+        rows.iter_mut().for_each(|limits| narrow(limits, margin));
         if self.curves.terms.iter().all(|term| term.weight == 0.0)
             && !self.linear.costs.is_empty()
             && let Some(verdict) = self.solve_linear(scale, limits)?
         {
             return Ok(verdict);
         }
-        let first = if self.linear.costs.len() <= SMALL { (1e-10, 1e-10) } else { (0.5 * accuracy.relative, 1e-8) };
+        let first = match self.linear.costs.len() + self.curves.constants.len() {
+            ..=SMALL => (1e-10, 1e-10),
+            _ => (0.5 * accuracy.relative, 1e-8),
+        };
         let mut best: Option<Solved> = None;
         for ((gap, residual), is_careful) in [(first, false), ((1e-11, 1e-11), false), ((1e-11, 1e-11), true)] {
             let (conic, readings) = form::write(self, &rows, scale);
@@ -87,8 +91,7 @@ impl ConvexProgram {
             }
         }
         // Clarabel's own rays are rough, and it finds none where the rows cannot hold either.
-        let is_open = self.linear.bounds.iter().any(|bounds| (bounds.upper - bounds.lower).is_infinite());
-        if is_open
+        if !self.linear.is_boxed()
             && best.as_ref().is_none_or(|solved| solved.bound == f64::NEG_INFINITY)
             && let Verdict::Solved(direction) = self.recession().solve(Accuracy::FULL, limits)?
             && self.is_endless(&direction.point)
@@ -121,7 +124,11 @@ impl ConvexProgram {
         slopes: Vec<f64>,
         iterations: u64,
     ) -> (Solved, Vec<(usize, f64)>) {
-        let multipliers = Multipliers::repaired(self, 1.0, duals, slopes, &point);
+        let mut multipliers = Multipliers::repaired(self, 1.0, duals, slopes, &point);
+        // Without an objective, a solver's duals are noise that nothing can be measured against.
+        if self.objective_size() == 0.0 {
+            multipliers = Multipliers::tangent(self, &point);
+        }
         point
             .iter_mut()
             .zip(&self.linear.bounds)

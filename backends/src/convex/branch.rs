@@ -52,7 +52,7 @@ impl Method for Solver<'_> {
         if let Some(change) = node.change.filter(|_| (centre.bound - node.centre.bound).is_finite()) {
             self.pseudocosts.learn(change, centre.bound - node.centre.bound);
         }
-        if model.is_continuous() && centre.bound.is_finite() {
+        if self.generator.layout.is_continuous && centre.bound.is_finite() {
             let mut duals = vec![f64::NAN; model.rows().len()];
             let rows = self.generator.layout.coupling_rows.iter().zip(&centre.multipliers.rows);
             rows.for_each(|(row, &dual)| duals[row.index()] = dual);
@@ -62,6 +62,9 @@ impl Method for Solver<'_> {
             End::Unbounded => return unbounded::unless_infeasible(self.backend, visit.run).map(Some),
             End::Converged(point, reason) => (point, reason),
             End::Closed => return Ok(None),
+            End::Stopped if self.generator.has_strayed() => {
+                return Ok(visit.run.limits().reached().or(Some(Status::Stalled)));
+            }
             End::Stopped => {
                 if visit.run.limits().reached().is_none() {
                     visit.run.explain("Clarabel could not solve a program accurately enough".into());

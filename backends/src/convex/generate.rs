@@ -15,8 +15,14 @@ const INNER_SHARE: f64 = 0.02;
 /// After this many rounds in which neither the master's value nor the bound has moved, accuracy has run out.
 const MOST_IDLE_ROUNDS: usize = 20;
 
+/// After this many rounds without a finite bound, the blocks' rays are taken to have no end.
+const MOST_BOUNDLESS_ROUNDS: usize = 200;
+
 /// A point costs a pass over the model, so before the end only one in this many is offered.
 const OFFER_EVERY: usize = 12;
+
+/// By how much a master may miss its rows, if its columns' own rounding leaves it no point.
+const LEEWAY: f64 = 2e-7;
 
 pub enum End {
     /// More columns would not improve this point enough to matter, for this reason.
@@ -49,8 +55,9 @@ impl Generator<'_> {
     pub fn generate(&mut self, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<End> {
         centre.bound = self.price(centre, 0.0, visit)?.0;
         let (mut least, mut idle_rounds, mut repairs, mut last) = (f64::INFINITY, 0, 0, None);
+        let mut boundless_rounds = 0;
         while !self.closes(centre.bound, visit) && visit.run.limits().reached().is_none() {
-            let solved = match self.solve_master(0.0, visit)? {
+            let solved = match self.solve_master(if repairs > 1 { -LEEWAY } else { 0.0 }, visit)? {
                 Verdict::Ray(_) => return Ok(End::Unbounded),
                 Verdict::Solved(solved) if solved.is_feasible || repairs > 0 => solved,
                 _ if repairs < 3 => match self.seek_feasibility(repairs, visit)? {
@@ -66,6 +73,7 @@ impl Generator<'_> {
             let (trial, allowed) = (self.trial(&solved.multipliers, &solved.point, 1.0), visit.run.allowed_gap(value));
             let (bound, has_grown) = self.price(&trial, INNER_SHARE * allowed, visit)?;
             idle_rounds = if (least - value).max(bound - centre.bound) > 1e-4 * allowed { 0 } else { idle_rounds + 1 };
+            boundless_rounds += usize::from(centre.bound.max(bound) == f64::NEG_INFINITY);
             least = least.min(value);
             if bound > centre.bound {
                 *centre = Centre { bound, ..trial };
@@ -77,8 +85,13 @@ impl Generator<'_> {
                 distance if distance <= 0.9 * allowed && solved.is_feasible => Some("the gap is closed"),
                 _ if value - bound <= 1e-9 * value.abs() => Some("no column has a negative reduced cost"),
                 _ if !has_grown => Some("the priced columns lie in the restricted set"),
+                _ if boundless_rounds > MOST_BOUNDLESS_ROUNDS => Some("no round proves a bound"),
                 _ => (idle_rounds > MOST_IDLE_ROUNDS).then_some("the master makes no progress"),
             };
+            if stop.is_some() && value - centre.bound > allowed && self.has_strayed() {
+                self.offer(&solved, visit);
+                return Ok(End::Stopped);
+            }
             if let Some(end) = self.settle(&solved, stop, value - centre.bound, visit)? {
                 return Ok(end);
             }
@@ -90,6 +103,10 @@ impl Generator<'_> {
         Ok(if self.closes(centre.bound, visit) { End::Closed } else { End::Stopped })
     }
 
+    pub fn has_strayed(&self) -> bool {
+        self.layout.parts.iter().any(|part| part.has_strayed)
+    }
+
     /// Offers the master's point when that is due, and ends the generation if there is a reason to.
     fn settle(
         &mut self,
@@ -98,7 +115,7 @@ impl Generator<'_> {
         distance: f64,
         visit: &mut Visit<'_>,
     ) -> Result<Option<End>> {
-        let is_continuous = visit.run.model().is_continuous();
+        let is_continuous = self.layout.is_continuous;
         // Where branching is certain, further rounds would hardly change the outcome.
         let is_sharp = !is_continuous && visit.depth > 0 && distance <= 0.05 * visit.missing().min(solved.value.abs());
         if stop.is_none() && !is_sharp && !self.rounds.is_multiple_of(OFFER_EVERY) {
@@ -184,7 +201,14 @@ impl Generator<'_> {
         let (mut least, mut idle_rounds) = (f64::INFINITY, 0);
         while visit.run.limits().reached().is_none() {
             let elastic = self.layout.restricted_master().elastic(self.layout.priced_rows);
-            let Verdict::Solved(solved) = elastic.solve(Accuracy::FULL, visit.run.limits())? else { break };
+            let Verdict::Solved(solved) = elastic.solve(Accuracy::FULL, visit.run.limits())? else {
+                // A block may lack a column, because its oracle failed on the costs.
+                let Layout { master, directs, .. } = &self.layout;
+                let point = vec![0.0; directs.len()];
+                let mut free = Multipliers::tangent(master, &point);
+                (0..master.curves.terms.len()).for_each(|term| free.drop_term(master, term));
+                return self.price(&self.trial(&free, &point, 0.0), 0.0, visit).map(|_| None);
+            };
             if solved.value <= 0.1 * INFEASIBILITY && (attempt == 0 || least.is_finite()) {
                 return Ok(None);
             }

@@ -4,7 +4,7 @@
 
 use multiversion::multiversion;
 
-use crate::program::{add_scaled, dot};
+use crate::program::add_scaled;
 
 /// How many costs are worked on at a time, so that they stay in the first-level cache.
 const TILE: usize = 2048;
@@ -80,10 +80,15 @@ impl<'m> Images<'m> {
         self.slices.sort_by_key(|slice| (slice.first, slice.coefficients.len()));
     }
 
+    /// The slices, in groups that cover the same variables.
+    fn alike(&self) -> impl Iterator<Item = &[Slice<'m>]> {
+        self.slices.chunk_by(|a, b| (a.first, a.coefficients.len()) == (b.first, b.coefficients.len()))
+    }
+
     /// Adds each form, times its price, to the costs.
     pub fn add_priced(&self, prices: &[f64], costs: &mut [f64]) {
         let prices: Vec<f64> = self.forms.iter().map(|&form| prices[form]).collect();
-        for alike in self.slices.chunk_by(|a, b| (a.first, a.coefficients.len()) == (b.first, b.coefficients.len())) {
+        for alike in self.alike() {
             let priced = alike.iter().map(|slice| (prices[slice.slot], slice.coefficients)).filter(|row| row.0 != 0.0);
             add_rows(&mut costs[alike[0].first..][..alike[0].coefficients.len()], &priced.collect::<Vec<_>>());
         }
@@ -99,15 +104,17 @@ impl<'m> Images<'m> {
 
     /// The value of each form at a vector.
     pub fn of(&self, vector: &Sparse) -> Vec<f64> {
-        let (mut image, mut gathered) = (vec![0.0; self.forms.len()], Vec::new());
-        for slice in &self.slices {
+        let mut image = vec![0.0; self.forms.len()];
+        for four in self.alike().flat_map(|alike| alike.chunks(4)) {
+            let (first, length) = (four[0].first, four[0].coefficients.len());
             let place = |end: usize| vector.positions.partition_point(|&at| (at as usize) < end);
-            let inside = place(slice.first)..place(slice.first + slice.coefficients.len());
-            gathered.clear();
-            gathered.extend(
-                vector.positions[inside.clone()].iter().map(|&at| slice.coefficients[at as usize - slice.first]),
-            );
-            image[slice.slot] += dot(&gathered, &vector.values[inside]);
+            let inside = place(first)..place(first + length);
+            let rows: [&[f64]; 4] = std::array::from_fn(|at| &four[at % four.len()].coefficients[..length]);
+            let mut sums = [0.0; 4];
+            for (&at, value) in vector.positions[inside.clone()].iter().zip(&vector.values[inside]) {
+                sums.iter_mut().zip(rows).for_each(|(sum, row)| *sum += value * row[at as usize - first]);
+            }
+            four.iter().zip(sums).for_each(|(slice, sum)| image[slice.slot] += sum);
         }
         let mut rest = self.entries.as_slice();
         for (&variable, value) in vector.positions.iter().zip(&vector.values) {

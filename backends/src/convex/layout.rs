@@ -26,6 +26,7 @@ pub struct Layout<'m> {
     /// The master's terms that the oracles hold too.
     pub unpriced_terms: Vec<usize>,
     pub parts: Vec<Part<'m>>,
+    pub is_continuous: bool,
 }
 
 struct Dealer<'m> {
@@ -98,9 +99,18 @@ impl<'m> Layout<'m> {
                 images: std::mem::take(images),
                 set: Restricted::new(restriction, block.variables().len()),
                 narrowed: None,
+                has_strayed: false,
             }
         });
-        Self { directs, master: dealer.master, coupling_rows, priced_rows, unpriced_terms, parts }
+        Self {
+            directs,
+            master: dealer.master,
+            coupling_rows,
+            priced_rows,
+            unpriced_terms,
+            parts,
+            is_continuous: model.is_continuous(),
+        }
     }
 
     /// The master over the present columns. Its first variables and rows are those of the one without columns.
@@ -110,11 +120,7 @@ impl<'m> Layout<'m> {
         let mut added: Vec<Vec<(usize, f64)>> = vec![Vec::new(); rows + base.curves.constants.len()];
         for part in &mut self.parts {
             let bounds = part.narrowed.as_deref().unwrap_or(&part.oracle.program().bounds);
-            part.set.add_weights(
-                &mut master.linear,
-                bounds,
-                part.narrowed.is_none() && part.oracle.program().is_continuous(),
-            );
+            part.set.add_weights(&mut master.linear, bounds, self.is_continuous);
             for (place, image) in part.set.directions.iter().filter_map(|own| Some((own.place?, &own.image))) {
                 let entries = part.images.forms.iter().zip(image).filter(|entry| *entry.1 != 0.0);
                 entries.for_each(|(&form, &value)| added[form].push((place, value)));

@@ -15,7 +15,7 @@ mod restricted;
 
 use std::sync::Arc;
 
-use blockwise_runtime::{Backend, Decomposition, Result, Run, Status, settings};
+use blockwise_runtime::{Backend, Block, Decomposition, Model, Result, Row, Run, Status, Var, settings};
 
 use crate::conic::Multipliers;
 use crate::oracle::Found;
@@ -73,6 +73,28 @@ impl Scheme {
         let centre = Arc::new(generator.trial(&multipliers, &point, 1.0));
         let diving_rounds = self.dives.then_some(0);
         let mut solver = Solver { backend, generator, pseudocosts: Default::default(), cut: None, diving_rounds };
-        search(&mut solver, Node { decisions: Vec::new(), centre, change: None }, run)
+        let status = search(&mut solver, Node { decisions: Vec::new(), centre, change: None }, run)?;
+        if status != Status::Stalled || !solver.generator.has_strayed() {
+            return Ok(status);
+        }
+        // A curved recession cone has no finite list of rays, so no restricted set ever holds it.
+        run.note("the variables along which blocks are unbounded move to the master");
+        let blocks = decomposition.blocks().iter().zip(&solver.generator.layout.parts);
+        let blocks =
+            blocks.map(|(block, part)| if part.has_strayed { boxed_part(&model, block) } else { block.clone() });
+        self.solve(backend, &Decomposition::new(&model, blocks)?, run)
     }
+}
+
+/// The block without the variables that have an infinite bound, and without their rows.
+fn boxed_part(model: &Model, block: &Block) -> Block {
+    let is_boxed =
+        |variable: &Var| (model.variable(*variable).bounds.upper - model.variable(*variable).bounds.lower).is_finite();
+    let holds_boxed_only = |row: &Row| {
+        let mut all = true;
+        model.for_each_variable(*row, |variable| all &= is_boxed(&variable));
+        all
+    };
+    Block::new(block.name(), block.rows().iter().copied().filter(holds_boxed_only))
+        .with_variables(block.variables().iter().copied().filter(is_boxed))
 }

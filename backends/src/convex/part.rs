@@ -11,6 +11,9 @@ use crate::program::{add_scaled, dot};
 /// How many negligible rays are levelled before a block counts as unbounded.
 const MOST_LEVELLED: usize = 30;
 
+/// From this size on, a value toward an infinite bound is a sign of an unbounded block; from this on, of no use.
+const FAR: (f64, f64) = (1e2, 1e12);
+
 pub struct Part<'m> {
     pub name: &'m str,
     pub variables: &'m [Var],
@@ -19,6 +22,8 @@ pub struct Part<'m> {
     pub set: Restricted,
     /// The node's box, where it is not the block's own.
     pub narrowed: Option<Vec<Interval>>,
+    /// Whether it has given a ray, or a point far along an infinite bound.
+    pub has_strayed: bool,
 }
 
 /// What all blocks are priced at.
@@ -81,6 +86,16 @@ impl Part<'_> {
 
     pub fn add(&mut self, found: &Found) -> bool {
         let (Found::Point(values) | Found::Ray(values)) = found else { return false };
+        let program = self.oracle.program();
+        if !self.oracle.is_boxed() {
+            let open = values.iter().zip(&program.bounds).filter(|own| (own.1.upper - own.1.lower).is_infinite());
+            let reach = open.fold(0.0, |most: f64, own| most.max(own.0.abs()));
+            let unit = program.limits.iter().flat_map(|row| [row.lower, row.upper]).filter(|limit| limit.is_finite());
+            self.has_strayed |= matches!(found, Found::Ray(_)) || reach > FAR.0 + unit.map(f64::abs).sum::<f64>();
+            if reach > FAR.1 {
+                return false;
+            }
+        }
         self.set.revive(values);
         self.set.add(values, matches!(found, Found::Ray(_)), &self.oracle.program().costs, &self.images)
     }

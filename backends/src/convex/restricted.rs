@@ -50,7 +50,10 @@ impl Restricted {
             if is_new {
                 let indicator =
                     |cluster: &Vec<u32>| Sparse { positions: cluster.clone(), values: vec![1.0; cluster.len()] };
-                self.directions = self.clusters.iter().map(indicator).map(direction).collect();
+                // The coarser ones leave with the next master, since the last one's point is still made of them.
+                self.directions.retain(|coarser| coarser.place.is_some());
+                self.directions.iter_mut().for_each(|coarser| coarser.idle = usize::MAX);
+                self.directions.extend(self.clusters.iter().map(indicator).map(direction));
             }
             return is_new;
         }
@@ -143,7 +146,7 @@ impl Restricted {
 
     /// Makes sure that a column that was priced again is not dropped before the next master.
     pub fn revive(&mut self, values: &[f64]) {
-        let old = self.directions.iter_mut().filter(|direction| direction.idle > MOST_IDLE);
+        let old = self.directions.iter_mut().filter(|direction| direction.idle == MOST_IDLE + 1);
         old.filter(|old| old.vector == Sparse::new(values)).for_each(|direction| direction.idle = 0);
     }
 

@@ -44,8 +44,7 @@ struct Corner {
 impl Fractional {
     /// `None` if the block is not for this oracle.
     pub fn new(program: &Program) -> Option<Self> {
-        let is_bounded = program.bounds.iter().all(|bounds| (bounds.upper - bounds.lower).is_finite());
-        (program.limits.len() <= 1 && program.is_continuous() && is_bounded).then(|| {
+        (program.limits.len() <= 1 && program.is_continuous() && program.is_boxed()).then(|| {
             let mut weights = vec![0.0; program.costs.len()];
             program.rows().flat_map(|row| row.1).for_each(|&(variable, weight)| weights[variable] += weight);
             Self { weights, limits: program.limits.first().copied().unwrap_or(Interval::FREE) }

@@ -72,6 +72,7 @@ impl Answer {
 pub struct Oracle {
     program: Arc<Program>,
     curves: Curves,
+    is_boxed: bool,
     fractional: Option<Fractional>,
     knapsack: Option<Knapsack>,
     packing: Option<Packing>,
@@ -87,6 +88,7 @@ impl Oracle {
     /// For a block with convex terms, which must be continuous.
     pub fn with_curves(program: Program, curves: Curves) -> Self {
         Self {
+            is_boxed: program.is_boxed(),
             fractional: Fractional::new(&program),
             knapsack: Knapsack::new(&program),
             packing: Packing::new(&program),
@@ -100,6 +102,11 @@ impl Oracle {
     /// Whether a call takes microseconds, whatever the costs.
     pub fn is_instant(&self) -> bool {
         self.knapsack.is_some()
+    }
+
+    /// Whether all bounds are finite.
+    pub fn is_boxed(&self) -> bool {
+        self.is_boxed
     }
 
     pub fn program(&self) -> &Program {
