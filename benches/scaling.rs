@@ -1,7 +1,10 @@
-//! How `pscg` scales with threads and scenarios, and `mv` with the length of a path, on generated models.
+//! How `pscg` scales with threads and scenarios, `mv` with the length of a path, and `bundle` with arcs, on generated models.
 
+mod common;
 #[path = "../examples/dcap/model.rs"]
 mod dcap;
+#[path = "../examples/flow/model.rs"]
+mod flow;
 #[path = "../examples/stable_set/model.rs"]
 mod stable_set;
 
@@ -56,6 +59,15 @@ fn main() -> blockwise::Result<()> {
         let (short, long) = best_in_turns([15, 150], |graphs| paths(graphs, is_declared))?;
         println!("| `mv`, 15 to 150 {blocks} blocks | {short:.3} s | {long:.3} s | {:.1} |", long / short);
     }
+    common::peak_megabytes();
+    let (small, large) = (flow::network(1000, 100_000)?.0, flow::network(10_000, 1_000_000)?.0);
+    let (few, many) = best_in_turns([&small, &large], |network| {
+        let solution = network.solve_with(Bundle::default(), &Options::default().gap(1e-6).threads(2))?;
+        assert_eq!(solution.status(), Status::Optimal);
+        Ok(solution.seconds())
+    })?;
+    let megabytes = common::peak_megabytes();
+    println!("| `bundle`, 100,000 to a million arcs ({megabytes} MB) | {few:.3} s | {many:.3} s | {:.1} |", many / few);
     Ok(())
 }
 

@@ -133,15 +133,7 @@ fn integer_blocks_agree_with_brute_force() {
 }
 
 fn shape(seed: u64) -> Shape {
-    let bit = |at: u64| seed >> at & 1 == 1;
-    Shape {
-        linking: bit(0),
-        coupling: !bit(0) || bit(1),
-        open: bit(2),
-        tight: bit(3),
-        continuous: bit(4),
-        convex: true,
-    }
+    Shape { convex: true, ..Shape::of(seed) }
 }
 
 #[test]
@@ -161,7 +153,7 @@ fn every_variant_agrees_on_random_convex_models() {
 fn every_restriction_agrees_on_linear_models() {
     for restriction in &RESTRICTIONS[1..] {
         let backend = ColumnGeneration::default().restriction(*restriction);
-        random::agree(backend, 64, |seed| random::model(seed, Shape { convex: false, ..shape(seed) }));
+        random::agree(backend, 64, |seed| random::model(seed, Shape::of(seed)));
     }
 }
 

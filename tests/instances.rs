@@ -141,3 +141,9 @@ fn mv_reproduces_the_ladder_of_bounds() {
         }
     }
 }
+
+#[test]
+#[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
+fn bundle_on_flows_and_on_detected_blocks() {
+    solves("bundle", 1e-6, &["flow/", "mip/gap8", "smps/farmer", "smps/lands"]);
+}

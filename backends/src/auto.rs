@@ -2,7 +2,8 @@
 
 use blockwise_runtime::{Backend, Candidate, Decomposition, Interval, Model, Result, Run, Status, detect, settings};
 
-use crate::{ColumnGeneration, Monolithic, MvLagrangian, Pscg};
+use crate::separable::Separable;
+use crate::{Bundle, ColumnGeneration, Monolithic, MvLagrangian, Pscg};
 
 /// The score from which detected blocks are preferred to the whole model.
 const CONVINCING: f64 = 0.55;
@@ -38,6 +39,10 @@ impl Backend for Auto {
             chosen.accepts(&model)
         };
         if !model.is_linear() {
+            if let Some(flow) = Separable::new(&model).filter(Separable::is_network) {
+                announce(run, &Bundle::default(), "the model is a quadratic flow")?;
+                return Bundle::default().solve_separable(&flow, run);
+            }
             let blocks = model.decomposition().filter(|blocks| suits_columns(&model, blocks));
             let (chosen, reason): (&dyn Backend, _) = match blocks {
                 Some(_) => (&colgen, "the model is convex, and its blocks are integer or have small images"),
@@ -51,9 +56,11 @@ impl Backend for Auto {
                 announce(run, &mv, &format!("the model is set packing in {blocks}"))?;
                 mv.solve_on(blocks, run)
             }
-            Some(_) if pscg.accepts(&model).is_ok() => {
+            Some(blocks)
+                if pscg.accepts(&model).is_ok() && blocks.without_master(&model)?.coupling_rows().is_empty() =>
+            {
                 announce(run, &pscg, "the model has integer blocks that only variables link")?;
-                pscg.solve(run)
+                pscg.solve_on(blocks, run)
             }
             Some(blocks) if blocks.linking_variables().is_empty() && colgen.accepts(&model).is_ok() => {
                 announce(run, &colgen, &format!("the model has integer variables in {blocks}"))?;

@@ -4,7 +4,7 @@ use blockwise_runtime::{
     Backend, Decomposition, Error, Interval, Kind, Model, Result, Run, Status, Variable, settings,
 };
 
-use crate::convex::{PricingRule, Restriction, Scheme};
+use crate::convex::Scheme;
 use crate::highs::{Highs, Outcome, Report};
 use crate::program::{Program, largest, may_descend, power_of_two};
 use crate::unbounded;
@@ -41,8 +41,7 @@ impl Backend for Monolithic {
             return Ok(without_variables(run));
         }
         if !run.model().is_linear() {
-            let scheme = Scheme { restriction: Restriction::Convex, pricing: PricingRule::Auto, dives: true };
-            return scheme.solve(self, &Decomposition::new(run.model(), [])?, run);
+            return Scheme::PLAIN.solve(self, &Decomposition::new(run.model(), [])?, run);
         }
         let program = with_switches(Program::whole(run.model()));
         // The presolve of HiGHS can call an unbounded MIP optimal or infeasible, so that is settled first.

@@ -2,10 +2,10 @@
 
 use blockwise_runtime::{Backend, Error, Result, Settings};
 
-use crate::{Auto, ColumnGeneration, Monolithic, MvLagrangian, Pscg};
+use crate::{Auto, Bundle, ColumnGeneration, Monolithic, MvLagrangian, Pscg};
 
 /// The names that [`backend`] knows.
-pub const BACKENDS: &[&str] = &["auto", "pscg", "colgen", "mv", "monolithic"];
+pub const BACKENDS: &[&str] = &["auto", "pscg", "colgen", "bundle", "mv", "monolithic"];
 
 /// A backend whose settings can be changed by name.
 pub trait Configurable: Backend + Settings + Send + Sync {}
@@ -21,6 +21,7 @@ pub fn backend(name: &str) -> Result<Box<dyn Configurable>> {
         "auto" => Box::new(Auto::default()),
         "pscg" => Box::new(Pscg::default()),
         "colgen" => Box::new(ColumnGeneration::default()),
+        "bundle" => Box::new(Bundle::default()),
         "mv" => Box::new(MvLagrangian::default()),
         "monolithic" => Box::new(Monolithic::default()),
         _ => return Err(Error::Setting(format!("unknown backend `{name}`; choose from {}", BACKENDS.join(", ")))),

@@ -4,31 +4,40 @@ use crate::common::peak_megabytes;
 use crate::gcg::Gcg;
 use crate::runner::{Bench, Failure, Terms, Timing, geometric_mean, stem};
 
-pub const NAMES: [&str; 5] = ["dcap", "stochastic", "branching", "mip", "tree"];
+pub const NAMES: [&str; 6] = ["dcap", "stochastic", "branching", "mip", "tree", "flow"];
 
 pub fn run(suite: &str, bench: &Bench) -> Result<(), Failure> {
     let smps =
         |names: &str, prefix: &str| names.split(' ').map(|name| format!("smps/{prefix}{name}.cor")).collect::<Vec<_>>();
     let terms = Terms { gap: 1e-4, cap: 300.0, threads: 2 };
     match suite {
-        "dcap" => beside_highs(
+        "dcap" => beside_whole(
             bench,
             &smps("233_200 233_300 233_500 243_200 243_500 332_200 332_500 342_200 342_500", "dcap"),
             "pscg",
             terms,
         ),
-        "stochastic" => beside_highs(
+        "stochastic" => beside_whole(
             bench,
             &smps("farmer lands chem sizes3 sslp_5_25_50 sslp_15_45_5", ""),
             "pscg",
             Terms { cap: 120.0, ..terms },
         ),
-        "tree" => beside_highs(
+        "tree" => beside_whole(
             bench,
             &["path_15x60_12", "tree_15x60_12", "path_15x100_20", "tree_15x100_20"]
                 .map(|name| format!("tree/stable_{name}.lp.gz")),
             "mv",
             Terms { cap: 120.0, ..terms },
+        ),
+        "flow" => beside_whole(
+            bench,
+            &"netgen-1000-1-0-a-a-ns dense_200x10000 mixed_200x10000 dense_1000x100000 mixed_1000x100000 sparse_5000x40000"
+                .split(' ')
+                .map(|name| format!("flow/{name}.dmx"))
+                .collect::<Vec<_>>(),
+            "bundle",
+            Terms { gap: 1e-6, ..terms },
         ),
         "mip" => beside_gcg(bench, Terms { gap: 1e-6, cap: 60.0, ..terms }),
         _ => branching(bench, &smps("233_500 243_500 332_500 342_500", "dcap"), terms),
@@ -36,7 +45,7 @@ pub fn run(suite: &str, bench: &Bench) -> Result<(), Failure> {
 }
 
 /// All of ours run first, so that the peak memory is not what HiGHS has left behind.
-fn beside_highs(bench: &Bench, files: &[String], backend: &str, terms: Terms) -> Result<(), Failure> {
+fn beside_whole(bench: &Bench, files: &[String], backend: &str, terms: Terms) -> Result<(), Failure> {
     let mut ours = Vec::new();
     for file in files {
         peak_megabytes();
@@ -44,7 +53,7 @@ fn beside_highs(bench: &Bench, files: &[String], backend: &str, terms: Terms) ->
         ours.push((Timing::of(&solution, terms), solution.nodes(), peak_megabytes()));
     }
     println!(
-        "\n| instance | `{backend}`, s | nodes | MB | HiGHS, s | its gap | ratio |\n|---|---:|---:|---:|---:|---:|---:|"
+        "\n| instance | `{backend}`, s | nodes | MB | `monolithic`, s | its gap | ratio |\n|---|---:|---:|---:|---:|---:|---:|"
     );
     let mut ratios = Vec::new();
     for (file, (timing, nodes, megabytes)) in files.iter().zip(ours) {

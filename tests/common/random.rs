@@ -18,6 +18,21 @@ pub struct Shape {
     pub convex: bool,
 }
 
+impl Shape {
+    /// Consecutive seeds go through all linear shapes.
+    pub fn of(seed: u64) -> Self {
+        let bit = |at: u64| seed >> at & 1 == 1;
+        Self {
+            linking: bit(0),
+            coupling: !bit(0) || bit(1),
+            open: bit(2),
+            tight: bit(3),
+            continuous: bit(4),
+            convex: false,
+        }
+    }
+}
+
 struct Maker {
     random: ChaCha8Rng,
     shape: Shape,

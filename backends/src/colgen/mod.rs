@@ -4,7 +4,7 @@
 
 mod volume;
 
-use blockwise_runtime::{Backend, Decomposition, Error, Model, Result, Run, Settings, Status, detect, settings};
+use blockwise_runtime::{Backend, Decomposition, Error, Model, Result, Run, Settings, Status, settings};
 
 use crate::convex::{PricingRule, Restriction, Scheme};
 use crate::relaxation::{Ascent, Centre, End, Generator, Joints, Priced, Pricer, Pricing, Reformulation, Solver};
@@ -42,7 +42,12 @@ impl ColumnGeneration {
         }
         round::on_threads(run, |run| {
             if !self.has_linear_master(run.model()) {
-                let scheme = Scheme { restriction: self.restriction, pricing: self.pricing, dives: self.diving };
+                let scheme = Scheme {
+                    restriction: self.restriction,
+                    pricing: self.pricing,
+                    dives: self.diving,
+                    ..Scheme::PLAIN
+                };
                 return scheme.solve(self, decomposition, run);
             }
             let problem = Reformulation::new(run.model(), decomposition, Joints::Direct { merge: self.merge });
@@ -53,16 +58,6 @@ impl ColumnGeneration {
 
     fn has_linear_master(&self, model: &Model) -> bool {
         model.is_linear() && self.restriction == Restriction::Convex
-    }
-
-    fn blocks(&self, run: &Run) -> Result<Decomposition> {
-        if let Some(declared) = run.model().decomposition() {
-            return Ok(declared.clone());
-        }
-        let detection = detect(run.model());
-        run.note(&detection.to_string());
-        let best = detection.candidates.into_iter().next().map(|best| best.decomposition);
-        best.ok_or_else(|| Error::refused(self.name(), "it does not fall into blocks; `monolithic` takes it"))
     }
 }
 
@@ -77,7 +72,7 @@ impl Backend for ColumnGeneration {
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        self.solve_on(&self.blocks(run)?, None, run)
+        self.solve_on(&crate::blocks_of(self.name(), run)?, None, run)
     }
 }
 
@@ -119,6 +114,6 @@ impl<F: Fn(&Pricing<'_>) -> Priced + Sync> Backend for WithPricing<F> {
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        self.settings.solve_on(&self.settings.blocks(run)?, Some(&self.pricer), run)
+        self.settings.solve_on(&crate::blocks_of(self.name(), run)?, Some(&self.pricer), run)
     }
 }

@@ -52,11 +52,9 @@ impl Method for Solver<'_> {
         if let Some(change) = node.change.filter(|_| (centre.bound - node.centre.bound).is_finite()) {
             self.pseudocosts.learn(change, centre.bound - node.centre.bound);
         }
-        if self.generator.layout.is_continuous && centre.bound.is_finite() {
-            let mut duals = vec![f64::NAN; model.rows().len()];
-            let rows = self.generator.layout.coupling_rows.iter().zip(&centre.multipliers.rows);
-            rows.for_each(|(row, &dual)| duals[row.index()] = dual);
-            visit.run.set_duals(duals);
+        if visit.depth == 0 && centre.bound.is_finite() {
+            let layout = &self.generator.layout;
+            visit.run.set_multipliers(&layout.coupling_rows, &centre.multipliers.rows[..layout.priced_rows]);
         }
         let (point, reason) = match end {
             End::Unbounded => return unbounded::unless_infeasible(self.backend, visit.run).map(Some),

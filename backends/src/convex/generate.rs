@@ -8,6 +8,7 @@ use crate::conic::{Accuracy, INFEASIBILITY, Multipliers, Solved, Verdict};
 use crate::program::largest;
 use crate::round;
 use crate::search::Visit;
+use crate::stabilizer::Stabilizer;
 
 /// The share of the allowed gap that the master and the oracles may each use up.
 const INNER_SHARE: f64 = 0.02;
@@ -48,12 +49,16 @@ pub struct Generator<'m> {
     /// In a dive, bounds hold only under its fixings, and are not reported.
     pub is_diving: bool,
     pub rounds: usize,
+    pub stabilizer: Option<Stabilizer>,
 }
 
 impl Generator<'_> {
     /// `centre` holds the multipliers to start from, and ends as the best that were found.
     pub fn generate(&mut self, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<End> {
         centre.bound = self.price(centre, 0.0, visit)?.0;
+        if let Some(stabilizer) = self.stabilizer.filter(|_| !self.is_diving) {
+            self.ascend(stabilizer, centre, visit)?;
+        }
         let (mut least, mut idle_rounds, mut repairs, mut last) = (f64::INFINITY, 0, 0, None);
         let mut boundless_rounds = 0;
         while !self.closes(centre.bound, visit) && visit.run.limits().reached().is_none() {
@@ -141,14 +146,14 @@ impl Generator<'_> {
     }
 
     /// Reports a bound, unless it is that of a dive, and says whether it reaches the cutoff.
-    fn closes(&self, bound: f64, visit: &mut Visit<'_>) -> bool {
+    pub(super) fn closes(&self, bound: f64, visit: &mut Visit<'_>) -> bool {
         if !self.is_diving {
             visit.prove(bound);
         }
         visit.rounded(bound) >= visit.run.cutoff()
     }
 
-    fn solve_master(&mut self, margin: f64, visit: &mut Visit<'_>) -> Result<Verdict> {
+    pub(super) fn solve_master(&mut self, margin: f64, visit: &mut Visit<'_>) -> Result<Verdict> {
         let (run, is_whole) = (&mut *visit.run, self.layout.parts.is_empty());
         let share = if is_whole { 0.9 } else { INNER_SHARE };
         let (relative, absolute) = (share * run.relative_gap().clamp(1e-9, 1.0), share * run.allowed_gap(0.0));
@@ -173,7 +178,7 @@ impl Generator<'_> {
     }
 
     /// One pricing round. Returns the Lagrangian bound, and whether any restricted set has grown.
-    fn price(&mut self, at: &Centre, slack: f64, visit: &mut Visit<'_>) -> Result<(f64, bool)> {
+    pub(super) fn price(&mut self, at: &Centre, slack: f64, visit: &mut Visit<'_>) -> Result<(f64, bool)> {
         let (Layout { master, parts, .. }, multipliers) = (&mut self.layout, &at.multipliers);
         let forms: Vec<f64> =
             multipliers.rows.iter().map(|dual| -dual).chain(multipliers.slopes.iter().copied()).collect();

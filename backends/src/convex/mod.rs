@@ -12,6 +12,7 @@ mod layout;
 mod part;
 mod places;
 mod restricted;
+mod stabilized;
 
 use std::sync::Arc;
 
@@ -20,6 +21,7 @@ use blockwise_runtime::{Backend, Block, Decomposition, Model, Result, Row, Run, 
 use crate::conic::Multipliers;
 use crate::oracle::Found;
 use crate::search::search;
+use crate::stabilizer::Stabilizer;
 use branch::{Node, Solver};
 use generate::Generator;
 use layout::Layout;
@@ -55,9 +57,21 @@ pub struct Scheme {
     pub restriction: Restriction,
     pub pricing: PricingRule,
     pub dives: bool,
+    /// Whether the blocks are not the ones that the solve began with.
+    pub is_restart: bool,
+    /// For bundle steps before those of the plain master.
+    pub stabilizer: Option<Stabilizer>,
 }
 
 impl Scheme {
+    pub const PLAIN: Self = Self {
+        restriction: Restriction::Convex,
+        pricing: PricingRule::Auto,
+        dives: true,
+        is_restart: false,
+        stabilizer: None,
+    };
+
     pub fn solve(self, backend: &dyn Backend, decomposition: &Decomposition, run: &mut Run) -> Result<Status> {
         let model = run.model().clone();
         let mut layout = Layout::new(&model, decomposition, self.restriction, self.pricing);
@@ -68,8 +82,14 @@ impl Scheme {
         }
         let point: Vec<f64> =
             layout.master.linear.bounds.iter().map(|bounds| 0_f64.clamp(bounds.lower, bounds.upper)).collect();
-        let multipliers = Multipliers::tangent(&layout.master, &point);
-        let generator = Generator { layout, is_diving: false, rounds: 0 };
+        let mut multipliers = Multipliers::tangent(&layout.master, &point);
+        if self.stabilizer.is_some() && !self.is_restart {
+            let mut rows = run.start_multipliers(layout.priced_rows)?;
+            rows.resize(multipliers.rows.len(), 0.0);
+            multipliers =
+                Multipliers::repaired(&layout.master, 1.0, rows, vec![f64::NAN; multipliers.slopes.len()], &point);
+        }
+        let generator = Generator { layout, stabilizer: self.stabilizer, is_diving: false, rounds: 0 };
         let centre = Arc::new(generator.trial(&multipliers, &point, 1.0));
         let diving_rounds = self.dives.then_some(0);
         let mut solver = Solver { backend, generator, pseudocosts: Default::default(), cut: None, diving_rounds };
@@ -82,7 +102,7 @@ impl Scheme {
         let blocks = decomposition.blocks().iter().zip(&solver.generator.layout.parts);
         let blocks =
             blocks.map(|(block, part)| if part.has_strayed { boxed_part(&model, block) } else { block.clone() });
-        self.solve(backend, &Decomposition::new(&model, blocks)?, run)
+        Self { is_restart: true, ..self }.solve(backend, &Decomposition::new(&model, blocks)?, run)
     }
 }
 

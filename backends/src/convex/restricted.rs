@@ -10,6 +10,9 @@ use crate::relaxation::meet;
 /// A column of a convex hull is dropped after this many masters in which it had no weight.
 const MOST_IDLE: usize = 25;
 
+/// Values of a column that differ by less may be the same but for the oracle's accuracy.
+const NOISE: f64 = 1e-3;
+
 /// A point, a ray, or the indicator of a cluster.
 pub struct Direction {
     pub vector: Sparse,
@@ -44,7 +47,8 @@ impl Restricted {
             place: None,
             idle: 0,
         };
-        let is_finer = self.refine(values);
+        // An interior-point oracle gives each variable a value of its own, so a partition first ignores small differences.
+        let is_finer = self.kind == Restriction::Partition && self.refine(values, NOISE) || self.refine(values, 0.0);
         if self.kind == Restriction::Partition {
             let is_new = is_finer || self.directions.is_empty();
             if is_new {
@@ -68,12 +72,13 @@ impl Restricted {
     }
 
     /// Splits the clusters by a column's values, and says whether any was split.
-    fn refine(&mut self, values: &[f64]) -> bool {
+    fn refine(&mut self, values: &[f64], noise: f64) -> bool {
         let (before, value) = (self.clusters.len(), |variable: &u32| values[*variable as usize] + 0.0);
         for mut cluster in std::mem::take(&mut self.clusters) {
             cluster.sort_by(|a, b| value(a).total_cmp(&value(b)));
-            self.clusters.extend(cluster.chunk_by(|a, b| value(a) == value(b)).map(<[u32]>::to_vec));
+            self.clusters.extend(cluster.chunk_by(|a, b| value(b) - value(a) <= noise).map(<[u32]>::to_vec));
         }
+        self.clusters.iter_mut().for_each(|cluster| cluster.sort_unstable());
         self.clusters.len() > before
     }
 

@@ -8,6 +8,7 @@ use super::seams::Seams;
 use super::sweep;
 use crate::relaxation::{Ascent, Centre, Column, End, Generator, Master, Proximal, Reformulation};
 use crate::search::Visit;
+use crate::stabilizer::Stabilizer;
 
 /// The proximal steps that a sweep's linear multipliers get.
 const STEPS_BEFORE_SWEEP: usize = 5;
@@ -29,7 +30,7 @@ impl Ascent for Products {
     fn raise(&mut self, generator: &mut Generator<'_>, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<End> {
         generator.is_thorough = visit.depth == 0;
         if visit.depth == 0
-            && let Some(proximal) = Proximal::start(generator, centre, visit)?
+            && let Some(proximal) = Proximal::start(Stabilizer::PROXIMAL, generator, centre, visit)?
         {
             self.ascend(proximal, generator, centre, visit)?;
         }
@@ -76,12 +77,12 @@ impl Products {
             }
             self.glue.glue(&self.seams, generator, &centre.duals, proximal.columns().collect(), visit)?;
             let gap = (visit.target() - centre.bound).min(0.1 * centre.bound.abs() + generator.master.largest_cost());
-            if proximal.predicted > gap {
+            if proximal.stabilizer.predicted > gap {
                 continue;
             }
             let added = self.rows.renew(&self.seams, proximal.columns(), true, &mut generator.problem, centre);
             proximal.reshape(&generator.problem);
-            if added == 0 && proximal.predicted <= TAIL * gap {
+            if added == 0 && proximal.stabilizer.predicted <= TAIL * gap {
                 break;
             }
         }

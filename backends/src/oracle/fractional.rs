@@ -12,6 +12,9 @@ use crate::program::{Program, dot};
 /// How many variables the sample takes, and how many of them lie between its estimate and each end of the bracket.
 const SAMPLE: (usize, usize) = (1024, 32);
 
+/// Beside larger bounds, the row's limit would be lost in rounding.
+const WIDEST: f64 = 1e7;
+
 /// A price at which the weight alone decides.
 const HIGHEST: f64 = 1e150;
 
@@ -44,7 +47,8 @@ struct Corner {
 impl Fractional {
     /// `None` if the block is not for this oracle.
     pub fn new(program: &Program) -> Option<Self> {
-        (program.limits.len() <= 1 && program.is_continuous() && program.is_boxed()).then(|| {
+        let is_moderate = |bounds: &Interval| bounds.lower.abs().max(bounds.upper.abs()) <= WIDEST;
+        (program.limits.len() <= 1 && program.is_continuous() && program.bounds.iter().all(is_moderate)).then(|| {
             let mut weights = vec![0.0; program.costs.len()];
             program.rows().flat_map(|row| row.1).for_each(|&(variable, weight)| weights[variable] += weight);
             Self { weights, limits: program.limits.first().copied().unwrap_or(Interval::FREE) }

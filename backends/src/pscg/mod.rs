@@ -6,7 +6,6 @@
 
 mod block;
 mod branch;
-
 mod linking;
 mod master;
 mod method;
@@ -16,9 +15,11 @@ mod primal;
 mod stopping;
 mod tenders;
 
-use blockwise_runtime::{Backend, Decomposition, Error, Model, Result, Run, Settings, Status, settings};
+use blockwise_runtime::{Backend, Decomposition, Model, Result, Run, Settings, Status, settings};
 
+use crate::relaxation::Stabilized;
 use crate::search::search;
+use crate::stabilizer::Stabilizer;
 use crate::{monolithic, round};
 use method::Solver;
 
@@ -43,7 +44,7 @@ settings! {
 }
 
 settings! {
-    /// Parallel stabilised column generation inside branch-and-bound, for blocks joined by linking variables.
+    /// Parallel stabilised column generation inside branch-and-bound. It detects the blocks of a model that has none.
     ///
     /// It is made for stochastic MIPs: the first stage may be binary, integer, continuous or mixed.
     pub struct Pscg {
@@ -61,19 +62,20 @@ settings! {
 }
 
 impl Pscg {
-    fn blocks(&self, model: &Model) -> Result<Decomposition> {
-        let refuse = |reason: String| Err(Error::refused(self.name(), format!("{reason}; try `colgen`")));
-        let Some(declared) = model.decomposition() else {
-            return refuse("it has no blocks: declare some, or name a decomposition file".into());
-        };
-        let decomposition = declared.without_master(model)?;
-        if let Some(&row) = decomposition.coupling_rows().first() {
-            return refuse(format!(
-                "the constraint `{}` couples its blocks, which only variables may link",
-                model.row_name(row)
-            ));
+    pub(crate) fn solve_on(&self, given: &Decomposition, run: &mut Run) -> Result<Status> {
+        run.announce(self.name(), given.blocks().len());
+        if run.model().variables().len() == 0 {
+            return Ok(monolithic::without_variables(run));
         }
-        crate::refuse_semi(self.name(), model).map(|()| decomposition)
+        let linked = Some(given.without_master(run.model())?).filter(|blocks| blocks.coupling_rows().is_empty());
+        round::on_threads(run, |run| {
+            // For coupling rows, `z` is the projection of the blocks' activities, as in the shared proximal master.
+            let Some(decomposition) = linked else { return Stabilized(Stabilizer::PROXIMAL).search(self, given, run) };
+            run.announce(self.name(), decomposition.blocks().len());
+            let mut solver = Solver::new(self, run.model(), &decomposition);
+            let root = solver.root();
+            search(&mut solver, root, run)
+        })
     }
 }
 
@@ -85,19 +87,10 @@ impl Backend for Pscg {
     fn accepts(&self, model: &Model) -> Result<()> {
         self.validate()?;
         crate::refuse_convex(self.name(), model)?;
-        self.blocks(model).map(drop)
+        crate::refuse_semi(self.name(), model)
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        let decomposition = self.blocks(run.model())?;
-        run.announce(self.name(), decomposition.blocks().len());
-        if run.model().variables().len() == 0 {
-            return Ok(monolithic::without_variables(run));
-        }
-        round::on_threads(run, |run| {
-            let mut solver = Solver::new(self, run.model(), &decomposition);
-            let root = solver.root();
-            search(&mut solver, root, run)
-        })
+        self.solve_on(&crate::blocks_of(self.name(), run)?, run)
     }
 }

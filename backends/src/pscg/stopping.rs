@@ -36,6 +36,10 @@ impl Ascent {
 
     /// Whether branching now promises more than further steps do.
     pub fn has_tailed_off(&self, prediction: &Prediction, visit: &Visit<'_>) -> bool {
+        if visit.run.nodes_left() == 1 && self.at_centre.is_finite() {
+            // No branching follows, so only the gap ends the steps.
+            return prediction.gain <= 0.1 * visit.run.allowed_gap(self.at_centre);
+        }
         let missing = match visit.target() {
             f64::INFINITY => 10.0 * visit.run.allowed_gap(self.at_centre).max(1e-4 * self.at_centre.abs()),
             target => target - self.at_centre,

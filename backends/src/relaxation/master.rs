@@ -32,7 +32,8 @@ pub struct Column {
     pub weight: f64,
     /// The weight that a dive has given it at least.
     pub fixed: f64,
-    is_allowed: bool,
+    /// Whether it lies in the region.
+    pub is_allowed: bool,
     /// The last solve that used it.
     used: usize,
 }

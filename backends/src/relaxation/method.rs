@@ -103,14 +103,8 @@ impl<'a, A: Ascent> Solver<'a, A> {
     /// The duals of an LP's coupling rows. Those of the blocks' rows stay unknown.
     fn report_duals(&self, centre: &Centre, visit: &mut Visit<'_>) {
         if visit.depth == 0 && visit.run.model().is_continuous() {
-            let mut duals = vec![f64::NAN; visit.run.model().rows().len()];
-            self.generator
-                .problem
-                .coupling_rows
-                .iter()
-                .zip(&centre.duals)
-                .for_each(|(row, &dual)| duals[row.index()] = dual);
-            visit.run.set_duals(duals);
+            let problem = &self.generator.problem;
+            visit.run.set_multipliers(&problem.coupling_rows, &centre.duals[..problem.limits.len()]);
         }
     }
 

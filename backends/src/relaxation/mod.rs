@@ -1,4 +1,4 @@
-//! The Lagrangian relaxation of the rows between blocks, on which `colgen` and `mv` are built.
+//! The Lagrangian relaxation of the rows between blocks, on which `colgen`, `bundle` and `mv` are built.
 //!
 //! At multipliers `π`, each block is priced at `c − Aᵀπ`, and `π·b` plus the blocks' proven bounds is a bound on the
 //! model. A master mixes the priced points so that the rows hold. The methods differ in the rows that they relax and in
@@ -14,6 +14,7 @@ mod price;
 mod pricer;
 mod proximal;
 mod reformulation;
+mod stabilized;
 
 pub use cells::meet;
 pub use generate::{Centre, End, Generator};
@@ -24,3 +25,4 @@ pub use price::reduced_costs;
 pub use pricer::{Priced, Pricer, Pricing};
 pub use proximal::Proximal;
 pub use reformulation::{Class, Joints, Reformulation, Side};
+pub use stabilized::Stabilized;

@@ -10,21 +10,14 @@ use rustc_hash::FxHashMap;
 use super::generate::{Centre, Generator};
 use super::master::Column;
 use super::reformulation::{Class, Reformulation};
+use crate::highs::Outcome;
 use crate::hull::{self, Hull};
 use crate::program::dot;
 use crate::search::Visit;
-
-/// A step is serious if it gains this share of what was predicted.
-const SERIOUS: f64 = 0.02;
+use crate::stabilizer::Stabilizer;
 
 /// The first `t`, in largest costs.
 const FIRST_STEP: f64 = 0.3;
-
-/// `t` grows by this factor after a step that gains this share of what was predicted.
-const LONGER: (f64, f64) = (1.5, 0.5);
-
-/// It shrinks by this factor after a step that loses more than was predicted, or after this many null steps.
-const SHORTER: (f64, usize) = (0.8, 10);
 
 /// The sweeps end when their inexactness makes up no more than this share of the predicted gain.
 const MOST_ERROR: f64 = 0.3;
@@ -112,22 +105,24 @@ impl Share {
 pub struct Proximal {
     shares: Vec<Share>,
     directs: Vec<f64>,
-    /// The factor `t`, which each row's step is scaled from.
-    step: f64,
+    /// Each row's step, as a multiple of `t`.
     row_scales: Vec<f64>,
-    null_steps: usize,
-    /// The most that the last step could have gained. It proves nothing about the model.
-    pub predicted: f64,
+    pub stabilizer: Stabilizer,
 }
 
 impl Proximal {
     /// Prices at the centre. `None` if that proves no finite bound to start from.
-    pub fn start(generator: &mut Generator<'_>, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<Option<Self>> {
+    pub fn start(
+        stabilizer: Stabilizer,
+        generator: &mut Generator<'_>,
+        centre: &mut Centre,
+        visit: &mut Visit<'_>,
+    ) -> Result<Option<Self>> {
         centre.duals.resize(generator.problem.limits.len(), 0.0);
         let first = generator.price(&mut centre.duals, 1.0, visit)?;
         centre.bound = first.bound;
         generator.closes(first.bound, visit);
-
+        let unit = if generator.master.largest_cost() > 0.0 { generator.master.largest_cost() } else { 1.0 };
         let mut proximal = Self {
             shares: generator.problem.classes.iter().map(|_| Share::default()).collect(),
             directs: generator
@@ -137,11 +132,8 @@ impl Proximal {
                 .iter()
                 .map(|bounds| 0_f64.max(bounds.lower).min(bounds.upper))
                 .collect(),
-            step: FIRST_STEP
-                * if generator.master.largest_cost() > 0.0 { generator.master.largest_cost() } else { 1.0 },
             row_scales: Vec::new(),
-            null_steps: 0,
-            predicted: f64::INFINITY,
+            stabilizer: stabilizer.starting_at(FIRST_STEP * unit),
         };
         proximal.reshape(&generator.problem);
         proximal.add(first.columns);
@@ -174,24 +166,45 @@ impl Proximal {
     /// One step of the bundle method: the master, a pricing round, and a new centre if the bound has risen enough.
     pub fn step(&mut self, generator: &mut Generator<'_>, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<()> {
         let base = centre.bound - visit.run.model().offset();
-        let mut duals = self.solve(&generator.problem, &generator.master.region.directs, &centre.duals, base);
+        let (mut stabilizer, mut duals, mut room) = (self.stabilizer, Vec::new(), f64::INFINITY);
+        if stabilizer.follows_lp() {
+            self.stock(generator)?;
+            if generator.master.solve(visit.run.limits())? == Outcome::Optimal {
+                room = (generator.master.objective - base).max(0.0);
+            }
+        }
+        stabilizer.propose(room, |step| {
+            let predicted;
+            (duals, predicted) =
+                self.solve(&generator.problem, &generator.master.region.directs, &centre.duals, (step, base));
+            Ok(predicted)
+        })?;
         let round = generator.price(&mut duals, 1.0, visit)?;
         generator.closes(round.bound, visit);
         self.add(round.columns);
-        let share = (round.bound - centre.bound) / self.predicted;
-        if round.bound > centre.bound && share >= SERIOUS {
-            (*centre, self.null_steps) = (Centre { duals, bound: round.bound }, 0);
-            self.step *= if share > LONGER.1 { LONGER.0 } else { 1.0 };
-        } else {
-            self.null_steps += 1;
-            self.step *= if share < -1.0 || self.null_steps > SHORTER.1 { SHORTER.0 } else { 1.0 };
+        if stabilizer.accepts(round.bound - centre.bound) {
+            *centre = Centre { duals, bound: round.bound };
         }
+        self.stabilizer = stabilizer;
         Ok(())
     }
 
-    /// Returns the next multipliers. `base` is the bound at the centre, without the model's constant.
-    fn solve(&mut self, problem: &Reformulation, bounds: &[Interval], centre: &[f64], base: f64) -> Vec<f64> {
-        let steps: Vec<f64> = self.row_scales.iter().map(|scale| scale * self.step).collect();
+    /// Gives the LP master the stored columns.
+    pub fn stock(&self, generator: &mut Generator<'_>) -> Result<()> {
+        generator.master.duals.clear();
+        let wanted = self.columns().map(|(column, _)| column).filter(|column| generator.master.wants(column));
+        generator.master.add(wanted.cloned().collect()).map(drop)
+    }
+
+    /// Returns the next multipliers, and their predicted gain over `base`, the centre's bound without the model's constant.
+    fn solve(
+        &mut self,
+        problem: &Reformulation,
+        bounds: &[Interval],
+        centre: &[f64],
+        (step, base): (f64, f64),
+    ) -> (Vec<f64>, f64) {
+        let steps: Vec<f64> = self.row_scales.iter().map(|scale| scale * step).collect();
         let (mut residuals, mut sides) = (vec![0.0; centre.len()], vec![0.0; centre.len()]);
         for share in &mut self.shares {
             share.prepare(centre, &steps);
@@ -208,16 +221,16 @@ impl Proximal {
                 + self.shares.iter().map(|share| share.hull.cost).sum::<f64>();
             settle_sides(&problem.limits, centre, &steps, &mut sides, &mut residuals);
             let duals: Vec<f64> = (0..centre.len()).map(|row| centre[row] + steps[row] * residuals[row]).collect();
-            self.predicted = cost + dot(&duals, &residuals) - base;
+            let predicted = cost + dot(&duals, &residuals) - base;
             let error = || self.shares.iter().map(|share| share.error(&duals)).sum::<f64>();
-            if sweep >= MOST_SWEEPS || sweep % 2 == 0 && error() <= MOST_ERROR * self.predicted {
-                return duals;
+            if sweep >= MOST_SWEEPS || sweep % 2 == 0 && error() <= MOST_ERROR * predicted {
+                return (duals, predicted);
             }
             let value = cost + 0.5 * (dot(centre, &residuals) + dot(&duals, &residuals));
             (streak, last) = (if value < last { streak + 1.0 } else { 1.0 }, value);
             self.shares.iter_mut().for_each(|share| share.count((streak - 1.0) / (streak + 2.0), &mut residuals));
         }
-        centre.to_vec()
+        (centre.to_vec(), 0.0)
     }
 
     /// Minimises over each direct variable in turn, and returns their cost.

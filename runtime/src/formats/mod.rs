@@ -1,6 +1,7 @@
 //! Reading and writing files. The extension chooses the format, and `.gz` after it is understood.
 
 mod dec;
+mod dimacs;
 mod draft;
 mod lp;
 mod mps;
@@ -29,7 +30,7 @@ pub struct Loaded {
     pub warnings: Vec<Warning>,
 }
 
-/// Reads an MPS or LP file, or an SMPS model from any one of its files or its `.smps` list.
+/// Reads an MPS, LP or DIMACS file, or an SMPS model from any one of its files or its `.smps` list.
 ///
 /// # Errors
 /// With the file, the line and the cause, if it cannot be read or holds what blockwise cannot solve.
@@ -38,10 +39,11 @@ pub fn read(path: impl AsRef<Path>) -> Result<Loaded> {
     let parse = match extension(path).as_str() {
         "mps" | "qps" => mps::read,
         "lp" => lp::read,
+        "dmx" | "min" => return dimacs::read(path),
         other if smps::is_extension(other) => return smps::read(path),
         _ => {
             std::fs::metadata(path).map_err(|error| Error::io(path, error))?;
-            return Err(unknown_format(path, ".mps, .lp, .cor, .tim, .sto or .smps"));
+            return Err(unknown_format(path, ".mps, .lp, .dmx, .cor, .tim, .sto or .smps"));
         }
     };
     let text = Text::load(path)?;

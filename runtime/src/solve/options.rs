@@ -21,6 +21,7 @@ pub struct Options {
     pub(super) threads: Option<usize>,
     cancel: Cancel,
     pub(super) start: Option<Arc<[f64]>>,
+    pub(super) multipliers: Option<Arc<[f64]>>,
     pub(super) observers: Vec<Arc<dyn Observer>>,
 }
 
@@ -36,6 +37,7 @@ impl Default for Options {
             threads: None,
             cancel: Cancel::default(),
             start: None,
+            multipliers: None,
             observers: Vec::new(),
         }
     }
@@ -70,6 +72,11 @@ impl Options {
     /// Starts from this feasible point, which has a value for each variable. Any other point is an error.
     pub fn start(self, values: &[f64]) -> Self {
         Self { start: Some(values.into()), ..self }
+    }
+
+    /// Starts `bundle` from the [multipliers](crate::Solution::multipliers) of a model with the same rows and blocks.
+    pub fn multipliers(self, multipliers: &[f64]) -> Self {
+        Self { multipliers: Some(multipliers.into()), ..self }
     }
 
     /// Adds an observer of the solver's events.
@@ -131,6 +138,11 @@ impl Limits {
         } else {
             (self.seconds.is_finite() && self.seconds_left() <= 0.0).then_some(Status::TimeLimit)
         }
+    }
+
+    /// Limits for a last piece of work: these, or if they are reached already, a further 0.3 s.
+    pub fn with_grace(&self) -> Self {
+        if self.reached().is_some() { Options::default().time_limit(0.3).start_clock() } else { self.clone() }
     }
 
     /// The time until the limit, which may be infinite.

@@ -2,7 +2,7 @@
 
 use super::{Event, Limits, Options, Progress, Solution, Status};
 use crate::tolerance::{ABSOLUTE_GAP, ROUNDING};
-use crate::{Error, Model, Result, Violation};
+use crate::{Error, Model, Result, Row, Violation};
 
 /// By what share of the objective's size tolerances may lift a bound above a checked point.
 const MOST_OVERSHOOT: f64 = 1e-5;
@@ -22,6 +22,7 @@ pub struct Run {
     bound: f64,
     root_bound: f64,
     duals: Option<Vec<f64>>,
+    multipliers: Vec<f64>,
     nodes: u64,
     iterations: u64,
     trace: Vec<Progress>,
@@ -46,6 +47,7 @@ impl Run {
             bound: f64::NEG_INFINITY,
             root_bound: f64::NEG_INFINITY,
             duals: None,
+            multipliers: Vec::new(),
             nodes: 0,
             iterations: 0,
             trace: Vec::new(),
@@ -162,6 +164,32 @@ impl Run {
         self.duals = Some(duals).filter(|duals| duals.len() == self.model.rows().len());
     }
 
+    /// Takes the multipliers behind the root bound. The first belong to these rows, and are a continuous model's duals.
+    pub fn set_multipliers(&mut self, rows: &[Row], multipliers: &[f64]) {
+        if self.model.is_continuous() {
+            let duals = self.duals.insert(vec![f64::NAN; self.model.rows().len()]);
+            rows.iter().zip(multipliers).for_each(|(row, &dual)| duals[row.index()] = dual);
+        }
+        self.multipliers = multipliers.iter().map(|&multiplier| self.model.sense().apply(multiplier)).collect();
+    }
+
+    /// The multipliers that the user wants to start from, or zeros.
+    ///
+    /// # Errors
+    /// Unless they are `count` finite numbers.
+    pub fn start_multipliers(&self, count: usize) -> Result<Vec<f64>> {
+        match &self.options.multipliers {
+            None => Ok(vec![0.0; count]),
+            Some(given) if given.len() == count && given.iter().all(|multiplier| multiplier.is_finite()) => {
+                Ok(given.iter().map(|&multiplier| self.model.sense().apply(multiplier)).collect())
+            }
+            Some(given) => Err(Error::Setting(format!(
+                "{} multipliers were given to start from, and this model needs {count} finite ones",
+                given.len()
+            ))),
+        }
+    }
+
     /// Passes a remark to the observers.
     pub fn note(&self, note: &str) {
         self.emit(Event::Note(note));
@@ -221,6 +249,7 @@ impl Run {
             root_bound: self.shown(self.root_bound.min(self.incumbent)),
             values: self.point,
             duals: self.duals.map(|duals| duals.into_iter().map(|dual| sense.apply(dual)).collect()),
+            multipliers: self.multipliers,
             backend: self.backend,
             blocks: self.blocks,
             trace: self.trace,

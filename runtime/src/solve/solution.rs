@@ -50,6 +50,7 @@ pub struct Solution {
     pub(super) root_bound: Option<f64>,
     pub(super) values: Option<Vec<f64>>,
     pub(super) duals: Option<Vec<f64>>,
+    pub(super) multipliers: Vec<f64>,
     pub(super) backend: String,
     pub(super) blocks: usize,
     pub(super) trace: Vec<Progress>,
@@ -95,6 +96,14 @@ impl Solution {
     /// How the optimum changes for each unit by which a constraint's limit rises, if the backend gives duals.
     pub fn dual(&self, row: Row) -> Option<f64> {
         self.duals.as_ref()?.get(row.index()).copied().filter(|dual| !dual.is_nan())
+    }
+
+    /// The Lagrange multipliers behind the root bound, for [`Options::multipliers`](crate::Options::multipliers).
+    ///
+    /// There is one for each coupling row, and then one for each block's copy of each linking variable. The list is
+    /// empty if the backend gives none.
+    pub fn multipliers(&self) -> &[f64] {
+        &self.multipliers
     }
 
     /// The name of the backend that ran.

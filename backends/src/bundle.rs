@@ -1,0 +1,68 @@
+//! Level and proximal bundle methods on the Lagrangian dual of the rows and variables between blocks.
+
+use blockwise_runtime::{Backend, Decomposition, Model, Result, Run, Settings, Status, settings};
+
+use crate::convex::Scheme;
+use crate::relaxation::Stabilized;
+use crate::separable::{self, Separable};
+use crate::stabilizer::{LevelRule, Stabilization, Stabilizer};
+use crate::{monolithic, round};
+
+settings! {
+    /// A bundle method on the Lagrangian dual, inside branch-and-bound where there are integer variables.
+    ///
+    /// A separable continuous model, such as a flow, needs no blocks. In any other that has none, it detects them.
+    pub struct Bundle {
+        /// What keeps the multipliers near the centre.
+        stabilization: Stabilization = Stabilization::Proximal;
+        /// Where the level comes from.
+        level: LevelRule = LevelRule::Target;
+        /// The most summed cuts of a separable model. Beyond that they are aggregated.
+        cuts: usize = 8, 2..=500;
+    }
+}
+
+impl Bundle {
+    fn stabilizer(&self) -> Stabilizer {
+        Stabilizer::new(self.stabilization, self.level)
+    }
+
+    pub(crate) fn solve_separable(&self, problem: &Separable, run: &mut Run) -> Result<Status> {
+        run.announce(self.name(), run.model().variables().len());
+        round::on_threads(run, |run| separable::solve(problem, self.stabilizer(), self.cuts, run))
+    }
+
+    pub(crate) fn solve_on(&self, decomposition: &Decomposition, run: &mut Run) -> Result<Status> {
+        run.announce(self.name(), decomposition.blocks().len());
+        round::on_threads(run, |run| {
+            if run.model().is_linear() {
+                return Stabilized(self.stabilizer()).search(self, decomposition, run);
+            }
+            let scheme = Scheme { stabilizer: Some(self.stabilizer()), ..Scheme::PLAIN };
+            scheme.solve(self, decomposition, run)
+        })
+    }
+}
+
+impl Backend for Bundle {
+    fn name(&self) -> &str {
+        "bundle"
+    }
+
+    fn accepts(&self, model: &Model) -> Result<()> {
+        self.validate()?;
+        crate::refuse_semi(self.name(), model)
+    }
+
+    fn solve(&self, run: &mut Run) -> Result<Status> {
+        let model = run.model().clone();
+        if model.variables().len() == 0 {
+            return Ok(monolithic::without_variables(run));
+        }
+        let has_rows = |declared: &Decomposition| declared.blocks().iter().any(|block| !block.rows().is_empty());
+        match Some(&model).filter(|_| !model.decomposition().is_some_and(has_rows)).and_then(Separable::new) {
+            Some(problem) => self.solve_separable(&problem, run),
+            None => self.solve_on(&crate::blocks_of(self.name(), run)?, run),
+        }
+    }
+}
