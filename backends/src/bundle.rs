@@ -1,12 +1,16 @@
 //! Level and proximal bundle methods on the Lagrangian dual of the rows and variables between blocks.
 
-use blockwise_runtime::{Backend, Decomposition, Model, Result, Run, Settings, Status, settings};
+use blockwise_runtime::{Backend, Block, Decomposition, Model, Result, Run, Settings, Status, Var, settings};
 
 use crate::convex::Scheme;
 use crate::relaxation::Stabilized;
 use crate::separable::{self, Separable};
 use crate::stabilizer::{LevelRule, Stabilization, Stabilizer};
 use crate::{monolithic, round};
+
+/// A separable model of up to this many rows can have its cuts kept by block, for up to this many groups of variables.
+const MOST_ROWS_BY_BLOCK: usize = 2000;
+const MOST_GROUPS: usize = 200;
 
 settings! {
     /// A bundle method on the Lagrangian dual, inside branch-and-bound where there are integer variables.
@@ -17,7 +21,7 @@ settings! {
         stabilization: Stabilization = Stabilization::Proximal;
         /// Where the level comes from.
         level: LevelRule = LevelRule::Target;
-        /// The most summed cuts of a separable model. Beyond that they are aggregated.
+        /// How many summed cuts a separable model keeps before it aggregates them. It doubles while progress is slow.
         cuts: usize = 8, 2..=500;
     }
 }
@@ -29,7 +33,15 @@ impl Bundle {
 
     pub(crate) fn solve_separable(&self, problem: &Separable, run: &mut Run) -> Result<Status> {
         run.announce(self.name(), run.model().variables().len());
-        round::on_threads(run, |run| separable::solve(problem, self.stabilizer(), self.cuts, run))
+        let status = round::on_threads(run, |run| separable::solve(problem, self.stabilizer(), self.cuts, run))?;
+        if status != Status::Stalled || run.model().rows().len() > MOST_ROWS_BY_BLOCK {
+            return Ok(status);
+        }
+        run.note("summed cuts have stalled, so they are now kept by block");
+        let variables: Vec<Var> = run.model().variables().collect();
+        let groups = variables.chunks(variables.len().div_ceil(MOST_GROUPS));
+        let blocks = groups.enumerate().map(|(at, own)| Block::new(at.to_string(), []).with_variables(own.to_vec()));
+        self.solve_on(&Decomposition::new(run.model(), blocks)?, run)
     }
 
     pub(crate) fn solve_on(&self, decomposition: &Decomposition, run: &mut Run) -> Result<Status> {

@@ -13,6 +13,9 @@ use crate::round;
 /// How many variables of the mix are summed at a time.
 const TILE: usize = 8192;
 
+/// The bundle grows to at most this many cuts, and this many values in all.
+const LARGEST: (usize, usize) = (48, 1 << 24);
+
 #[derive(Default)]
 pub struct Cut {
     pub point: Vec<f64>,
@@ -20,7 +23,7 @@ pub struct Cut {
 }
 
 pub struct Cuts {
-    most: usize,
+    pub most: usize,
     /// The oldest first.
     list: Vec<Cut>,
     /// What each cut says at the centre.
@@ -36,6 +39,10 @@ pub struct Cuts {
 impl Cuts {
     pub fn new(most: usize) -> Self {
         Self { most, list: vec![], values: vec![], weights: vec![], gram: vec![], metric: vec![], spare: vec![] }
+    }
+
+    pub fn grow(&mut self, problem: &Separable) {
+        self.most = (2 * self.most).min(LARGEST.0).min(LARGEST.1 / problem.costs.len()).max(self.most);
     }
 
     pub fn newest(&self) -> &[f64] {

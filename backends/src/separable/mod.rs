@@ -22,11 +22,14 @@ use oracle::Smoothed;
 pub use problem::Separable;
 use repair::Repaired;
 
-/// The steps in a cycle.
-const CYCLE: usize = 20;
+/// The steps in a cycle, for each cut that the bundle holds, and at least.
+const CYCLE: (usize, usize) = (2, 20);
+
+/// The bundle grows if the gap has not halved in this many cycles.
+const PATIENCE: usize = 8;
 
 /// The method has stalled after this many cycles without a better gap, if they are also half of all.
-const MOST_IDLE_CYCLES: usize = 300;
+const MOST_IDLE_CYCLES: usize = 40;
 
 struct Solver<'a> {
     problem: &'a Separable,
@@ -70,19 +73,19 @@ pub fn solve(problem: &Separable, stabilizer: Stabilizer, most_cuts: usize, run:
         first_curvature: Vec::new(),
     };
     let status = solver.converge(mix, run)?;
-    run.count_nodes(1);
+    run.count_nodes(u64::from(status != Status::Stalled));
     run.set_multipliers(&rows, &problem.model_multipliers(&solver.best.1));
     Ok(status)
 }
 
 impl Solver<'_> {
     fn converge(&mut self, mut mix: Vec<f64>, run: &mut Run) -> Result<Status> {
-        let (mut least_gap, mut last_progress) = (f64::INFINITY, 0);
+        let (mut least_gap, mut last_progress, mut earlier_gap) = (f64::INFINITY, 0, f64::INFINITY);
         let mut anchor = mix.clone();
         self.prove(run);
         for cycle in 1_usize.. {
             self.recentre(&mix, cycle == 1, run);
-            for _ in 0..CYCLE {
+            for _ in 0..CYCLE.1.max(CYCLE.0 * self.cuts.most) {
                 if run.limits().reached().is_some() || !self.step(run)? {
                     break;
                 }
@@ -95,6 +98,10 @@ impl Solver<'_> {
             let gap = slack + self.repair_price * residual;
             if gap < 0.99 * least_gap {
                 (least_gap, last_progress) = (gap, cycle);
+            }
+            if cycle % PATIENCE == 0 && least_gap > 0.5 * std::mem::replace(&mut earlier_gap, least_gap) {
+                self.cuts.grow(self.problem);
+                self.oracle.raise_floor();
             }
             let has_stalled = cycle - last_progress > MOST_IDLE_CYCLES.max(last_progress);
             let end = run.limits().reached().or(has_stalled.then_some(Status::Stalled));

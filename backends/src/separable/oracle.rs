@@ -51,15 +51,15 @@ impl<'a> Smoothed<'a> {
         Self { problem, first_floor: floor, floor, slopes, curvatures, constant: 0.0 }
     }
 
-    /// Says whether any variable is drawn to the anchor.
+    /// Says whether the costs may have changed: some variable is drawn to the anchor, or was to the last one.
     pub fn anchor_at(&mut self, anchor: &[f64]) -> bool {
         let (problem, mut is_drawn) = (self.problem, false);
         self.constant = problem.constant;
         for (at, &value) in anchor.iter().enumerate() {
             let pull = (self.floor - problem.curvatures[at]).max(0.0);
+            is_drawn |= pull > 0.0 || self.curvatures[at] > problem.curvatures[at];
             (self.slopes[at], self.curvatures[at]) = (problem.costs[at] - pull * value, problem.curvatures[at] + pull);
             self.constant += 0.5 * pull * value * value;
-            is_drawn |= pull > 0.0;
         }
         is_drawn
     }
@@ -74,6 +74,11 @@ impl<'a> Smoothed<'a> {
         } else if share > RESIDUAL.1 {
             self.floor = (2.0 * self.floor).min(self.first_floor);
         }
+    }
+
+    /// A floor that has sunk too far leaves the dual as kinked as it was.
+    pub fn raise_floor(&mut self) {
+        self.floor = self.floor.max(1e-3 * self.first_floor);
     }
 
     pub fn cost(&self, point: &[f64]) -> f64 {
