@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::builder::PossibleValuesParser;
 use clap::{Args, Parser, Subcommand};
 
-/// Solves MPS, LP and SMPS files by decomposition.
+/// Solves MPS, LP, SMPS and DIMACS files by decomposition.
 #[derive(Parser)]
 #[command(name = "blockwise", version)]
 pub struct Arguments {
@@ -72,7 +72,7 @@ pub struct Detect {
 
 #[derive(Args)]
 pub struct Input {
-    /// MPS or LP (also .gz), or any file of an SMPS triple or its .smps list
+    /// MPS, LP or DIMACS (also .gz), or any file of an SMPS triple or its .smps list
     pub file: PathBuf,
     /// Take the blocks from this .dec or .blk file
     #[arg(long, value_name = "FILE")]

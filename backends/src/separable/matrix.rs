@@ -12,8 +12,21 @@ pub enum Matrix {
 }
 
 impl Matrix {
-    /// `visit` calls its argument with each row, column and value.
-    pub fn general(columns: usize, visit: impl Fn(&mut dyn FnMut(usize, usize, f64))) -> Self {
+    /// `visit` calls its argument with each row, column and value. Returns the sign that each row was given, too.
+    pub fn new(rows: usize, columns: usize, visit: impl Fn(&mut dyn FnMut(usize, usize, f64))) -> (Self, Vec<f64>) {
+        let (mut arcs, mut is_network) = (vec![[rows as u32; 2]; columns], true);
+        visit(&mut |row, column, value| {
+            let earlier = std::mem::replace(&mut arcs[column][usize::from(value < 0.0)], row as u32);
+            is_network &= (value.abs() == 1.0) & (earlier == rows as u32);
+        });
+        if is_network {
+            return (Self::Network(arcs), vec![1.0; rows]);
+        }
+        let general = Self::general(columns, visit);
+        general.as_network(rows).unwrap_or((general, vec![1.0; rows]))
+    }
+
+    fn general(columns: usize, visit: impl Fn(&mut dyn FnMut(usize, usize, f64))) -> Self {
         let mut starts = vec![0; columns + 2];
         visit(&mut |_, column, _| starts[column + 2] += 1);
         (0..=columns).for_each(|column| starts[column + 1] += starts[column]);
@@ -27,7 +40,7 @@ impl Matrix {
     }
 
     /// The network that it is once some rows are negated, and the sign of each row.
-    pub fn as_network(&self, rows: usize) -> Option<(Self, Vec<f64>)> {
+    fn as_network(&self, rows: usize) -> Option<(Self, Vec<f64>)> {
         let Self::General { starts, entries } = self else { return None };
         let columns = || starts.windows(2).map(|ends| &entries[ends[0]..ends[1]]);
         if columns().any(|column| column.len() > 2 || column.iter().any(|entry| entry.1.abs() != 1.0)) {

@@ -56,7 +56,7 @@ impl Separable {
             sides.push(if limits.lower < limits.upper { 0.0 } else { limits.lower / size });
             factors.push(size);
         }
-        let matrix = Matrix::general(lower.len(), |add| {
+        let (matrix, signs) = Matrix::new(sides.len(), lower.len(), |add| {
             for row in model.rows() {
                 model
                     .constraint(row)
@@ -67,16 +67,15 @@ impl Separable {
         });
         [&mut costs, &mut curvatures].into_iter().for_each(|values| values.resize(lower.len(), 0.0));
         factors.iter_mut().for_each(|size| *size = size.recip());
-        Self { costs, curvatures, lower, upper, constant, matrix, sides, factors, open: Vec::new() }.recognized()
+        Self { costs, curvatures, lower, upper, constant, matrix, sides, factors, open: Vec::new() }.recognized(&signs)
     }
 
-    fn recognized(mut self) -> Option<Self> {
-        if let Some((network, signs)) = self.matrix.as_network(self.sides.len()) {
+    fn recognized(mut self, signs: &[f64]) -> Option<Self> {
+        if self.is_network() {
             for values in [&mut self.factors, &mut self.sides] {
-                values.iter_mut().zip(&signs).for_each(|(value, sign)| *value *= sign);
+                values.iter_mut().zip(signs).for_each(|(value, sign)| *value *= sign);
             }
             self.sides.push(-self.sides.iter().sum::<f64>());
-            self.matrix = network;
         }
         self.open = (0..self.costs.len()).filter(|&at| self.is_open(at)).collect();
         if !self.is_network() {

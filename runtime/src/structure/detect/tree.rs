@@ -26,6 +26,9 @@ const MORE_WORK: (usize, usize) = (1500, 300_000_000);
 /// Growing regions may take this many times the work of minimum degree.
 const REGION_WORK: usize = 3;
 
+/// A tree this narrow, over more than this many variables, is not worth growing regions for.
+const NARROW: (usize, usize) = (16, 10_000);
+
 /// The fewest variables of its own that make a block worth an oracle call.
 const SMALLEST_BLOCK: usize = 8;
 
@@ -50,6 +53,9 @@ pub(super) fn propose(incidence: &Incidence, consider: &mut dyn FnMut(Proposal))
     let by_degree = Elimination::of(&graph, Rule::Degree(&[]), budget + more);
     // Minimum degree eats into a separator once one side of it is gone, unless that is known and kept for last.
     let by_regions = || {
+        if by_degree.as_ref().is_some_and(|tree| tree.width() <= NARROW.0 && tree.order.len() > NARROW.1) {
+            return None;
+        }
         let budget = budget + by_degree.as_ref().map_or(more, |tree| more.min(REGION_WORK * tree.work));
         let between = thin(&graph, Elimination::of(&graph, Rule::Region, budget)?.regions());
         Elimination::of(&graph, Rule::Degree(&between), budget)
@@ -57,7 +63,7 @@ pub(super) fn propose(incidence: &Incidence, consider: &mut dyn FnMut(Proposal))
     let (by_regions, by_fill) = (by_regions(), Elimination::of(&graph, Rule::Fill, budget));
     for (tree, name) in [(by_degree, "minimum degree"), (by_regions, "growing regions"), (by_fill, "minimum fill")] {
         let Some(tree) = tree else { continue };
-        widths.push(tree.separators.iter().map(Vec::len).max().unwrap_or(0));
+        widths.push(tree.width());
         let groups = tree.groups();
         let label = |terms: &[u32]| {
             let first = terms
@@ -140,6 +146,10 @@ impl Elimination {
             }
         }
         Some(Self { order, places, separators: neighbours, work: most_work - budget })
+    }
+
+    fn width(&self) -> usize {
+        self.separators.iter().map(Vec::len).max().unwrap_or(0)
     }
 
     fn parent(&self, variable: usize) -> Option<usize> {
