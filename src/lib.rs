@@ -5,6 +5,6 @@ pub use blockwise_runtime::*;
 
 /// What most programs need: `use blockwise::prelude::*`.
 pub mod prelude {
-    pub use blockwise_backends::{Auto, Bundle, ColumnGeneration, Monolithic, MvLagrangian, Pscg};
+    pub use blockwise_backends::{Auto, Benders, Bundle, ColumnGeneration, Monolithic, MvLagrangian, Pscg};
     pub use blockwise_runtime::{Family, Log, Model, Options, Solution, Status, Var, Vars, model};
 }

@@ -49,6 +49,8 @@ pub struct Highs {
 
 // SAFETY: an instance holds no reference to its thread between runs, and `&mut self` keeps runs apart.
 unsafe impl Send for Highs {}
+// SAFETY: the methods that take `&self` call only const functions of HiGHS, which copy out what the last run left.
+unsafe impl Sync for Highs {}
 
 fn checked(status: HighsInt, action: &str) -> Result<()> {
     if status == sys::STATUS_ERROR { Err(Error::Solver(format!("HiGHS could not {action}"))) } else { Ok(()) }
@@ -129,10 +131,14 @@ impl Highs {
         checked(status, "take the costs")
     }
 
+    /// Sets the bounds of the first columns.
     pub fn set_bounds(&mut self, bounds: &[Interval]) -> Result<()> {
-        assert_eq!(bounds.len(), self.model.num_cols());
+        assert!(bounds.len() <= self.model.num_cols());
+        if bounds.is_empty() {
+            return Ok(());
+        }
         let ((lower, upper), last) = (ends(bounds), count(bounds.len())? - 1);
-        // SAFETY: there are bounds for each column.
+        // SAFETY: there are bounds for each column of the range.
         checked(
             unsafe { sys::Highs_changeColsBoundsByRange(self.raw(), 0, last, lower.as_ptr(), upper.as_ptr()) },
             "take the bounds",
@@ -168,16 +174,33 @@ impl Highs {
     }
 
     pub fn add_row(&mut self, limits: Interval, terms: impl Iterator<Item = (usize, f64)>) -> Result<()> {
-        let (columns, values): (Vec<HighsInt>, Vec<f64>) =
-            terms.map(|(column, value)| (column as HighsInt, value)).unzip();
-        let entries = count(columns.len())?;
-        // SAFETY: both arrays have that many entries, and HiGHS checks the indices.
-        checked(
-            unsafe {
-                sys::Highs_addRow(self.raw(), limits.lower, limits.upper, entries, columns.as_ptr(), values.as_ptr())
-            },
-            "add a row",
-        )
+        self.add_rows([(limits, terms)])
+    }
+
+    pub fn add_rows<T>(&mut self, rows: impl IntoIterator<Item = (Interval, T)>) -> Result<()>
+    where
+        T: IntoIterator<Item = (usize, f64)>,
+    {
+        let (mut limits, mut starts, mut entries) = (vec![], vec![], (Vec::<HighsInt>::new(), Vec::<f64>::new()));
+        for (own_limits, terms) in rows {
+            limits.push(own_limits);
+            starts.push(count(entries.0.len())?);
+            entries.extend(terms.into_iter().map(|(column, value)| (column as HighsInt, value)));
+        }
+        let ((lower, upper), added, total) = (ends(&limits), count(limits.len())?, count(entries.0.len())?);
+        let (starts, columns, values) = (starts.as_ptr(), entries.0.as_ptr(), entries.1.as_ptr());
+        // SAFETY: each array has the length that its count states, and HiGHS checks the indices.
+        let status = unsafe {
+            sys::Highs_addRows(self.raw(), added, lower.as_ptr(), upper.as_ptr(), total, starts, columns, values)
+        };
+        checked(status, "add rows")
+    }
+
+    pub fn retain_rows(&mut self, kept: &[bool]) -> Result<()> {
+        assert_eq!(kept.len(), self.model.num_rows());
+        let mut mask: Vec<HighsInt> = kept.iter().map(|&kept| HighsInt::from(!kept)).collect();
+        // SAFETY: the mask has an entry for each row.
+        checked(unsafe { sys::Highs_deleteRowsByMask(self.raw(), mask.as_mut_ptr()) }, "delete rows")
     }
 
     /// Deletes all rows after the first `kept`.
@@ -198,12 +221,12 @@ impl Highs {
         checked(unsafe { sys::Highs_deleteColsByMask(self.raw(), mask.as_mut_ptr()) }, "delete columns")
     }
 
-    /// Whether each column is basic; none is without a basis.
-    pub fn basic_columns(&self) -> Vec<bool> {
+    /// Whether each column, and then each row, is basic; none is without a basis.
+    pub fn basic(&self) -> Vec<bool> {
         let (mut columns, mut rows) = (vec![0; self.model.num_cols()], vec![0; self.model.num_rows()]);
         // SAFETY: there is room for each column and row, and HiGHS writes no more than its basis holds.
         unsafe { sys::Highs_getBasis(self.model.as_ptr(), columns.as_mut_ptr(), rows.as_mut_ptr()) };
-        columns.into_iter().map(|status| status == 1).collect()
+        columns.into_iter().chain(rows).map(|status| status == 1).collect()
     }
 
     /// Forgets the basis and the solution.

@@ -7,9 +7,13 @@ use blockwise_runtime::{Interval, Kind, Model, Row, Var};
 /// Minimise `costs·x` within `bounds`, with each row's terms within its `limits`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Program {
+    /// For each variable.
     pub costs: Vec<f64>,
+    /// For each variable.
     pub bounds: Vec<Interval>,
+    /// For each variable.
     pub kinds: Vec<Kind>,
+    /// For each row.
     pub limits: Vec<Interval>,
     starts: Vec<usize>,
     terms: Vec<(usize, f64)>,
@@ -38,10 +42,11 @@ impl Program {
         program
     }
 
-    pub fn whole(model: &Model) -> Self {
+    pub(crate) fn whole(model: &Model) -> Self {
         Self::of(model, model.rows(), &model.variables().collect::<Vec<_>>())
     }
 
+    /// Returns the new variable's position.
     pub fn add_variable(&mut self, cost: f64, bounds: Interval, kind: Kind) -> usize {
         self.costs.push(cost);
         self.bounds.push(bounds);
@@ -49,6 +54,7 @@ impl Program {
         self.costs.len() - 1
     }
 
+    /// Adds a row over the variables at these positions, each at most once.
     pub fn add_row(&mut self, limits: Interval, terms: impl IntoIterator<Item = (usize, f64)>) {
         self.terms.extend(terms);
         self.starts.push(self.terms.len());
@@ -61,24 +67,30 @@ impl Program {
     }
 
     #[inline]
-    pub fn row(&self, row: usize) -> &[(usize, f64)] {
+    pub(crate) fn row(&self, row: usize) -> &[(usize, f64)] {
         &self.terms[self.starts[row]..self.starts[row + 1]]
     }
 
+    /// The limits and the terms of each row.
     pub fn rows(&self) -> impl ExactSizeIterator<Item = (Interval, &[(usize, f64)])> + Clone {
         self.limits.iter().enumerate().map(|(row, &limits)| (limits, self.row(row)))
     }
 
+    /// Whether every variable is continuous.
     pub fn is_continuous(&self) -> bool {
         self.kinds.iter().all(|&kind| kind == Kind::Continuous)
     }
 
-    pub fn is_boxed(&self) -> bool {
+    pub(crate) fn has_same_terms(&self, other: &Self) -> bool {
+        self.costs.len() == other.costs.len() && self.starts == other.starts && self.terms == other.terms
+    }
+
+    pub(crate) fn is_boxed(&self) -> bool {
         self.bounds.iter().all(|bounds| (bounds.upper - bounds.lower).is_finite())
     }
 
     /// Whether a point meets every row, with room to spare under the model's own check.
-    pub fn rows_hold(&self, point: &[f64]) -> bool {
+    pub(crate) fn rows_hold(&self, point: &[f64]) -> bool {
         self.rows().all(|(limits, terms)| {
             let products = terms.iter().map(|&(variable, coefficient)| coefficient * point[variable]);
             let (activity, size) = products.fold((0.0, 0.0), |(sum, size), term: f64| (sum + term, size + term.abs()));

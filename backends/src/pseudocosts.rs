@@ -20,12 +20,14 @@ impl<Place> Default for Pseudocosts<Place> {
 }
 
 impl<Place: Eq + Hash> Pseudocosts<Place> {
+    /// Takes by how much the bound rose in a child. The direction is 0 for down, and 1 for up.
     pub fn learn(&mut self, (place, side, distance): Change<Place>, gain: f64) {
         for mean in [&mut self.by_place.entry(place).or_default()[side], &mut self.overall[side]] {
             *mean = (mean.0 + gain.max(0.0) / distance.max(0.01), mean.1 + 1.0);
         }
     }
 
+    /// How promising it is to branch where the relaxation has this fractional value. Higher is better.
     pub fn score(&self, place: Place, value: f64) -> f64 {
         let estimate = |side: usize, distance: f64| {
             let usual = if self.overall[side].0 > 0.0 { self.overall[side].0 / self.overall[side].1 } else { 1.0 };

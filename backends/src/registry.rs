@@ -2,10 +2,10 @@
 
 use blockwise_runtime::{Backend, Error, Result, Settings};
 
-use crate::{Auto, Bundle, ColumnGeneration, Monolithic, MvLagrangian, Pscg};
+use crate::{Auto, Benders, Bundle, ColumnGeneration, Monolithic, MvLagrangian, Pscg};
 
 /// The names that [`backend`] knows.
-pub const BACKENDS: &[&str] = &["auto", "pscg", "colgen", "bundle", "mv", "monolithic"];
+pub const BACKENDS: &[&str] = &["auto", "pscg", "colgen", "bundle", "mv", "benders", "monolithic"];
 
 /// A backend whose settings can be changed by name.
 pub trait Configurable: Backend + Settings + Send + Sync {}
@@ -23,6 +23,7 @@ pub fn backend(name: &str) -> Result<Box<dyn Configurable>> {
         "colgen" => Box::new(ColumnGeneration::default()),
         "bundle" => Box::new(Bundle::default()),
         "mv" => Box::new(MvLagrangian::default()),
+        "benders" => Box::new(Benders::default()),
         "monolithic" => Box::new(Monolithic::default()),
         _ => return Err(Error::Setting(format!("unknown backend `{name}`; choose from {}", BACKENDS.join(", ")))),
     })

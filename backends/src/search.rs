@@ -23,6 +23,7 @@ pub trait Method {
 
 /// The search's side of the work on one node.
 pub struct Visit<'a> {
+    /// The solve that the node is part of.
     pub run: &'a mut Run,
     /// 0 at the root.
     pub depth: usize,
@@ -40,7 +41,7 @@ impl Visit<'_> {
     }
 
     /// Like [`prove`](Self::prove), for a method that reports its relaxation's own value. It is rounded if that closes the node.
-    pub fn prove_unrounded(&mut self, bound: f64) {
+    pub(crate) fn prove_unrounded(&mut self, bound: f64) {
         self.bound = self.bound.max(bound);
         if self.rounded(self.bound) >= self.run.cutoff() {
             self.bound = self.bound.max(self.rounded(self.bound));

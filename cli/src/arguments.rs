@@ -19,20 +19,53 @@ pub enum Command {
     Solve(Solve),
     /// Rank the ways in which a model falls into blocks
     Detect(Detect),
+    /// Work out what a first-stage plan costs over all scenarios, or over a fresh sample
+    Evaluate(Evaluate),
+    /// Work out the value of the stochastic solution and of perfect information
+    #[command(mut_arg("gap", |gap| gap.default_value("1e-7")))]
+    Value(Value),
     /// Write a model as MPS or LP; SMPS goes out as its extensive form
     Convert {
-        /// The model to read
-        input: PathBuf,
+        #[command(flatten)]
+        source: Source,
         /// The file to write: .mps or .lp, with or without .gz
         output: PathBuf,
     },
     /// Check a solution file against a model
     Check {
-        /// The model
-        file: PathBuf,
+        #[command(flatten)]
+        source: Source,
         /// The solution: `=obj= VALUE`, then one `name value` line a variable
         solution: PathBuf,
     },
+}
+
+#[derive(Args)]
+pub struct Evaluate {
+    #[command(flatten)]
+    pub source: Source,
+    /// A solution file, of which only the first stage is used
+    pub plan: PathBuf,
+    /// How many threads to use [default: one for each core]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<usize>,
+    /// Print the result as one JSON object
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Value {
+    #[command(flatten)]
+    pub source: Source,
+    /// The method that solves the stochastic model
+    #[arg(long, value_name = "NAME", default_value = "auto", value_parser = PossibleValuesParser::new(blockwise::BACKENDS))]
+    pub backend: String,
+    #[command(flatten)]
+    pub stopping: Stopping,
+    /// Print the result as one JSON object
+    #[arg(long)]
+    pub json: bool,
 }
 
 #[derive(Args)]
@@ -50,6 +83,9 @@ pub struct Solve {
     /// Write the best point to this file
     #[arg(long, value_name = "OUT")]
     pub solution: Option<PathBuf>,
+    /// Write the best point by stage and scenario, as CSV
+    #[arg(long, value_name = "OUT")]
+    pub stages: Option<PathBuf>,
     /// Print the result as one JSON object
     #[arg(long)]
     pub json: bool,
@@ -57,8 +93,8 @@ pub struct Solve {
 
 #[derive(Args)]
 pub struct Detect {
-    /// The model
-    pub file: PathBuf,
+    #[command(flatten)]
+    pub source: Source,
     /// Write the chosen decomposition as a .dec file
     #[arg(long, value_name = "OUT")]
     pub write_dec: Option<PathBuf>,
@@ -71,9 +107,21 @@ pub struct Detect {
 }
 
 #[derive(Args)]
-pub struct Input {
-    /// MPS, LP or DIMACS (also .gz), or any file of an SMPS triple or its .smps list
+pub struct Source {
+    /// The model: MPS, LP or DIMACS (also .gz), or any file of an SMPS triple or its .smps list
     pub file: PathBuf,
+    /// Draw this many scenarios from the distributions of an SMPS model
+    #[arg(long, value_name = "N")]
+    pub sample: Option<usize>,
+    /// The seed of the sample
+    #[arg(long, value_name = "S", default_value_t = 1, requires = "sample")]
+    pub seed: u64,
+}
+
+#[derive(Args)]
+pub struct Input {
+    #[command(flatten)]
+    pub source: Source,
     /// Take the blocks from this .dec or .blk file
     #[arg(long, value_name = "FILE")]
     pub dec: Option<PathBuf>,
@@ -107,9 +155,19 @@ impl Stopping {
     }
 }
 
+impl Source {
+    pub fn read(&self) -> blockwise::Result<blockwise::Model> {
+        let loaded = match self.sample {
+            Some(scenarios) => blockwise::read_sample(&self.file, scenarios, self.seed),
+            None => blockwise::read(&self.file),
+        };
+        loaded.map(crate::console::loaded)
+    }
+}
+
 impl Input {
     pub fn read(&self) -> blockwise::Result<blockwise::Model> {
-        let model = crate::console::loaded(blockwise::read(&self.file)?);
+        let model = self.source.read()?;
         match &self.dec {
             Some(dec) => blockwise::read_decomposition(dec, &model).map(crate::console::loaded),
             None => Ok(model),

@@ -5,13 +5,14 @@ use std::process::ExitCode;
 
 use blockwise::{Result, SolutionFile};
 
+use crate::arguments::Source;
 use crate::console;
 
 /// By what share a claimed objective may differ from the true one, for files that round their values.
 const OBJECTIVE_TOLERANCE: f64 = 1e-6;
 
-pub fn run(file: &Path, solution: &Path) -> Result<ExitCode> {
-    let model = console::loaded(blockwise::read(file)?);
+pub fn run(source: &Source, solution: &Path) -> Result<ExitCode> {
+    let model = source.read()?;
     let solution = SolutionFile::read(solution, &model)?;
     let verdict = match (model.check(&solution.values), solution.objective) {
         (Err(violation), _) => Err(format!("infeasible: {violation}")),

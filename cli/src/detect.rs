@@ -8,7 +8,7 @@ use crate::console;
 
 pub fn run(arguments: &Detect) -> Result<()> {
     arguments.write_dec.iter().chain(&arguments.svg).try_for_each(blockwise::check_writable)?;
-    let model = console::loaded(blockwise::read(&arguments.file)?);
+    let model = arguments.source.read()?;
     let detection = blockwise::detect(&model);
     let whole;
     let shown = match detection.chosen().map(|chosen| &chosen.decomposition).or(model.decomposition()) {

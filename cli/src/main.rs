@@ -4,6 +4,7 @@ mod arguments;
 mod check;
 mod console;
 mod detect;
+mod planning;
 mod solve;
 
 use std::process::ExitCode;
@@ -23,11 +24,13 @@ fn run(command: Command) -> Result<ExitCode> {
     match command {
         Command::Solve(arguments) => solve::run(&arguments)?,
         Command::Detect(arguments) => detect::run(&arguments)?,
-        Command::Convert { input, output } => {
+        Command::Evaluate(arguments) => planning::evaluate(&arguments)?,
+        Command::Value(arguments) => planning::value(&arguments)?,
+        Command::Convert { source, output } => {
             blockwise::check_writable(&output)?;
-            console::warn(&blockwise::write(output, &console::loaded(blockwise::read(input)?))?);
+            console::warn(&blockwise::write(output, &source.read()?)?);
         }
-        Command::Check { file, solution } => return check::run(&file, &solution),
+        Command::Check { source, solution } => return check::run(&source, &solution),
     }
     Ok(ExitCode::SUCCESS)
 }

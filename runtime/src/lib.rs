@@ -15,15 +15,17 @@ pub use build::support as __support;
 pub use build::{Affine, Arguments, Builder, Family, Key, Terms, Vars};
 pub use error::{Error, Result, Warning};
 pub use formats::{
-    Loaded, SolutionFile, check_writable, read, read_decomposition, write, write_decomposition, write_whole,
+    Loaded, SolutionFile, check_writable, read, read_decomposition, read_plan, read_sample, write, write_decomposition,
+    write_whole,
 };
 #[doc(hidden)]
 pub use model::dot as __dot;
 pub use model::{
-    Argument, Constraint, ConvexTerm, Domain, Function, Interval, Kind, Model, Row, Sense, Var, Variable, Violation,
+    Argument, Constraint, ConvexTerm, Domain, Function, Interval, Kind, Model, Row, Sample, Sense, Var, Variable,
+    Violation,
 };
 pub use solve::{
     Backend, Cancel, Event, Limits, Log, Observer, Options, Progress, Run, Setting, SettingValue, Settings, Solution,
     Status,
 };
-pub use structure::{Block, BlockTree, Candidate, Decomposition, Detection, IdenticalBlocks, detect};
+pub use structure::{Block, BlockTree, Candidate, Decomposition, Detection, IdenticalBlocks, Scope, detect};

@@ -7,6 +7,8 @@ mod general;
 mod knapsack;
 mod packing;
 pub mod products;
+mod relaxed;
+mod simplex;
 #[cfg(test)]
 mod tests;
 
@@ -23,20 +25,24 @@ use knapsack::Knapsack;
 use packing::Packing;
 pub use packing::Profile;
 use products::Products;
+pub use relaxed::Relaxation;
+use relaxed::Relaxed;
 
+/// What an oracle is asked.
 pub struct Query<'a> {
     /// For each variable of the block.
     pub costs: &'a [f64],
     /// The factor of the block's own convex terms in the objective: 1, or 0 to leave them out.
-    pub own_scale: f64,
+    pub(crate) own_scale: f64,
     /// Further costs, on products of binary variables.
-    pub products: &'a [Products<'a>],
+    pub(crate) products: &'a [Products<'a>],
     /// For each variable of the block, inside its own bounds, and whole for an integer one.
     pub bounds: &'a [Interval],
     /// Only a point that costs less is wanted. Without one, the bound may be as low as this.
     pub cutoff: f64,
     /// How far the bound may stay below the best cost, if that saves a long search.
     pub slack: f64,
+    /// The oracle stops when these are reached, with whatever it has proven.
     pub limits: &'a Limits,
 }
 
@@ -47,18 +53,24 @@ impl<'a> Query<'a> {
     }
 }
 
+/// What an oracle has found.
 #[derive(Debug, PartialEq)]
 pub enum Found {
+    /// No point below the cutoff.
     Nothing,
+    /// A value for each variable of the block.
     Point(Vec<f64>),
     /// A direction of descent that stays in the block, if that has any point.
     Ray(Vec<f64>),
 }
 
+/// What an oracle answers.
 #[derive(Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Answer {
     /// No point in the box costs less. It is infinity if there is none, and minus infinity if nothing is proven.
     pub bound: f64,
+    /// The best point, or a ray.
     pub found: Found,
 }
 
@@ -78,15 +90,17 @@ pub struct Oracle {
     packing: Option<Packing>,
     dense: Option<Dense>,
     general: Option<General>,
+    relaxed: Relaxed,
 }
 
 impl Oracle {
+    /// Chooses the solvers for a block.
     pub fn new(program: Program) -> Self {
         Self::with_curves(program, Curves::default())
     }
 
     /// For a block with convex terms, which must be continuous.
-    pub fn with_curves(program: Program, curves: Curves) -> Self {
+    pub(crate) fn with_curves(program: Program, curves: Curves) -> Self {
         Self {
             is_boxed: program.is_boxed(),
             fractional: Fractional::new(&program),
@@ -94,27 +108,29 @@ impl Oracle {
             packing: Packing::new(&program),
             dense: Dense::new(&program),
             general: None,
+            relaxed: Relaxed::default(),
             program: Arc::new(program),
             curves,
         }
     }
 
     /// Whether a call takes microseconds, whatever the costs.
-    pub fn is_instant(&self) -> bool {
+    pub(crate) fn is_instant(&self) -> bool {
         self.knapsack.is_some()
     }
 
     /// Whether all bounds are finite.
-    pub fn is_boxed(&self) -> bool {
+    pub(crate) fn is_boxed(&self) -> bool {
         self.is_boxed
     }
 
+    /// The block.
     pub fn program(&self) -> &Program {
         &self.program
     }
 
     /// The program, for use in a query to this same oracle.
-    pub fn shared_program(&self) -> Arc<Program> {
+    pub(crate) fn shared_program(&self) -> Arc<Program> {
         self.program.clone()
     }
 
@@ -124,20 +140,37 @@ impl Oracle {
     }
 
     /// For some variables with two values, the least cost with each value. It is empty where that is not cheap to tell.
-    pub fn costs_by_value(&self, query: &Query<'_>) -> Vec<(usize, [f64; 2])> {
+    pub(crate) fn costs_by_value(&self, query: &Query<'_>) -> Vec<(usize, [f64; 2])> {
         self.knapsack.as_ref().map_or_else(Vec::new, |knapsack| knapsack.costs_by_value(query))
     }
 
     /// Whether [`profile`](Self::profile) applies to the block.
-    pub fn has_profiles(&self) -> bool {
+    pub(crate) fn has_profiles(&self) -> bool {
         self.packing.is_some()
     }
 
     /// The least cost at each state of `scope` that comes within `width` of the best. `None` if that takes too long.
-    pub fn profile(&self, query: &Query<'_>, scope: &[usize], width: f64) -> Option<Profile> {
+    pub(crate) fn profile(&self, query: &Query<'_>, scope: &[usize], width: f64) -> Option<Profile> {
         self.packing.as_ref()?.profile(query, scope, width)
     }
 
+    /// Solves the block's linear relaxation, from the basis of the last call. The cutoff and the slack are not used.
+    ///
+    /// # Errors
+    /// If no solver can solve it.
+    pub fn relax(&mut self, query: &Query<'_>) -> Result<Relaxation> {
+        self.relaxed.solve(&self.program, query)
+    }
+
+    /// Lets the next [`relax`](Self::relax) start from the basis of another block, if that has the same shape.
+    pub fn start_like(&mut self, other: &Self) {
+        self.relaxed.start_like(&self.program, (&other.relaxed, &other.program));
+    }
+
+    /// Minimises the query's costs over the block.
+    ///
+    /// # Errors
+    /// If no solver can solve it.
     pub fn minimize(&mut self, query: &Query<'_>) -> Result<Answer> {
         if query.limits.reached().is_some() {
             return Ok(Answer::nothing(f64::NEG_INFINITY));

@@ -230,7 +230,7 @@ impl Master {
         }
         let mut ages: Vec<usize> = self.columns.iter().map(|column| column.used).collect();
         let oldest_kept = *ages.select_nth_unstable(self.columns.len() - 2 * most / 3).1;
-        let (basic, first) = (self.highs.basic_columns(), self.first_column());
+        let (basic, first) = (self.highs.basic(), self.first_column());
         let stays =
             |(at, column): (usize, &Column)| column.used >= oldest_kept || column.fixed > 0.0 || basic[first + at];
         let kept: Vec<bool> =

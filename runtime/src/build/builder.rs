@@ -239,9 +239,7 @@ impl Builder {
         let variable = Var::new(self.variables.len());
         self.variables.push(Variable { bounds: checked(bounds)?, cost: 0.0, kind });
         self.owners.push(self.current as u32);
-        if self.current != 0 {
-            self.scopes[self.current].variables.push(variable);
-        }
+        self.scopes[self.current].variables.push(variable);
         Ok(variable)
     }
 
@@ -283,7 +281,8 @@ impl Builder {
         }
         let (parent, scope) = (self.current, self.scopes.len());
         let weight = weight * self.scopes[parent].weight;
-        self.scopes.push(Scope { name, parent: Some(parent), weight, ..Scope::default() });
+        let depth = self.scopes[parent].depth + 1;
+        self.scopes.push(Scope { name, parent: Some(parent), depth, weight, ..Scope::default() });
         self.open.push(true);
         self.current = scope;
         let handles = fill(self);

@@ -10,15 +10,16 @@ mod quadratic;
 mod rename;
 mod smps;
 mod solution;
+mod stages;
 mod text;
 
 use std::path::Path;
 
 pub use output::{check_writable, write_whole};
-pub use solution::SolutionFile;
+pub use solution::{SolutionFile, read_plan};
 use text::Text;
 
-use crate::{Decomposition, Error, Model, Result, Warning};
+use crate::{Decomposition, Error, Model, Result, Sample, Warning};
 
 /// A model that was read, and what was doubtful about its file.
 #[derive(Clone, Debug)]
@@ -40,7 +41,7 @@ pub fn read(path: impl AsRef<Path>) -> Result<Loaded> {
         "mps" | "qps" => mps::read,
         "lp" => lp::read,
         "dmx" | "min" => return dimacs::read(path),
-        other if smps::is_extension(other) => return smps::read(path),
+        other if smps::is_extension(other) => return smps::read(path, None),
         _ => {
             std::fs::metadata(path).map_err(|error| Error::io(path, error))?;
             return Err(unknown_format(path, ".mps, .lp, .dmx, .cor, .tim, .sto or .smps"));
@@ -49,6 +50,20 @@ pub fn read(path: impl AsRef<Path>) -> Result<Loaded> {
     let text = Text::load(path)?;
     let (model, warnings) = parse(&text)?;
     Ok(Loaded { model, warnings })
+}
+
+/// Reads an SMPS model with equally likely scenarios that are drawn from its distributions.
+///
+/// With more than two stages, each node gets the same number of children, so the count is the nearest power.
+///
+/// # Errors
+/// As for [`read`], or if the file is not SMPS.
+pub fn read_sample(path: impl AsRef<Path>, scenarios: usize, seed: u64) -> Result<Loaded> {
+    let path = path.as_ref();
+    if !smps::is_extension(&extension(path)) || extension(path) == "mps" {
+        return Err(Error::file(path, None, "only an SMPS model has distributions to sample"));
+    }
+    smps::read(path, Some(Sample { scenarios, seed }))
 }
 
 /// Reads a `.dec` or `.blk` file, and returns `model` under that decomposition.

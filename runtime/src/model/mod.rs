@@ -22,6 +22,7 @@ pub use parts::{Constraint, Domain, Interval, Kind, Row, Sense, Var, Variable};
 pub(crate) use quadratic::{Polynomial, Product, push_squares};
 pub use table::dot;
 pub(crate) use table::{RowBuffer, Table};
+pub use tree::Sample;
 pub(crate) use tree::{Node, Slot, Stage, Tree};
 
 use crate::{Decomposition, Error, Result};
@@ -107,6 +108,11 @@ impl Model {
     /// Whether every variable is continuous.
     pub fn is_continuous(&self) -> bool {
         self.table.variables.iter().all(|variable| variable.kind == Kind::Continuous)
+    }
+
+    /// How its scenarios were drawn, if they are only a [sample](crate::read_sample).
+    pub fn sample(&self) -> Option<Sample> {
+        self.tree.as_ref()?.sample
     }
 
     /// The blocks that were declared, implied by scenarios, or attached.

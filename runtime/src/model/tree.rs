@@ -5,6 +5,16 @@ use std::ops::Range;
 
 use super::{Constraint, Interval, Table, Variable};
 
+/// How the scenarios of a sampled model were drawn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Sample {
+    /// How many scenarios there are.
+    pub scenarios: usize,
+    /// The seed of the random numbers.
+    pub seed: u64,
+}
+
 /// A number of the core that a node may replace. Rows and variables are the core's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Slot {
@@ -46,18 +56,19 @@ impl Node {
 pub(crate) struct Tree {
     stages: Vec<Stage>,
     pub nodes: Vec<Node>,
+    pub sample: Option<Sample>,
     first_variable: Vec<usize>,
     first_row: Vec<usize>,
 }
 
 impl Tree {
-    pub fn new(stages: Vec<Stage>, nodes: Vec<Node>) -> Self {
+    pub fn new(stages: Vec<Stage>, nodes: Vec<Node>, sample: Option<Sample>) -> Self {
         let (mut first_variable, mut first_row) = (vec![0], vec![0]);
         for (index, node) in nodes.iter().enumerate() {
             first_variable.push(first_variable[index] + stages[node.stage].variables.len());
             first_row.push(first_row[index] + stages[node.stage].rows.len());
         }
-        Self { stages, nodes, first_variable, first_row }
+        Self { stages, nodes, sample, first_variable, first_row }
     }
 
     pub fn variable_count(&self) -> usize {

@@ -30,7 +30,8 @@ pub struct Run {
 }
 
 impl Run {
-    pub(super) fn new(model: &Model, options: &Options, backend: &str) -> Self {
+    /// A run that has just begun. [`Model::solve`] makes one for its backend.
+    pub fn new(model: &Model, options: &Options, backend: &str) -> Self {
         let limits = options.start_clock();
         // With tiny costs every point is within the absolute gap, so it shrinks with them.
         let costs = model.variables().map(|variable| model.variable(variable).cost.abs());

@@ -5,7 +5,7 @@ use std::ops::Index;
 
 use super::Progress;
 use crate::model::Number;
-use crate::{Model, Row, Var};
+use crate::{Decomposition, Model, Row, Var};
 
 /// Why a solve ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -93,6 +93,26 @@ impl Solution {
         self.values.as_deref()
     }
 
+    /// The values of the [first stage](Decomposition::first_stage). It is empty without a point or without blocks.
+    pub fn plan(&self) -> Vec<(Var, f64)> {
+        let first = self.model.decomposition().map(Decomposition::first_stage).unwrap_or_default();
+        first.into_iter().filter_map(|variable| Some((variable, self.value(variable)?))).collect()
+    }
+
+    /// What each stage adds to the expected objective, without the constant and convex terms.
+    ///
+    /// It is empty without a point, or without [scopes](Decomposition::scopes).
+    pub fn stage_objectives(&self) -> Vec<f64> {
+        let (Some(values), Some(blocks)) = (self.values(), self.model.decomposition()) else { return Vec::new() };
+        let mut sums = Vec::new();
+        for scope in blocks.scopes() {
+            let terms = scope.variables().iter().map(|&own| self.model.variable(own).cost * values[own.index()]);
+            sums.resize(sums.len().max(scope.stage()), 0.0);
+            sums[scope.stage() - 1] += self.model.sense().apply(terms.sum());
+        }
+        sums
+    }
+
     /// How the optimum changes for each unit by which a constraint's limit rises, if the backend gives duals.
     pub fn dual(&self, row: Row) -> Option<f64> {
         self.duals.as_ref()?.get(row.index()).copied().filter(|dual| !dual.is_nan())
@@ -161,6 +181,8 @@ impl Solution {
             "seconds": self.seconds(),
             "read_seconds": read_seconds,
             "explanation": self.explanation,
+            "stage_objectives": self.stage_objectives(),
+            "sample": self.model.sample().map(|own| serde_json::json!({ "scenarios": own.scenarios, "seed": own.seed })),
         })
         .to_string()
     }
@@ -193,6 +215,12 @@ impl fmt::Display for Solution {
         }
         if let Some(gap) = self.gap() {
             write!(f, "\ngap        {:.4}%", 100.0 * gap)?;
+        }
+        if let Some(crate::Sample { scenarios, seed }) = self.model.sample() {
+            write!(
+                f,
+                "\nsample     these figures are of {scenarios} sampled scenarios (seed {seed}), not of the whole model"
+            )?;
         }
         let Self { backend, blocks, progress: Progress { seconds, nodes, iterations, .. }, .. } = self;
         write!(f, "\nbackend    {backend} (blocks {blocks}, nodes {nodes}, iterations {iterations})")?;

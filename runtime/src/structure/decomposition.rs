@@ -1,5 +1,8 @@
 //! Blocks, the variables that link them and the rows that couple them.
 
+use std::sync::Arc;
+
+use super::Scope;
 use crate::{Error, Model, Result, Row, Var};
 
 /// Rows that are solved together, with their variables.
@@ -50,12 +53,13 @@ impl Block {
 /// *couples* them, and one in several, such as a first-stage row, is *shared*.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Decomposition {
-    shape: (usize, usize),
-    blocks: Vec<Block>,
-    coupling_rows: Vec<Row>,
-    shared_rows: Vec<Row>,
-    linking_variables: Vec<Var>,
-    master_variables: Vec<Var>,
+    pub(super) shape: (usize, usize),
+    pub(super) blocks: Vec<Block>,
+    pub(super) coupling_rows: Vec<Row>,
+    pub(super) shared_rows: Vec<Row>,
+    pub(super) linking_variables: Vec<Var>,
+    pub(super) master_variables: Vec<Var>,
+    pub(super) scopes: Arc<[Scope]>,
 }
 
 impl Decomposition {
@@ -88,6 +92,7 @@ impl Decomposition {
         Ok(Self {
             shape,
             blocks,
+            scopes: Arc::default(),
             coupling_rows: model.rows().filter(|row| rows[row.index()] == 0).collect(),
             shared_rows: model.rows().filter(|row| rows[row.index()] > 1).collect(),
             linking_variables: model.variables().filter(|variable| variables[variable.index()] > 1).collect(),
@@ -118,6 +123,13 @@ impl Decomposition {
     /// The variables that are in no block, in ascending order.
     pub fn master_variables(&self) -> &[Var] {
         &self.master_variables
+    }
+
+    /// The scenario tree, or the declared blocks as they nest: the whole model first, and each scope before those inside it.
+    ///
+    /// It is empty if the blocks were detected, read from a decomposition file, or listed by hand.
+    pub fn scopes(&self) -> &[Scope] {
+        &self.scopes
     }
 
     pub(crate) fn shape(&self) -> (usize, usize) {

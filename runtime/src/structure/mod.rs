@@ -13,7 +13,7 @@ pub use decomposition::{Block, Decomposition};
 pub use detect::{Candidate, Detection, detect};
 pub use identical::IdenticalBlocks;
 pub use junction::BlockTree;
-pub(crate) use scopes::Scope;
+pub use scopes::Scope;
 
 fn hash(value: &impl Hash) -> u64 {
     let mut hasher = DefaultHasher::new();

@@ -10,22 +10,88 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Block, Decomposition};
 use crate::{Model, Result, Row, Var};
 
-/// Scope 0 is the whole model, and a parent comes before its children.
-#[derive(Default)]
-pub(crate) struct Scope {
-    pub name: String,
-    pub parent: Option<usize>,
-    /// The product of the weights from the outermost scope down.
-    pub weight: f64,
-    pub rows: Vec<Row>,
-    pub variables: Vec<Var>,
+/// The model itself, one of its declared blocks, or a node of its scenario tree.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Scope {
+    pub(crate) name: String,
+    pub(crate) parent: Option<usize>,
+    /// Counted from 0.
+    pub(crate) depth: usize,
+    pub(crate) weight: f64,
+    pub(crate) rows: Vec<Row>,
+    pub(crate) variables: Vec<Var>,
+}
+
+impl Scope {
+    /// Its name, such as `harvest[2]`.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The position of the scope around it among [`Decomposition::scopes`].
+    pub fn parent(&self) -> Option<usize> {
+        self.parent
+    }
+
+    /// 1 for the outermost scope, 2 for those directly in it, and so on.
+    pub fn stage(&self) -> usize {
+        self.depth + 1
+    }
+
+    /// Its probability: the product of the weights from the outermost scope down. The model's costs include it.
+    pub fn weight(&self) -> f64 {
+        self.weight
+    }
+
+    /// The rows that are declared in it, and not in a scope inside it.
+    pub fn rows(&self) -> &[Row] {
+        &self.rows
+    }
+
+    /// The variables that are declared in it, and not in a scope inside it.
+    pub fn variables(&self) -> &[Var] {
+        &self.variables
+    }
 }
 
 impl Decomposition {
+    /// The variables that are decided first: those of the outermost scope, or without scopes all that no one block owns.
+    pub fn first_stage(&self) -> Vec<Var> {
+        let mut first = match self.scopes().first() {
+            Some(outermost) => outermost.variables.clone(),
+            None => [self.linking_variables(), self.master_variables()].concat(),
+        };
+        first.sort_unstable();
+        first
+    }
+
+    /// The decomposition with one block for each scope of the second stage, and all later stages inside those.
+    ///
+    /// # Errors
+    /// If the decomposition was made for another model.
+    pub fn subtrees(&self, model: &Model) -> Result<Self> {
+        let scopes = self.scopes();
+        if scopes.iter().all(|scope| scope.depth <= 1) {
+            return Ok(self.clone());
+        }
+        let (mut blocks, mut block_of) = (Vec::<Block>::new(), vec![0; scopes.len()]);
+        for (at, scope) in scopes.iter().enumerate().skip(1) {
+            block_of[at] = scope.parent.filter(|&parent| parent > 0).map_or(blocks.len(), |parent| block_of[parent]);
+            if block_of[at] == blocks.len() {
+                blocks.push(Block { weight: scope.weight, ..Block::new(scope.name.clone(), []) });
+            }
+            blocks[block_of[at]].rows.extend(&scope.rows);
+            blocks[block_of[at]].variables.extend(&scope.variables);
+        }
+        Ok(Self { scopes: self.scopes.clone(), ..Self::new(model, blocks)? })
+    }
+
+    /// Scope 0 is the whole model, and a parent comes before its children.
     pub(crate) fn of_scopes(model: &Model, mut scopes: Vec<Scope>) -> Result<Self> {
+        let kept = scopes.as_slice().into();
         let mut below: Vec<Vec<Block>> = scopes.iter().map(|_| Vec::new()).collect();
         let mut blocks = Vec::new();
-        while let Some(Scope { name, parent, weight, rows, variables }) = scopes.pop() {
+        while let Some(Scope { name, parent, weight, rows, variables, .. }) = scopes.pop() {
             blocks = below.pop().unwrap_or_default();
             blocks.reverse();
             let unreached = share_rows(model, &rows, &mut blocks);
@@ -37,7 +103,7 @@ impl Decomposition {
             }
             below[parent].extend(blocks.drain(..).rev());
         }
-        Self::new(model, blocks)
+        Ok(Self { scopes: kept, ..Self::new(model, blocks)? })
     }
 
     /// The same blocks with as few coupling rows as copying allows, and no master variables outside those.

@@ -6,31 +6,27 @@ use crate::Result;
 use crate::formats::text::{Text, quoted};
 use crate::model::Node;
 
-const MOST_SCENARIOS: f64 = 1e6;
+pub(super) const MOST_SCENARIOS: f64 = 1e6;
 
 /// The most variables and rows, together, that the extensive form may have.
-const MOST_SIZE: f64 = 2e8;
+pub(super) const MOST_SIZE: f64 = 2e8;
+
+const HINT: &str = "solve a sample of them, with `--sample N` or `read_sample`";
 
 /// A node of the tree that the listed scenarios span.
-struct Listed<'a> {
+pub(super) struct Listed<'a> {
     name: &'a str,
     stage: usize,
-    probability: f64,
-    changes: Changes,
-    children: Vec<usize>,
+    pub probability: f64,
+    pub changes: Changes,
+    pub children: Vec<usize>,
 }
 
 pub(super) fn nodes(text: &Text, randomness: &Randomness<'_>, periods: &Periods<'_>) -> Result<Vec<Node>> {
     let listed = listed(&randomness.scenarios, periods)?;
-    let mut revealed: Vec<Vec<&[Outcome<'_>]>> = vec![Vec::new(); periods.stages.len()];
-    for outcomes in &randomness.distributions {
-        match first_period(outcomes, periods) {
-            Some(0) if outcomes.len() > 1 => {
-                return Err(outcomes[0].line.error("a value of the first period cannot be random"));
-            }
-            Some(stage) => revealed[stage].push(outcomes),
-            None => {}
-        }
+    let revealed = revealed(randomness, periods)?;
+    if let Some(outcome) = randomness.distributions.iter().flatten().find(|outcome| !outcome.noise.is_empty()) {
+        return Err(outcome.line.error(format!("a continuous distribution has endless scenarios; {HINT}")));
     }
     check_size(text, &listed, &revealed, periods)?;
     let mut nodes: Vec<Node> = Vec::new();
@@ -59,6 +55,24 @@ pub(super) fn nodes(text: &Text, randomness: &Randomness<'_>, periods: &Periods<
         level = next;
     }
     Ok(nodes)
+}
+
+/// The distributions by the stage in which they are revealed.
+pub(super) fn revealed<'r, 'a>(
+    randomness: &'r Randomness<'a>,
+    periods: &Periods<'_>,
+) -> Result<Vec<Vec<&'r [Outcome<'a>]>>> {
+    let mut revealed: Vec<Vec<&[Outcome<'_>]>> = vec![Vec::new(); periods.stages.len()];
+    for outcomes in &randomness.distributions {
+        match first_period(outcomes, periods) {
+            Some(0) if outcomes.len() > 1 || !outcomes[0].noise.is_empty() => {
+                return Err(outcomes[0].line.error("a value of the first period cannot be random"));
+            }
+            Some(stage) => revealed[stage].push(outcomes),
+            None => {}
+        }
+    }
+    Ok(revealed)
 }
 
 /// The probability and the values of one combination of outcomes. The last distribution varies fastest.
@@ -92,15 +106,13 @@ fn check_size(
     };
     if 10_f64.powf(scenario_digits).round() > MOST_SCENARIOS || size > MOST_SIZE {
         let limits = format!("the limits are {MOST_SCENARIOS} scenarios and {MOST_SIZE} variables and rows");
-        return Err(
-            text.error(format!("its {count} scenarios are too many to list ({limits}); solve a sample of them"))
-        );
+        return Err(text.error(format!("its {count} scenarios are too many to list ({limits}); {HINT}")));
     }
     Ok(())
 }
 
 /// The root comes first. Without scenarios, the tree is the core's one path.
-fn listed<'a>(scenarios: &[Scenario<'a>], periods: &Periods<'_>) -> Result<Vec<Listed<'a>>> {
+pub(super) fn listed<'a>(scenarios: &[Scenario<'a>], periods: &Periods<'_>) -> Result<Vec<Listed<'a>>> {
     let stages = periods.stages.len();
     let mut nodes = Vec::new();
     let add = |nodes: &mut Vec<Listed<'a>>, path: &mut Vec<usize>, name: &'a str, changes: Changes| {

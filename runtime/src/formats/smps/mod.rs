@@ -2,6 +2,8 @@
 
 mod files;
 mod grow;
+mod laws;
+mod sample;
 mod stoch;
 mod time;
 
@@ -15,14 +17,19 @@ use super::mps::{self, Core, Fields, Layout};
 use super::text::{Line, Text};
 use crate::model::{Names, RowBuffer, Tree};
 use crate::structure::Scope;
-use crate::{Decomposition, Model, Result, Row, Var, Warning};
+use crate::{Decomposition, Model, Result, Row, Sample, Var, Warning};
 
-pub(super) fn read(path: &Path) -> Result<Loaded> {
+pub(super) fn read(path: &Path, sample: Option<Sample>) -> Result<Loaded> {
     let [core_text, time_text, stoch_text] = files::load(path)?;
     let mut core = mps::parse(&core_text)?;
     let periods = time::read(&time_text, &mut core)?;
     let randomness = Layout::either(|layout| stoch::read(&stoch_text, layout, &core, &periods))?;
-    let nodes = grow::nodes(&stoch_text, &randomness, &periods)?;
+    let nodes = match sample {
+        Some(sample) => sample::nodes(&stoch_text, &randomness, &periods, sample)?,
+        None => grow::nodes(&stoch_text, &randomness, &periods)?,
+    };
+    let scenarios = nodes.iter().filter(|node| node.stage + 1 == periods.stages.len()).count();
+    let sample = sample.map(|sample| Sample { scenarios, ..sample });
     let Core { draft, mut entries, row_names, mut warnings, .. } = core;
     if !draft.products.is_empty() {
         return Err(core_text.error("blockwise cannot solve SMPS models with quadratic terms"));
@@ -30,11 +37,12 @@ pub(super) fn read(path: &Path) -> Result<Loaded> {
     warnings.extend(randomness.warnings);
     entries.extend(randomness.new_entries.iter().map(|&(row, variable)| (row, variable, 0.0)));
     let rows = RowBuffer::from_entries(row_names.len(), entries);
-    let tree = Arc::new(Tree::new(periods.stages, nodes));
+    let tree = Arc::new(Tree::new(periods.stages, nodes, sample));
     let model = Model::new(draft.into_table(&core_text, rows, Names::listed(row_names))?, Some(tree.clone()));
     let scopes = tree.nodes.iter().enumerate().map(|(index, node)| Scope {
         name: node.name.clone(),
         parent: node.parent,
+        depth: node.stage,
         weight: node.probability,
         rows: tree.rows_of(index).map(Row::new).collect(),
         variables: tree.variables_of(index).map(Var::new).collect(),

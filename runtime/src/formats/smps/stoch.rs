@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
+use super::laws::Law;
 use super::time::Periods;
 use crate::formats::mps::{Core, Layout, RowRole};
 use crate::formats::text::{Line, Text, quoted};
@@ -21,6 +22,8 @@ pub(super) struct Outcome<'a> {
     /// The period that its line names.
     period: Option<usize>,
     pub changes: Changes,
+    /// Continuous random numbers, each with what a unit of it adds to the changes.
+    pub noise: Vec<(Law, Changes)>,
 }
 
 pub(super) struct Scenario<'a> {
@@ -54,6 +57,8 @@ struct Reader<'a, 'c> {
     coefficients: FxHashMap<(u32, u32), f64>,
     found: Randomness<'a>,
     section: &'static str,
+    /// DISCRETE, or what the section's header names instead.
+    kind: &'static str,
     /// The new value, from the core's and the file's.
     combine: fn(f64, f64) -> f64,
     scenario_names: FxHashMap<&'a str, usize>,
@@ -74,6 +79,7 @@ pub(super) fn read<'a>(
         coefficients: core.entries.iter().map(|&(row, variable, value)| ((row, variable), value)).collect(),
         found: Randomness::default(),
         section: "",
+        kind: "DISCRETE",
         combine: |_, value| value,
         scenario_names: FxHashMap::default(),
         distribution_of: FxHashMap::default(),
@@ -122,7 +128,9 @@ fn normalize(mut outcomes: Vec<&mut Outcome<'_>>) -> Result<Option<Warning>> {
 
 fn outcome<'a>(line: Line<'a>, probability: &str, period: Option<usize>) -> Result<Outcome<'a>> {
     match line.number(probability)? {
-        probability @ 0.0..=1.000_001 => Ok(Outcome { line, probability, period, changes: Changes::new() }),
+        probability @ 0.0..=1.000_001 => {
+            Ok(Outcome { line, probability, period, changes: Changes::new(), noise: Vec::new() })
+        }
         _ => Err(line.error(format!("the probability {} is not between 0 and 1", quoted(probability)))),
     }
 }
@@ -130,6 +138,7 @@ fn outcome<'a>(line: Line<'a>, probability: &str, period: Option<usize>) -> Resu
 impl<'a> Reader<'a, '_> {
     fn header(&mut self, line: Line<'a>, header: &'static str, words: &[&str]) -> Result<()> {
         (self.section, self.current, self.combine) = (header, None, |_, value| value);
+        self.kind = "DISCRETE";
         match header {
             "STOCH" | "NAME" => return Ok(()),
             "SCENARIOS" | "INDEP" | "BLOCKS" => {}
@@ -138,10 +147,14 @@ impl<'a> Reader<'a, '_> {
         for word in words.iter().take_while(|word| !word.starts_with(['*', '$'])) {
             match word.to_ascii_uppercase().as_str() {
                 "DISCRETE" | "REPLACE" => {}
+                "UNIFORM" if header == "INDEP" => self.kind = "UNIFORM",
+                "NORMAL" if header == "INDEP" => self.kind = "NORMAL",
+                "LINTR" if header == "BLOCKS" => self.kind = "LINTR",
                 "ADD" => self.combine = |core, value| core + value,
                 "MULTIPLY" => self.combine = |core, value| core * value,
                 _ => {
-                    return Err(line.error(format!("blockwise reads DISCRETE distributions, but not {}", quoted(word))));
+                    let known = "DISCRETE distributions, INDEP UNIFORM or NORMAL, and BLOCKS LINTR";
+                    return Err(line.error(format!("blockwise reads {known}, but not {header} {}", quoted(word))));
                 }
             }
         }
@@ -168,6 +181,20 @@ impl<'a> Reader<'a, '_> {
             ("SCENARIOS", _) if opens("SC") => {
                 Err(line.error("expected SC, a name, a parent, a probability and a period"))
             }
+            ("BLOCKS", [_, name, period @ ..]) if self.kind == "LINTR" && opens("BL") => {
+                let period = period.first().map(|period| self.period(line, period)).transpose()?;
+                self.begin_continuous(Source::Block(name), outcome(line, "1", period)?)
+            }
+            ("BLOCKS", _) if self.kind == "LINTR" && opens("RV") => match fields {
+                [_, _, law, first, second] | [_, _, law, first, _, second] => {
+                    let law = Law::new(line, law, first, second)?;
+                    self.outcome(line).map(|outcome| outcome.noise.push((law, Changes::new())))
+                }
+                _ => Err(line.error("expected RV, a name, UNIFORM or NORMAL, a number, a period and a number")),
+            },
+            ("BLOCKS", _) if self.kind == "LINTR" && !self.outcome(line)?.noise.is_empty() => {
+                self.factors(line, fields)
+            }
             ("BLOCKS", [_, name, period @ .., probability]) if opens("BL") && period.len() <= 1 => {
                 let period = period.first().map(|period| self.period(line, period)).transpose()?;
                 self.begin(Source::Block(name), outcome(line, probability, period)?);
@@ -183,6 +210,11 @@ impl<'a> Reader<'a, '_> {
                 }
                 let period = entry.get(length).map(|period| self.period(line, period)).transpose()?;
                 let changes = self.changes(line, &entry[..length])?;
+                if let (Some(&(slot, _)), true) = (changes.first(), self.kind != "DISCRETE") {
+                    let noise = vec![(Law::new(line, self.kind, entry[length - 1], probability)?, Changes::new())];
+                    self.begin_continuous(Source::Entry(slot), Outcome { noise, ..outcome(line, "1", period)? })?;
+                    return self.factors(line, &[&entry[..length - 1], &["1"]].concat());
+                }
                 if let Some(&(slot, _)) = changes.first() {
                     self.begin(Source::Entry(slot), outcome(line, probability, period)?);
                 }
@@ -217,19 +249,48 @@ impl<'a> Reader<'a, '_> {
         self.current = Some(source);
     }
 
-    fn store(&mut self, line: Line<'a>, (slot, value): (Slot, f64)) -> Result<()> {
+    fn begin_continuous(&mut self, source: Source<'a>, outcome: Outcome<'a>) -> Result<()> {
+        if self.distribution_of.contains_key(&source) {
+            return Err(outcome.line.error("this already has another distribution"));
+        }
+        self.begin(source, outcome);
+        Ok(())
+    }
+
+    /// The outcome that is being read.
+    fn outcome(&mut self, line: Line<'a>) -> Result<&mut Outcome<'a>> {
         let outcome = match self.current {
             Some(Source::Scenarios) => self.found.scenarios.last_mut().map(|scenario| &mut scenario.outcome),
             Some(source) => self.found.distributions[self.distribution_of[&source]].last_mut(),
             None => None,
         };
-        let (Some(outcome), Some(source)) = (outcome, self.current) else {
-            return Err(line.error("expected an SC or BL line before the first value"));
-        };
-        if *self.source_of.entry(slot).or_insert(source) != source {
+        outcome.ok_or_else(|| line.error("expected an SC or BL line before the first value"))
+    }
+
+    fn store(&mut self, line: Line<'a>, (slot, value): (Slot, f64)) -> Result<()> {
+        if self.current.is_some_and(|source| *self.source_of.entry(slot).or_insert(source) != source) {
             return Err(line.error("this value already has another distribution"));
         }
-        outcome.changes.insert(slot, value).map_or(Ok(()), |_| Err(line.error("this outcome gives the value twice")))
+        let earlier = self.outcome(line)?.changes.insert(slot, value);
+        earlier.map_or(Ok(()), |_| Err(line.error("this outcome gives the value twice")))
+    }
+
+    /// Takes a line of the factors by which the last random number enters some values.
+    fn factors(&mut self, line: Line<'a>, fields: &[&'a str]) -> Result<()> {
+        let is_value = |at: usize| if self.is_bound(fields) { at == 3 } else { at == 2 || at == 4 };
+        let zeros: Vec<&str> = (0..fields.len()).map(|at| if is_value(at) { "0" } else { fields[at] }).collect();
+        for ((slot, value), (_, base)) in self.changes(line, fields)?.into_iter().zip(self.changes(line, &zeros)?) {
+            if !(value - base).is_finite() {
+                return Err(line.error("an infinite bound cannot be moved at random"));
+            }
+            if !self.outcome(line)?.changes.contains_key(&slot) {
+                self.store(line, (slot, base))?;
+            }
+            if let Some((_, factors)) = self.outcome(line)?.noise.last_mut() {
+                *factors.entry(slot).or_default() += value - base;
+            }
+        }
+        Ok(())
     }
 
     fn is_bound(&self, fields: &[&str]) -> bool {

@@ -1,0 +1,130 @@
+//! One block, which responds to the first stage with a cut.
+
+use blockwise_runtime::{Block, Interval, Kind, Limits, Model, Result, Row, Var};
+
+use super::Stages;
+use super::cuts::Plane;
+use crate::toolkit::{Found, Oracle, Program, Query, Relaxation};
+
+#[derive(Clone)]
+pub enum Reply {
+    /// The block costs at least `plane` everywhere, and `cost` here; that is infinite if no point of it is known.
+    Cost {
+        plane: Plane,
+        cost: f64,
+    },
+    /// The block is infeasible here, and wherever the plane is positive.
+    Infeasible(Plane),
+    Unbounded,
+    Stopped,
+}
+
+pub struct Recourse {
+    pub oracle: Oracle,
+    /// The block's own variables. The first stage's follow them in its program.
+    pub own: Vec<Var>,
+    /// The position in the first stage of each variable that the block's rows hold.
+    pub links: Vec<usize>,
+    pub is_integer: bool,
+    bounds: Vec<Interval>,
+    /// The values behind the last reply.
+    pub point: Vec<f64>,
+}
+
+impl Recourse {
+    /// Also returns the block's rows that hold nothing of its own, which are the master's.
+    pub fn new(model: &Model, stages: &Stages, block: &Block) -> (Self, Vec<Row>) {
+        let shared = stages.blocks.shared_rows();
+        let rows: Vec<Row> = block.rows().iter().copied().filter(|row| shared.binary_search(row).is_err()).collect();
+        let given = Program::of(model, rows.iter().copied(), block.variables());
+        let places: Vec<Option<usize>> = block.variables().iter().map(|&own| stages.place(own)).collect();
+        let (mut program, mut moved) = (Program::default(), vec![None; places.len()]);
+        let (mut own, mut links, mut outer) = (Vec::new(), Vec::new(), Vec::new());
+        for at in (0..places.len()).filter(|&at| places[at].is_none()) {
+            moved[at] = Some(program.add_variable(given.costs[at], given.bounds[at], given.kinds[at]));
+            own.push(block.variables()[at]);
+        }
+        let is_integer = !program.is_continuous();
+        for (row, (limits, terms)) in rows.into_iter().zip(given.rows()) {
+            if terms.iter().all(|term| places[term.0].is_some()) {
+                outer.push(row);
+                continue;
+            }
+            for &(at, _) in terms {
+                moved[at].get_or_insert_with(|| {
+                    links.extend(places[at]);
+                    program.add_variable(0.0, given.bounds[at], Kind::Continuous)
+                });
+            }
+            program.add_row(limits, terms.iter().filter_map(|&(at, value)| Some((moved[at]?, value))));
+        }
+        let bounds = program.bounds.clone();
+        (Self { oracle: Oracle::new(program), own, links, is_integer, bounds, point: Vec::new() }, outer)
+    }
+
+    fn fix(&mut self, first: &[f64]) {
+        let copies = self.bounds[self.own.len()..].iter_mut().zip(&self.links);
+        copies.for_each(|(bounds, &link)| *bounds = Interval::exactly(first[link]));
+    }
+
+    fn keep(&mut self, point: Vec<f64>) -> f64 {
+        self.point = point;
+        self.point.truncate(self.own.len());
+        self.point.iter().zip(&self.oracle.program().costs).map(|(value, cost)| value * cost).sum()
+    }
+
+    /// Solves the linear relaxation.
+    pub fn relax(&mut self, first: &[f64], limits: &Limits) -> Result<Reply> {
+        self.fix(first);
+        if self.own.is_empty() {
+            return Ok(Reply::Cost { plane: Plane::default(), cost: 0.0 });
+        }
+        let costs = self.oracle.program().costs.clone();
+        let relaxation = self.oracle.relax(&Query::new(&costs, &self.bounds, limits))?;
+        let plane = |value: f64, slopes: &[f64]| {
+            Plane::through(first, value, self.links.iter().copied().zip(slopes[self.own.len()..].iter().copied()))
+        };
+        Ok(match relaxation {
+            Relaxation::Solved { bound, slopes, point, .. } => {
+                let (plane, cost) = (plane(bound, &slopes), self.keep(point));
+                Reply::Cost { plane, cost: if self.is_whole() { cost } else { f64::INFINITY } }
+            }
+            Relaxation::Infeasible { excess, slopes, .. } => Reply::Infeasible(plane(excess, &slopes)),
+            Relaxation::Unbounded => Reply::Unbounded,
+            _ => Reply::Stopped,
+        })
+    }
+
+    fn is_whole(&self) -> bool {
+        let mut values = self.point.iter().zip(&self.oracle.program().kinds);
+        !self.is_integer || values.all(|(value, kind)| !kind.is_integer() || (value - value.round()).abs() <= 1e-9)
+    }
+
+    /// Solves the block with its integer variables, at a binary point where `below` is its relaxation's cut.
+    ///
+    /// The integer L-shaped cut lifts that one at this point, and lies under it at every other. The block may stop
+    /// once it is known to cost `room` more.
+    pub fn solve(&mut self, first: &[f64], below: &Plane, (room, slack): (f64, f64), limits: &Limits) -> Result<Reply> {
+        self.fix(first);
+        let (costs, relaxed) = (self.oracle.program().costs.clone(), below.at(first));
+        let mut query = Query::new(&costs, &self.bounds, limits);
+        (query.cutoff, query.slack) = (relaxed + room, slack);
+        let answer = self.oracle.minimize(&query)?;
+        // This is 1 here, and at most 0 at any other binary point.
+        let ranges = self.links.iter().zip(&self.oracle.program().bounds[self.own.len()..]);
+        let slopes =
+            ranges.map(|(&link, own)| (link, f64::from(first[link] > own.lower) - f64::from(first[link] < own.upper)));
+        let spike = Plane::through(first, 1.0, slopes);
+        if answer.bound == f64::INFINITY {
+            return Ok(Reply::Infeasible(spike));
+        }
+        let cost = if let Found::Point(point) = answer.found { self.keep(point) } else { f64::INFINITY };
+        Ok(Reply::Cost { plane: Plane::sum([(1.0, below), ((answer.bound - relaxed).max(0.0), &spike)]), cost })
+    }
+
+    /// About how many nanoseconds a warm relaxation takes. It is a count, so that runs repeat.
+    pub fn work(&self) -> f64 {
+        let program = self.oracle.program();
+        (program.rows().map(|row| 20 * row.1.len() + 100).sum::<usize>() + 50 * program.costs.len() + 2000) as f64
+    }
+}

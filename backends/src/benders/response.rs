@@ -1,0 +1,189 @@
+//! Rounds over all blocks: their cuts go to the master, and their points to the run.
+
+use blockwise_runtime::{Limits, Model, Result, Run};
+
+use super::cuts::Plane;
+use super::master::Master;
+use super::recourse::{Recourse, Reply};
+use super::{Stages, start};
+use crate::toolkit::{Program, try_visit};
+
+/// Integer blocks are solved in batches of this many and then more, so that a poor point is given up early.
+const FIRST_BATCH: usize = 16;
+
+#[derive(Clone, Copy)]
+pub enum Verdict {
+    /// The objective at the point, with the blocks relaxed.
+    Value(f64),
+    Infeasible,
+    Unbounded,
+    Stopped,
+}
+
+impl Verdict {
+    pub fn value(self) -> f64 {
+        if let Self::Value(value) = self { value } else { f64::INFINITY }
+    }
+}
+
+pub struct Blocks<'a> {
+    stages: &'a Stages,
+    first_costs: Vec<f64>,
+    list: Vec<Recourse>,
+    work: f64,
+    /// The last plane under each block's cost, and the cost of its point.
+    replies: Vec<Option<(Plane, f64)>>,
+    /// The best point, while it waits to be checked: on a large model that costs as much as a round.
+    waiting: Option<(f64, Vec<f64>)>,
+    rounds: usize,
+}
+
+impl<'a> Blocks<'a> {
+    /// Also returns the first stage.
+    pub fn new(model: &Model, stages: &'a Stages) -> Result<(Self, Program)> {
+        let mut given: Vec<_> = stages.blocks.blocks().iter().collect();
+        let (list, outer): (Vec<_>, Vec<_>) =
+            try_visit(&mut given, |block| Ok(Recourse::new(model, stages, block)))?.into_iter().unzip();
+        let rows = [stages.blocks.coupling_rows(), stages.blocks.shared_rows(), &outer.concat()].concat();
+        let first_stage = Program::of(model, rows, &stages.first);
+        let (first_costs, work) = (first_stage.costs.clone(), list.iter().map(Recourse::work).sum());
+        Ok((
+            Self { stages, first_costs, work, replies: vec![None; list.len()], list, waiting: None, rounds: 0 },
+            first_stage,
+        ))
+    }
+
+    pub fn has_integers(&self) -> bool {
+        self.list.iter().any(|block| block.is_integer)
+    }
+
+    /// The sum of the blocks' largest costs.
+    pub fn cost_size(&self) -> f64 {
+        self.list
+            .iter()
+            .map(|block| block.oracle.program().costs.iter().fold(0.0, |most, cost| cost.abs().max(most)))
+            .sum()
+    }
+
+    pub fn guess(&self, first_stage: &Program, limits: &Limits) -> Result<Option<Vec<f64>>> {
+        let weights: Vec<f64> = self.stages.blocks.blocks().iter().map(|block| block.weight()).collect();
+        start::guess(first_stage, &self.list, &weights, limits)
+    }
+
+    pub fn relax(&mut self, point: &[f64], is_whole: bool, master: &mut Master, run: &mut Run) -> Result<Verdict> {
+        if let (0, Some((first, others))) = (self.rounds, self.list.split_first_mut()) {
+            first.relax(point, run.limits())?;
+            try_visit(others, |block| Ok(block.oracle.start_like(&first.oracle)))?;
+        }
+        let replies = try_visit(&mut self.list, |block| block.relax(point, run.limits()))?;
+        self.rounds += 1;
+        run.count_iterations(1);
+        let verdict = self.take(replies.into_iter().enumerate(), master, run);
+        self.support(master, self.work)?;
+        Ok(verdict.unwrap_or_else(|| {
+            if is_whole {
+                self.keep(point, run);
+            }
+            Verdict::Value(self.total(point, run, |(plane, _)| plane.at(point)))
+        }))
+    }
+
+    /// Solves the blocks whose relaxations were fractional in the last round. Those gave the objective `value`.
+    pub fn solve(
+        &mut self,
+        point: &[f64],
+        (mut value, slack): (f64, f64),
+        master: &mut Master,
+        run: &mut Run,
+    ) -> Result<()> {
+        let is_open =
+            |reply: &Option<(Plane, f64)>| reply.as_ref().is_some_and(|(plane, cost)| *cost > plane.at(point));
+        let blocks = self.list.iter_mut().zip(&self.replies).enumerate();
+        let mut open: Vec<_> = blocks.filter(|(_, (block, reply))| block.is_integer && is_open(reply)).collect();
+        let (slack, mut replies) = (slack / open.len() as f64, Vec::new());
+        while replies.len() < open.len() && value < run.incumbent() {
+            let batch = replies.len()..(replies.len() + FIRST_BATCH.max(replies.len() / 2)).min(open.len());
+            let room = run.incumbent() - value;
+            let answers = try_visit(&mut open[batch], |(at, (block, reply))| {
+                let below = reply.as_ref().map(|reply| reply.0.clone()).unwrap_or_default();
+                Ok((*at, below.at(point), block.solve(point, &below, (room, slack), run.limits())?))
+            })?;
+            for (at, relaxed, reply) in answers {
+                value += if let Reply::Cost { plane, .. } = &reply { plane.at(point) - relaxed } else { f64::INFINITY };
+                replies.push((at, reply));
+            }
+        }
+        if !replies.is_empty() && self.take(replies.into_iter(), master, run).is_none() {
+            self.keep(point, run);
+            self.support(master, 0.0)?;
+        }
+        Ok(())
+    }
+
+    /// `None` if every block has replied with a cost.
+    fn take(
+        &mut self,
+        replies: impl Iterator<Item = (usize, Reply)>,
+        master: &mut Master,
+        run: &mut Run,
+    ) -> Option<Verdict> {
+        let (mut verdict, mut culprit) = (None, None);
+        for (at, reply) in replies {
+            match reply {
+                Reply::Cost { plane, cost } => self.replies[at] = Some((plane, cost)),
+                Reply::Infeasible(plane) => {
+                    master.forbid(&plane);
+                    culprit = culprit.or(plane.slopes.is_empty().then_some(at));
+                    verdict = verdict.or(Some(Verdict::Infeasible));
+                }
+                Reply::Unbounded => verdict = Some(Verdict::Unbounded),
+                Reply::Stopped => verdict = Some(Verdict::Stopped),
+            }
+        }
+        if let Some(at) = culprit {
+            run.explain(format!("the block `{}` has no feasible point", self.stages.blocks.blocks()[at].name()));
+        }
+        verdict
+    }
+
+    /// A block that is infeasible here counts with its last plane.
+    fn support(&self, master: &mut Master, work: f64) -> Result<()> {
+        let planes: Option<Vec<&Plane>> = self.replies.iter().map(|reply| Some(&reply.as_ref()?.0)).collect();
+        planes.filter(|planes| !planes.is_empty()).map_or(Ok(()), |planes| master.support(&planes, work))
+    }
+
+    fn total(&self, point: &[f64], run: &Run, of_block: impl Fn(&(Plane, f64)) -> f64) -> f64 {
+        let first: f64 = self.first_costs.iter().zip(point).map(|(cost, value)| cost * value).sum();
+        run.model().offset() + first + self.replies.iter().flatten().map(of_block).sum::<f64>()
+    }
+
+    fn keep(&mut self, point: &[f64], run: &Run) {
+        let objective = self.total(point, run, |reply| reply.1);
+        if objective < self.waiting.as_ref().map_or(run.incumbent(), |best| best.0) {
+            let mut values =
+                self.waiting.take().map_or_else(|| vec![0.0; run.model().variables().len()], |best| best.1);
+            let own = self.list.iter().flat_map(|block| block.own.iter().zip(&block.point));
+            self.stages
+                .first
+                .iter()
+                .zip(point)
+                .chain(own)
+                .for_each(|(variable, &value)| values[variable.index()] = value);
+            self.waiting = Some((objective, values));
+        }
+    }
+
+    /// Offers the best point if it would close a node with this bound, and now and then.
+    pub fn offer_if_due(&mut self, bound: f64, run: &mut Run) {
+        let closes = |best: &(f64, Vec<f64>)| best.0 - bound <= run.allowed_gap(best.0);
+        if self.waiting.as_ref().is_some_and(closes) || self.rounds % 8 == 1 {
+            self.offer(run);
+        }
+    }
+
+    pub fn offer(&mut self, run: &mut Run) {
+        if let Some(Err(violation)) = self.waiting.take().map(|best| run.offer(&best.1)) {
+            run.explain(format!("in the point that the blocks gave, {violation}"));
+        }
+    }
+}
