@@ -30,6 +30,8 @@ pub struct Visit<'a> {
     bound: f64,
     /// The least bound of all other nodes.
     others: f64,
+    /// The least bound of the open ones among them.
+    waiting: f64,
     aside: f64,
     grid: Option<Grid>,
 }
@@ -76,6 +78,13 @@ impl Visit<'_> {
     /// Whether the node holds nothing that is better than the incumbent by more than the gap.
     pub fn is_closed(&self) -> bool {
         self.rounded(self.bound) >= self.run.cutoff()
+    }
+
+    /// Whether no open node has a bound that is lower by more than the gap. If one has, work on this one may be wasted.
+    ///
+    /// To leave the node for later, [`split`](Method::split) returns it as its own only child.
+    pub fn is_lowest(&self) -> bool {
+        self.bound <= self.waiting + self.run.allowed_gap(self.bound)
     }
 
     /// Whether the node is closed or a limit is reached.
@@ -154,8 +163,8 @@ pub fn search<M: Method>(method: &mut M, root: M::Node, run: &mut Run) -> Result
     let mut queue = BinaryHeap::from([Open { bound: f64::NEG_INFINITY, depth: 0, rank: (0, 0), node: root }]);
     let (mut leaves, mut age) = (f64::INFINITY, 0);
     while let Some(Open { bound, depth, mut node, .. }) = queue.pop() {
-        let others = queue.peek().map_or(leaves, |next| leaves.min(next.bound));
-        let mut visit = Visit { run, depth, bound, others, aside: f64::INFINITY, grid };
+        let waiting = queue.peek().map_or(f64::INFINITY, |next| next.bound);
+        let mut visit = Visit { run, depth, bound, others: leaves.min(waiting), waiting, aside: f64::INFINITY, grid };
         visit.prove(bound);
         if visit.is_closed() {
             return Ok(Status::Optimal);

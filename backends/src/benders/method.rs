@@ -19,6 +19,9 @@ const ROOT_TAIL: (f64, usize) = (1e-4, 20);
 /// The share of the allowed gap by which the cuts may be broken, and by which integer blocks may miss their optima.
 const SHARES: (f64, f64) = (0.05, 0.3);
 
+/// The share of the objective by which integer blocks may miss their optima at a point that is only tried.
+const TRIAL_SLACK: f64 = 0.2;
+
 /// An unbounded master is solved in a box around the centre, which grows by this factor up to this radius.
 const BOX: (f64, f64) = (4.0, 1e13);
 
@@ -67,6 +70,10 @@ pub struct Solver<'a> {
     /// Of the box around an unbounded master; 0 until one is needed.
     radius: f64,
     nodes: usize,
+    /// A point near the root's optimum and off the bounds, once the root has been bounded.
+    core: Option<Vec<f64>>,
+    /// Whether the last node was left for later, since another had the lower bound.
+    is_deferred: bool,
 }
 
 impl Method for Solver<'_> {
@@ -80,7 +87,15 @@ impl Method for Solver<'_> {
         if let Some((change, parent)) = node.origin.filter(|origin| (bound - origin.1).is_finite()) {
             self.pseudocosts.learn(change, bound - parent);
         }
-        if self.nodes.is_power_of_two() && (visit.run.point().is_none() || !self.blocks.has_integers()) {
+        self.core.get_or_insert_with(|| {
+            let inward = |(value, own): (&f64, &Interval)| value + 0.25 * (own.lower + own.upper - 2.0 * value);
+            let moved = point.iter().zip(&node.bounds).map(inward).zip(&point);
+            moved.map(|(moved, &value)| if moved.is_finite() { moved } else { value }).collect()
+        });
+        if !self.is_deferred
+            && self.nodes.is_power_of_two()
+            && (visit.run.point().is_none() || !self.blocks.has_integers())
+        {
             self.round(node, &point, visit)?;
             self.last = Some((point, bound));
         }
@@ -89,6 +104,9 @@ impl Method for Solver<'_> {
 
     fn split(&mut self, node: Node, _: &mut Visit<'_>) -> Result<Vec<Node>> {
         let Some((point, bound)) = self.last.take() else { return Ok(Vec::new()) };
+        if self.is_deferred {
+            return Ok(vec![Node { origin: None, ..node }]);
+        }
         let score = |&at: &usize| self.pseudocosts.score(at, point[at]);
         let chosen = self.fractional(&point, 0.0).max_by(|a, b| score(a).total_cmp(&score(b)));
         let child = |at: usize, side: usize| {
@@ -114,6 +132,8 @@ impl<'a> Solver<'a> {
             last: None,
             radius: 0.0,
             nodes: 0,
+            core: None,
+            is_deferred: false,
         })
     }
 
@@ -131,7 +151,7 @@ impl<'a> Solver<'a> {
     fn converge(&mut self, bounds: &[Interval], is_trial: bool, visit: &mut Visit<'_>) -> Result<Option<Status>> {
         let (is_root, mut tail) = (visit.depth == 0 && !is_trial, (f64::NEG_INFINITY, 0));
         let mut centre = Centre { point: Vec::new(), value: f64::INFINITY, weight: WEIGHT.0 };
-        self.last = None;
+        (self.last, self.is_deferred) = (None, false);
         self.master.enter(bounds)?;
         if is_root && let Some(guess) = self.blocks.guess(&self.first_stage, visit.run.limits())? {
             match self.cut(&guess, visit)? {
@@ -159,6 +179,10 @@ impl<'a> Solver<'a> {
             if !is_whole && bound.is_finite() && (!is_root || centre.value - bound <= small || tail.1 > ROOT_TAIL.1) {
                 return Ok(None);
             }
+            self.is_deferred = !is_trial && bound.is_finite() && !visit.is_lowest();
+            if self.is_deferred {
+                return Ok(None);
+            }
             let is_inner = self.settings.stabilized && centre.value.is_finite() && centre.weight < 1.0;
             let trial = self.snapped(if is_inner { centre.toward(&outer) } else { outer });
             let verdict = self.cut(&trial, visit)?;
@@ -167,7 +191,7 @@ impl<'a> Solver<'a> {
                 Verdict::Unbounded => return unless_infeasible(self.settings, visit.run).map(Some),
                 Verdict::Stopped => return Ok(None),
                 _ if has_cut || is_inner || bound == f64::NEG_INFINITY && self.radius > 0.0 => {}
-                Verdict::Value(value) if is_whole && self.cut_integers(&trial, value, visit)? => {}
+                Verdict::Value(value) if is_whole && self.cut_integers(&trial, value, is_trial, visit)? => {}
                 _ => return Ok(None),
             }
             centre.take(trial, verdict.value(), has_cut);
@@ -218,13 +242,17 @@ impl<'a> Solver<'a> {
     /// One round of the blocks' relaxations.
     fn cut(&mut self, point: &[f64], visit: &mut Visit<'_>) -> Result<Verdict> {
         let is_whole = self.fractional(point, 0.0).next().is_none();
-        let verdict = self.blocks.relax(point, is_whole, &mut self.master, visit.run)?;
+        let verdict = self.blocks.relax(point, (is_whole, self.core.as_deref()), &mut self.master, visit.run)?;
         self.master.tolerance = SHARES.0 * Self::allowed(verdict.value(), visit.run);
         Ok(verdict)
     }
 
     /// Where the relaxations cut nothing off, solves the blocks with their integer variables. False if that cuts nothing either.
-    fn cut_integers(&mut self, point: &[f64], relaxed: f64, visit: &mut Visit<'_>) -> Result<bool> {
+    fn cut_integers(&mut self, point: &[f64], relaxed: f64, is_trial: bool, visit: &mut Visit<'_>) -> Result<bool> {
+        if is_trial {
+            self.blocks.solve(point, (relaxed, TRIAL_SLACK * relaxed.abs()), &mut self.master, visit.run)?;
+            return Ok(false);
+        }
         for share in [SHARES.1, 0.0] {
             self.blocks.solve(
                 point,

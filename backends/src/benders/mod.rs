@@ -6,6 +6,7 @@ mod cuts;
 mod master;
 mod method;
 mod recourse;
+mod reduce;
 mod response;
 mod stages;
 mod start;

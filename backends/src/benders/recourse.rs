@@ -2,8 +2,8 @@
 
 use blockwise_runtime::{Block, Interval, Kind, Limits, Model, Result, Row, Var};
 
-use super::Stages;
 use super::cuts::Plane;
+use super::{Stages, reduce};
 use crate::toolkit::{Found, Oracle, Program, Query, Relaxation};
 
 #[derive(Clone)]
@@ -21,11 +21,13 @@ pub enum Reply {
 
 pub struct Recourse {
     pub oracle: Oracle,
-    /// The block's own variables. The first stage's follow them in its program.
+    /// The block's own variables, but for some that are always 0. The first stage's follow them in its program.
     pub own: Vec<Var>,
     /// The position in the first stage of each variable that the block's rows hold.
     pub links: Vec<usize>,
     pub is_integer: bool,
+    /// What its cost is a multiple of, or 0.
+    step: f64,
     bounds: Vec<Interval>,
     /// The values behind the last reply.
     pub point: Vec<f64>,
@@ -58,8 +60,13 @@ impl Recourse {
             }
             program.add_row(limits, terms.iter().filter_map(|&(at, value)| Some((moved[at]?, value))));
         }
-        let bounds = program.bounds.clone();
-        (Self { oracle: Oracle::new(program), own, links, is_integer, bounds, point: Vec::new() }, outer)
+        let (oracle, stays) = reduce::without_zeros(Oracle::new(program), own.len());
+        let own: Vec<Var> = own.into_iter().zip(stays).filter(|own| own.1).map(|own| own.0).collect();
+        let step = if is_integer { reduce::cost_step(oracle.program(), own.len()) } else { 0.0 };
+        (
+            Self { bounds: oracle.program().bounds.clone(), oracle, own, links, is_integer, step, point: Vec::new() },
+            outer,
+        )
     }
 
     fn fix(&mut self, first: &[f64]) {
@@ -73,13 +80,17 @@ impl Recourse {
         self.point.iter().zip(&self.oracle.program().costs).map(|(value, cost)| value * cost).sum()
     }
 
-    /// Solves the linear relaxation.
-    pub fn relax(&mut self, first: &[f64], limits: &Limits) -> Result<Reply> {
-        self.fix(first);
-        if self.own.is_empty() {
+    /// Solves the linear relaxation. Of the cuts that it could give, it takes the one that is highest at `nudged`.
+    pub fn relax(&mut self, first: &[f64], nudged: Option<&[f64]>, limits: &Limits) -> Result<Reply> {
+        if self.oracle.program().costs.is_empty() && self.oracle.program().limits.is_empty() {
             return Ok(Reply::Cost { plane: Plane::default(), cost: 0.0 });
         }
         let costs = self.oracle.program().costs.clone();
+        if let Some(nudged) = nudged {
+            self.fix(nudged);
+            self.oracle.relax(&Query::new(&costs, &self.bounds, limits))?;
+        }
+        self.fix(first);
         let relaxation = self.oracle.relax(&Query::new(&costs, &self.bounds, limits))?;
         let plane = |value: f64, slopes: &[f64]| {
             Plane::through(first, value, self.links.iter().copied().zip(slopes[self.own.len()..].iter().copied()))
@@ -108,8 +119,11 @@ impl Recourse {
         self.fix(first);
         let (costs, relaxed) = (self.oracle.program().costs.clone(), below.at(first));
         let mut query = Query::new(&costs, &self.bounds, limits);
-        (query.cutoff, query.slack) = (relaxed + room, slack);
-        let answer = self.oracle.minimize(&query)?;
+        (query.cutoff, query.slack) = (relaxed + room, slack.max(0.99 * self.step));
+        let mut answer = self.oracle.minimize(&query)?;
+        if self.step > 0.0 && (answer.bound / self.step).abs() < 1e6 {
+            answer.bound = answer.bound.max(self.step * (answer.bound / self.step - 0.005).ceil());
+        }
         // This is 1 here, and at most 0 at any other binary point.
         let ranges = self.links.iter().zip(&self.oracle.program().bounds[self.own.len()..]);
         let slopes =

@@ -11,6 +11,9 @@ use crate::toolkit::{Program, try_visit};
 /// Integer blocks are solved in batches of this many and then more, so that a poor point is given up early.
 const FIRST_BATCH: usize = 16;
 
+/// The share of the way to the core point at which the duals are chosen.
+const NUDGE: f64 = 1e-4;
+
 #[derive(Clone, Copy)]
 pub enum Verdict {
     /// The objective at the point, with the blocks relaxed.
@@ -70,12 +73,24 @@ impl<'a> Blocks<'a> {
         start::guess(first_stage, &self.list, &weights, limits)
     }
 
-    pub fn relax(&mut self, point: &[f64], is_whole: bool, master: &mut Master, run: &mut Run) -> Result<Verdict> {
+    /// A `core` point, inside the first stage, picks the stronger cuts where duals are not unique (Magnanti and Wong).
+    pub fn relax(
+        &mut self,
+        point: &[f64],
+        (is_whole, core): (bool, Option<&[f64]>),
+        master: &mut Master,
+        run: &mut Run,
+    ) -> Result<Verdict> {
+        let nudge = |(value, core): (&f64, &f64)| value + NUDGE * (core - value);
+        let nudged = core.map(|core| point.iter().zip(core).map(nudge).collect::<Vec<f64>>());
         if let (0, Some((first, others))) = (self.rounds, self.list.split_first_mut()) {
-            first.relax(point, run.limits())?;
-            try_visit(others, |block| Ok(block.oracle.start_like(&first.oracle)))?;
+            first.relax(point, None, run.limits())?;
+            try_visit(others, |block| {
+                block.oracle.start_like(&first.oracle);
+                Ok(())
+            })?;
         }
-        let replies = try_visit(&mut self.list, |block| block.relax(point, run.limits()))?;
+        let replies = try_visit(&mut self.list, |block| block.relax(point, nudged.as_deref(), run.limits()))?;
         self.rounds += 1;
         run.count_iterations(1);
         let verdict = self.take(replies.into_iter().enumerate(), master, run);

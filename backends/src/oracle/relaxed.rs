@@ -79,9 +79,7 @@ impl Relaxed {
         if query.bounds.iter().any(|bounds| bounds.is_empty()) {
             return Ok(Relaxation::Infeasible { excess: 1.0, slopes: vec![0.0; query.costs.len()] });
         }
-        let is_small = program.limits.len() <= MOST_ROWS
-            && self.failures < MOST_FAILURES
-            && std::env::var_os("NOSIMPLEX").is_none();
+        let is_small = program.limits.len() <= MOST_ROWS && self.failures < MOST_FAILURES;
         if is_small {
             let matrix = self.matrix.get_or_insert_with(|| Arc::new(Matrix::new(program)));
             let checked = match simplex::solve(matrix, &program.limits, query, &mut self.basis) {
