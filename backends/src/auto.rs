@@ -1,6 +1,6 @@
 //! Chooses a backend from the model's structure.
 
-use blockwise_runtime::{Backend, Candidate, Decomposition, Interval, Model, Result, Run, Status, detect, settings};
+use blockwise_runtime::{Backend, Candidate, Decomposition, Interval, Model, Result, Run, Status, settings};
 
 use crate::separable::Separable;
 use crate::{Bundle, ColumnGeneration, Monolithic, MvLagrangian, Pscg};
@@ -24,8 +24,9 @@ impl Backend for Auto {
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
         let model = run.model().clone();
-        let detected =
-            (model.decomposition().is_none() && !model.is_continuous() && model.is_linear()).then(|| detect(&model));
+        let detected = (model.decomposition().is_none() && !model.is_continuous() && model.is_linear())
+            .then(|| run.detect())
+            .transpose()?;
         let promising = detected
             .as_ref()
             .and_then(|detection| detection.chosen())

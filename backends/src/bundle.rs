@@ -33,6 +33,7 @@ impl Bundle {
 
     pub(crate) fn solve_separable(&self, problem: &Separable, run: &mut Run) -> Result<Status> {
         run.announce(self.name(), run.model().variables().len());
+        run.leave_team();
         let status = round::on_threads(run, |run| separable::solve(problem, self.stabilizer(), self.cuts, run))?;
         if status != Status::Stalled || run.model().rows().len() > MOST_ROWS_BY_BLOCK {
             return Ok(status);

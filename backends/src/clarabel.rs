@@ -4,6 +4,9 @@ use blockwise_runtime::{Error, Limits, Result};
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
 
+/// With fewer entries than this, an iteration takes no noticeable time.
+const LARGE: usize = 5000;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Cone {
     Zero,
@@ -74,7 +77,16 @@ impl Conic {
         row
     }
 
+    /// Clarabel heeds a limit only between iterations, so a large program is solved on a thread that can be left behind.
     pub fn solve(self, effort: Effort, limits: &Limits) -> Result<Iterate> {
+        if self.entries.len() + self.curvature.len() < LARGE {
+            return self.solve_here(effort, limits);
+        }
+        let own = limits.clone();
+        limits.supervise(move |_| self.solve_here(effort, &own), |()| ())?
+    }
+
+    fn solve_here(self, effort: Effort, limits: &Limits) -> Result<Iterate> {
         let (rows, columns) = (self.constants.len(), self.costs.len());
         let ends = self.cones.iter().skip(1).map(|next| next.1).chain([rows]);
         let cone = |(&(cone, start), end): (&(Cone, usize), usize)| match cone {

@@ -229,6 +229,14 @@ impl Highs {
         columns.into_iter().chain(rows).map(|status| status == 1).collect()
     }
 
+    /// Gives a MIP a point to start from. HiGHS passes over one that it finds infeasible.
+    pub fn suggest(&mut self, point: &[f64]) {
+        assert_eq!(point.len(), self.model.num_cols());
+        let none = std::ptr::null();
+        // SAFETY: there is a value for each column, and HiGHS skips null arrays.
+        unsafe { sys::Highs_setSolution(self.raw(), point.as_ptr(), none, none, none) };
+    }
+
     /// Forgets the basis and the solution.
     pub fn reset(&mut self) {
         // SAFETY: the instance is alive.

@@ -13,7 +13,7 @@ const INDEPENDENT: f64 = 1e-16;
 /// How many pricing rounds a column stays without being used.
 const LONGEST_IDLE: u8 = 12;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub struct Column {
     /// Of the block's own variables.
     pub cost: f64,
@@ -24,7 +24,7 @@ pub struct Column {
     idle: u8,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
 pub struct Columns {
     size: usize,
     list: Vec<Column>,

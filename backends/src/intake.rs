@@ -1,6 +1,6 @@
 //! What a backend does before it starts: it refuses what it cannot take, and finds the blocks.
 
-use blockwise_runtime::{Decomposition, Error, Model, Result, Run, detect};
+use blockwise_runtime::{Decomposition, Error, Model, Result, Run};
 
 /// The model's own blocks, or else the best that are detected.
 ///
@@ -10,7 +10,7 @@ pub fn blocks_of(backend: &str, run: &Run) -> Result<Decomposition> {
     if let Some(declared) = run.model().decomposition() {
         return Ok(declared.clone());
     }
-    let detection = detect(run.model());
+    let detection = run.detect()?;
     run.note(&detection.to_string());
     let best = detection.candidates.into_iter().next().map(|best| best.decomposition);
     best.ok_or_else(|| Error::refused(backend, "it does not fall into blocks; `monolithic` takes it"))

@@ -7,6 +7,6 @@ pub use crate::lp::{Lp, LpEnd};
 pub use crate::oracle::{Answer, Found, Oracle, Query, Relaxation};
 pub use crate::program::Program;
 pub use crate::pseudocosts::{Change, Pseudocosts};
-pub use crate::round::{on_threads, try_visit};
-pub use crate::search::{Method, Visit, search};
+pub use crate::round::{Round, on_threads, try_visit};
+pub use crate::search::{Method, Visit, decode, encode, search};
 pub use crate::unbounded::{unless_infeasible, verdict as unbounded_verdict};

@@ -55,6 +55,9 @@ pub enum Error {
         /// Why, and what to use instead.
         reason: String,
     },
+    /// A limit cut some work short. If a backend returns this, the solve ends with that status and not with an error.
+    #[error("the work ended as `{0}` before it was done")]
+    Stopped(crate::Status),
     /// The solver broke down on input that it had accepted.
     #[error("the solver failed: {0}")]
     Solver(String),

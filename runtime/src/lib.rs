@@ -25,7 +25,7 @@ pub use model::{
     Violation,
 };
 pub use solve::{
-    Backend, Cancel, Event, Limits, Log, Observer, Options, Progress, Run, Setting, SettingValue, Settings, Solution,
-    Status,
+    Backend, Cancel, Event, Limits, Log, Observer, Options, Phase, Progress, Ranks, Run, Setting, SettingValue,
+    Settings, Solution, Status, Team, Timer,
 };
 pub use structure::{Block, BlockTree, Candidate, Decomposition, Detection, IdenticalBlocks, Scope, detect};

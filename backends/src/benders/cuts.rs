@@ -4,6 +4,7 @@ use std::hash::{Hash, Hasher};
 
 use blockwise_runtime::Interval;
 use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
+use serde::{Deserialize, Serialize};
 
 /// The most coefficients that the pool holds before it forgets its oldest cuts.
 const MOST_ENTRIES: usize = 4 << 20;
@@ -11,7 +12,7 @@ const MOST_ENTRIES: usize = 4 << 20;
 /// How many feasibility cuts enter the master at a time.
 const MOST_FEASIBILITY_CUTS: usize = 10;
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Plane {
     pub constant: f64,
     pub slopes: Vec<(usize, f64)>,
@@ -41,7 +42,7 @@ impl Plane {
 }
 
 /// `plane ≤ θ` for the master's variable `group`, or `plane ≤ 0` without one.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Cut {
     pub group: Option<usize>,
     pub plane: Plane,

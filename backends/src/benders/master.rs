@@ -29,6 +29,16 @@ enum Row {
     Cut { cut: Cut, age: usize },
 }
 
+/// What a checkpoint holds of the master.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub struct Cuts {
+    levels: usize,
+    level: usize,
+    is_floored: bool,
+    loaded: Vec<Cut>,
+    pooled: Vec<Cut>,
+}
+
 pub struct Master {
     lp: Lp,
     first_stage: Program,
@@ -181,6 +191,23 @@ impl Master {
         self.values.clear();
         self.load(cuts)?;
         self.enter(&self.bounds.clone())
+    }
+
+    pub fn cuts(&self) -> Cuts {
+        let loaded =
+            self.rows.iter().filter_map(|row| if let Row::Cut { cut, .. } = row { Some(cut.clone()) } else { None });
+        let (levels, level, is_floored) = (self.levels.len(), self.level, self.is_floored);
+        Cuts { levels, level, is_floored, loaded: loaded.collect(), pooled: self.pool.cuts.clone() }
+    }
+
+    /// Takes the cuts of a master for the same blocks, before any of its own.
+    pub fn restore(&mut self, cuts: Cuts) -> Result<()> {
+        while self.levels.len() < cuts.levels {
+            self.deepen()?;
+        }
+        (self.level, self.is_floored) = (cuts.level, cuts.is_floored);
+        cuts.pooled.into_iter().for_each(|cut| self.pool.add(cut));
+        self.load(cuts.loaded)
     }
 
     fn adapt(&mut self, work: f64) {

@@ -1,13 +1,13 @@
 //! How a node is bounded and split.
 
 use blockwise_runtime::tolerance::INTEGRALITY;
-use blockwise_runtime::{Interval, Result, Run, Status};
+use blockwise_runtime::{Interval, Phase, Result, Run, Status};
 
-use super::master::Master;
+use super::master::{Cuts, Master};
 use super::response::{Blocks, Verdict};
 use super::{Benders, Stages};
 use crate::toolkit::{
-    Change, LpEnd, Method, Program, Pseudocosts, Visit, search, unbounded_verdict, unless_infeasible,
+    Change, LpEnd, Method, Program, Pseudocosts, Visit, decode, encode, search, unbounded_verdict, unless_infeasible,
 };
 
 /// The weight of the master's point beside the centre: at first, and at least.
@@ -59,7 +59,12 @@ impl Centre {
     }
 }
 
+/// The signature, the cuts, the core point, and each node's box.
+type Stored = ((u64, usize), Cuts, Option<Vec<f64>>, Vec<Vec<Interval>>);
+
 pub struct Solver<'a> {
+    /// It tells these stages from others.
+    signature: (u64, usize),
     settings: &'a Benders,
     first_stage: Program,
     master: Master,
@@ -116,14 +121,28 @@ impl Method for Solver<'_> {
         };
         Ok(chosen.into_iter().flat_map(|at| [child(at, 1), child(at, 0)]).collect())
     }
+
+    fn save(&mut self, nodes: &[&Node], _: &Run) -> Result<Option<Vec<u8>>> {
+        let boxes = nodes.iter().map(|node| node.bounds.clone()).collect();
+        encode::<Stored>(&(self.signature, self.master.cuts(), self.core.clone(), boxes)).map(Some)
+    }
+
+    fn restore(&mut self, bytes: &[u8], _: &Run) -> Result<Option<Vec<Node>>> {
+        let stored = decode::<Stored>(bytes).filter(|stored| stored.0 == self.signature);
+        let Some((_, cuts, core, boxes)) = stored else { return Ok(None) };
+        self.core = core;
+        self.master.restore(cuts)?;
+        Ok(Some(boxes.into_iter().map(|bounds| Node { bounds, origin: None }).collect()))
+    }
 }
 
 impl<'a> Solver<'a> {
     pub fn new(settings: &'a Benders, stages: &'a Stages, run: &Run) -> Result<Self> {
-        let (blocks, first_stage) = Blocks::new(run.model(), stages)?;
+        let (blocks, first_stage) = Blocks::new(run, stages)?;
         let size = first_stage.costs.iter().fold(blocks.cost_size(), |size, cost| size.max(cost.abs()));
         let master = Master::new(&first_stage, stages.blocks.blocks().len(), settings.groups, size)?;
         Ok(Self {
+            signature: (stages.blocks.fingerprint(), stages.first.len()),
             settings,
             first_stage,
             master,
@@ -278,6 +297,7 @@ impl<'a> Solver<'a> {
 
     /// Looks for a point with the integer variables rounded to the nearest value, or failing that upward.
     fn round(&mut self, node: &Node, point: &[f64], visit: &mut Visit<'_>) -> Result<()> {
+        let _timer = visit.run.time(Phase::Heuristics);
         for lift in [0.0, 0.499] {
             if visit.is_over()
                 || self.fractional(point, INTEGRALITY).next().is_none()

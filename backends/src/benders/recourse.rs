@@ -6,7 +6,7 @@ use super::cuts::Plane;
 use super::{Stages, reduce};
 use crate::toolkit::{Found, Oracle, Program, Query, Relaxation};
 
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub enum Reply {
     /// The block costs at least `plane` everywhere, and `cost` here; that is infinite if no point of it is known.
     Cost {

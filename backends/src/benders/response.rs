@@ -1,12 +1,12 @@
 //! Rounds over all blocks: their cuts go to the master, and their points to the run.
 
-use blockwise_runtime::{Limits, Model, Result, Run};
+use blockwise_runtime::{Limits, Result, Run};
 
 use super::cuts::Plane;
 use super::master::Master;
 use super::recourse::{Recourse, Reply};
 use super::{Stages, start};
-use crate::toolkit::{Program, try_visit};
+use crate::toolkit::{Program, Round, try_visit};
 
 /// Integer blocks are solved in batches of this many and then more, so that a poor point is given up early.
 const FIRST_BATCH: usize = 16;
@@ -33,6 +33,7 @@ pub struct Blocks<'a> {
     stages: &'a Stages,
     first_costs: Vec<f64>,
     list: Vec<Recourse>,
+    round: Round,
     work: f64,
     /// The last plane under each block's cost, and the cost of its point.
     replies: Vec<Option<(Plane, f64)>>,
@@ -43,7 +44,8 @@ pub struct Blocks<'a> {
 
 impl<'a> Blocks<'a> {
     /// Also returns the first stage.
-    pub fn new(model: &Model, stages: &'a Stages) -> Result<(Self, Program)> {
+    pub fn new(run: &Run, stages: &'a Stages) -> Result<(Self, Program)> {
+        let (model, round) = (run.model(), Round::new(run, stages.blocks.blocks().iter().map(|block| block.name())));
         let mut given: Vec<_> = stages.blocks.blocks().iter().collect();
         let (list, outer): (Vec<_>, Vec<_>) =
             try_visit(&mut given, |block| Ok(Recourse::new(model, stages, block)))?.into_iter().unzip();
@@ -51,7 +53,7 @@ impl<'a> Blocks<'a> {
         let first_stage = Program::of(model, rows, &stages.first);
         let (first_costs, work) = (first_stage.costs.clone(), list.iter().map(Recourse::work).sum());
         Ok((
-            Self { stages, first_costs, work, replies: vec![None; list.len()], list, waiting: None, rounds: 0 },
+            Self { stages, first_costs, work, replies: vec![None; list.len()], list, round, waiting: None, rounds: 0 },
             first_stage,
         ))
     }
@@ -90,17 +92,17 @@ impl<'a> Blocks<'a> {
                 Ok(())
             })?;
         }
-        let replies = try_visit(&mut self.list, |block| block.relax(point, nudged.as_deref(), run.limits()))?;
+        self.round.redeal(run);
+        let all = self.list.iter_mut().enumerate();
+        let replies = self.round.visit(run, all, |_, block| block.relax(point, nudged.as_deref(), run.limits()))?;
         self.rounds += 1;
         run.count_iterations(1);
         let verdict = self.take(replies.into_iter().enumerate(), master, run);
         self.support(master, self.work)?;
-        Ok(verdict.unwrap_or_else(|| {
-            if is_whole {
-                self.keep(point, run);
-            }
-            Verdict::Value(self.total(point, run, |(plane, _)| plane.at(point)))
-        }))
+        if is_whole && verdict.is_none() {
+            self.keep(point, run)?;
+        }
+        Ok(verdict.unwrap_or_else(|| Verdict::Value(self.total(point, run, |(plane, _)| plane.at(point)))))
     }
 
     /// Solves the blocks whose relaxations were fractional in the last round. Those gave the objective `value`.
@@ -119,17 +121,21 @@ impl<'a> Blocks<'a> {
         while replies.len() < open.len() && value < run.incumbent() {
             let batch = replies.len()..(replies.len() + FIRST_BATCH.max(replies.len() / 2)).min(open.len());
             let room = run.incumbent() - value;
-            let answers = try_visit(&mut open[batch], |(at, (block, reply))| {
-                let below = reply.as_ref().map(|reply| reply.0.clone()).unwrap_or_default();
-                Ok((*at, below.at(point), block.solve(point, &below, (room, slack), run.limits())?))
-            })?;
+            let answers = self.round.visit(
+                run,
+                open[batch].iter_mut().map(|own| (own.0, &mut own.1)),
+                |at, (block, reply)| {
+                    let below = reply.as_ref().map(|reply| reply.0.clone()).unwrap_or_default();
+                    Ok((at, below.at(point), block.solve(point, &below, (room, slack), run.limits())?))
+                },
+            )?;
             for (at, relaxed, reply) in answers {
                 value += if let Reply::Cost { plane, .. } = &reply { plane.at(point) - relaxed } else { f64::INFINITY };
                 replies.push((at, reply));
             }
         }
         if !replies.is_empty() && self.take(replies.into_iter(), master, run).is_none() {
-            self.keep(point, run);
+            self.keep(point, run)?;
             self.support(master, 0.0)?;
         }
         Ok(())
@@ -172,12 +178,13 @@ impl<'a> Blocks<'a> {
         run.model().offset() + first + self.replies.iter().flatten().map(of_block).sum::<f64>()
     }
 
-    fn keep(&mut self, point: &[f64], run: &Run) {
+    fn keep(&mut self, point: &[f64], run: &Run) -> Result<()> {
         let objective = self.total(point, run, |reply| reply.1);
         if objective < self.waiting.as_ref().map_or(run.incumbent(), |best| best.0) {
             let mut values =
                 self.waiting.take().map_or_else(|| vec![0.0; run.model().variables().len()], |best| best.1);
-            let own = self.list.iter().flat_map(|block| block.own.iter().zip(&block.point));
+            let points = self.round.visit(run, self.list.iter().enumerate(), |_, block| Ok(block.point.clone()))?;
+            let own = self.list.iter().zip(&points).flat_map(|(block, point)| block.own.iter().zip(point));
             self.stages
                 .first
                 .iter()
@@ -186,6 +193,7 @@ impl<'a> Blocks<'a> {
                 .for_each(|(variable, &value)| values[variable.index()] = value);
             self.waiting = Some((objective, values));
         }
+        Ok(())
     }
 
     /// Offers the best point if it would close a node with this bound, and now and then.

@@ -1,6 +1,6 @@
 //! Which variables the master decides, and which blocks follow.
 
-use blockwise_runtime::{Block, Decomposition, Error, Model, Result, Row, Run, Var, detect};
+use blockwise_runtime::{Block, Decomposition, Error, Model, Result, Row, Run, Var};
 
 pub struct Stages {
     /// In ascending order.
@@ -45,7 +45,7 @@ impl Stages {
     /// The best detected blocks that suit the method, or else the continuous part under the integer variables.
     pub fn detect(run: &Run) -> Result<Self> {
         let model = run.model();
-        let candidates = detect(model).candidates;
+        let candidates = run.detect()?.candidates;
         let mut suited = candidates.iter().filter_map(|candidate| Self::new(model, &candidate.decomposition).ok());
         let stages = suited.next().map_or_else(|| Self::under_integers(model), Ok)?;
         run.note(&format!("benders takes {} under {} variables of the master", stages.blocks, stages.first.len()));

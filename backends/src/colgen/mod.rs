@@ -50,7 +50,7 @@ impl ColumnGeneration {
                 };
                 return scheme.solve(self, decomposition, run);
             }
-            let problem = Reformulation::new(run.model(), decomposition, Joints::Direct { merge: self.merge });
+            let problem = Reformulation::new(run, decomposition, Joints::Direct { merge: self.merge });
             let generator = Generator { pricer, is_smoothed: self.smoothing, ..Generator::new(problem)? };
             Solver::new(self, generator, self).search(run)
         })

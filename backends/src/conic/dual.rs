@@ -14,7 +14,7 @@ pub const NEGLIGIBLE: (f64, f64) = (1e-7, 1e-9);
 /// A bound farther from a value than this many times its size counts as infinite.
 const FAR: f64 = 1e4;
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
 pub struct Multipliers {
     /// The factor of the objective: 1, or 0 in a proof of infeasibility.
     pub own_scale: f64,

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use blockwise_runtime::tolerance::INTEGRALITY;
-use blockwise_runtime::{Backend, Interval, Model, Result, Status, Var};
+use blockwise_runtime::{Backend, Interval, Model, Phase, Result, Run, Status, Var};
 
 use super::generate::{Centre, End, Generator};
 use crate::pseudocosts::{Change, Pseudocosts};
 use crate::relaxation::meet;
-use crate::search::{Method, Visit};
+use crate::search::{Method, Visit, decode, encode};
 use crate::unbounded;
 
 /// Dives may take this share of all pricing rounds.
@@ -21,6 +21,9 @@ pub struct Node {
     pub change: Option<Change<Var>>,
 }
 
+/// The fingerprint of the blocks, and each node's decisions and multipliers.
+type Stored = (u64, Vec<(Vec<(Var, Interval)>, Arc<Centre>)>);
+
 pub struct Solver<'a> {
     /// It solves the helper model that tells an unbounded model from an infeasible one.
     pub backend: &'a dyn Backend,
@@ -30,6 +33,8 @@ pub struct Solver<'a> {
     pub cut: Option<(Var, f64)>,
     /// `None` if there are to be no dives.
     pub diving_rounds: Option<usize>,
+    /// The fingerprint of the blocks, and the multipliers that the root starts from.
+    pub first: (u64, Arc<Centre>),
 }
 
 fn distances<'a>(model: &'a Model, point: &'a [f64]) -> impl Iterator<Item = (Var, f64)> + 'a {
@@ -90,6 +95,22 @@ impl Method for Solver<'_> {
         };
         Ok([(1, Interval::at_least(value.ceil())), (0, Interval::at_most(value.floor()))].map(child).into())
     }
+
+    fn save(&mut self, nodes: &[&Node], _: &Run) -> Result<Option<Vec<u8>>> {
+        let nodes = nodes.iter().map(|node| (node.decisions.clone(), node.centre.clone()));
+        encode::<Stored>(&(self.first.0, nodes.collect())).map(Some)
+    }
+
+    /// Decisions hold under any blocks, and multipliers only in the master that made them.
+    fn restore(&mut self, bytes: &[u8], _: &Run) -> Result<Option<Vec<Node>>> {
+        let shape = |own: &Centre| [own.multipliers.rows.len(), own.multipliers.slopes.len(), own.directs.len()];
+        let Some((blocks, nodes)) = decode::<Stored>(bytes) else { return Ok(None) };
+        let node = |(decisions, centre): (_, Arc<Centre>)| {
+            let fits = blocks == self.first.0 && shape(&centre) == shape(&self.first.1);
+            Node { decisions, centre: if fits { centre } else { self.first.1.clone() }, change: None }
+        };
+        Ok(Some(nodes.into_iter().map(node).collect()))
+    }
 }
 
 impl Solver<'_> {
@@ -138,7 +159,7 @@ impl Solver<'_> {
         mut point: Vec<f64>,
         visit: &mut Visit<'_>,
     ) -> Result<()> {
-        let start = self.generator.rounds;
+        let (start, _timer) = (self.generator.rounds, visit.run.time(Phase::Heuristics));
         let Some(spent) = self.diving_rounds.filter(|&spent| spent as f64 <= DIVING_SHARE * start as f64) else {
             return Ok(());
         };

@@ -36,7 +36,7 @@ pub enum End {
 }
 
 /// The best multipliers so far, and what they prove.
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub struct Centre {
     pub multipliers: Multipliers,
     /// The master's own variables at that time.
@@ -46,6 +46,7 @@ pub struct Centre {
 
 pub struct Generator<'m> {
     pub layout: Layout<'m>,
+    pub round: round::Round,
     /// In a dive, bounds hold only under its fixings, and are not reported.
     pub is_diving: bool,
     pub rounds: usize,
@@ -186,7 +187,11 @@ impl Generator<'_> {
         let size = largest(&forms).max(own_scale * master.objective_size());
         let prices =
             Prices { own_scale, forms, size, slack: slack / parts.len().max(1) as f64, limits: visit.run.limits() };
-        let priced = round::try_visit(parts, |part| part.price(&prices))?;
+        self.round.redeal(visit.run);
+        let priced = self.round.visit(visit.run, parts.iter_mut().enumerate(), |_, part| part.price(&prices))?;
+        let priced = round::visit(&mut parts.iter_mut().zip(priced).collect::<Vec<_>>(), |(part, (bound, found))| {
+            (*bound, part.add(&found[0]) | part.add(&found[1]))
+        });
         self.rounds += 1;
         visit.run.count_iterations(u64::from(!parts.is_empty()));
         if let Some(empty) = priced.iter().position(|answer| answer.0 == f64::INFINITY) {

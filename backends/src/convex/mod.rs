@@ -20,6 +20,7 @@ use blockwise_runtime::{Backend, Block, Decomposition, Model, Result, Row, Run, 
 
 use crate::conic::Multipliers;
 use crate::oracle::Found;
+use crate::round::Round;
 use crate::search::search;
 use crate::stabilizer::Stabilizer;
 use branch::{Node, Solver};
@@ -89,10 +90,18 @@ impl Scheme {
             multipliers =
                 Multipliers::repaired(&layout.master, 1.0, rows, vec![f64::NAN; multipliers.slopes.len()], &point);
         }
-        let generator = Generator { layout, stabilizer: self.stabilizer, is_diving: false, rounds: 0 };
+        let round = Round::new(run, layout.parts.iter().map(|part| part.name));
+        let generator = Generator { layout, round, stabilizer: self.stabilizer, is_diving: false, rounds: 0 };
         let centre = Arc::new(generator.trial(&multipliers, &point, 1.0));
         let diving_rounds = self.dives.then_some(0);
-        let mut solver = Solver { backend, generator, pseudocosts: Default::default(), cut: None, diving_rounds };
+        let mut solver = Solver {
+            backend,
+            generator,
+            pseudocosts: Default::default(),
+            cut: None,
+            diving_rounds,
+            first: (decomposition.fingerprint(), centre.clone()),
+        };
         let status = search(&mut solver, Node { decisions: Vec::new(), centre, change: None }, run)?;
         if status != Status::Stalled || !solver.generator.has_strayed() {
             return Ok(status);

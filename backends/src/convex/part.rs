@@ -43,8 +43,8 @@ impl Part<'_> {
         self.narrowed.as_deref().unwrap_or(&self.oracle.program().bounds)
     }
 
-    /// Returns the proven bound, and whether the restricted set has grown.
-    pub fn price(&mut self, prices: &Prices<'_>) -> Result<(f64, bool)> {
+    /// Returns the proven bound, and the columns.
+    pub fn price(&mut self, prices: &Prices<'_>) -> Result<(f64, [Found; 2])> {
         let mut costs: Vec<f64> = self.oracle.program().costs.iter().map(|cost| prices.own_scale * cost).collect();
         self.images.add_priced(&prices.forms, &mut costs);
         let mut answer = self.ask(&costs, prices.own_scale, prices)?;
@@ -62,14 +62,12 @@ impl Part<'_> {
             costs.iter_mut().filter(|cost| cost.abs() <= 1e-6 * slope.abs()).for_each(|cost| *cost = 0.0);
             answer = self.ask(&costs, prices.own_scale, prices)?;
         }
-        let mut has_grown = self.add(&answer.found);
-        if matches!(answer.found, Found::Ray(_)) {
-            // A ray is of no use without a point to start from, and there may be none.
-            let start = self.ask(&vec![0.0; costs.len()], 0.0, prices)?;
-            has_grown |= self.add(&start.found);
-            answer.bound = if start.bound == f64::INFINITY { start.bound } else { answer.bound };
+        if !matches!(answer.found, Found::Ray(_)) {
+            return Ok((answer.bound, [answer.found, Found::Nothing]));
         }
-        Ok((answer.bound, has_grown))
+        // A ray is of no use without a point to start from, and there may be none.
+        let start = self.ask(&vec![0.0; costs.len()], 0.0, prices)?;
+        Ok((if start.bound == f64::INFINITY { start.bound } else { answer.bound }, [answer.found, start.found]))
     }
 
     fn ask(&mut self, costs: &[f64], own_scale: f64, prices: &Prices<'_>) -> Result<Answer> {

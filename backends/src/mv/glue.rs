@@ -1,6 +1,6 @@
 //! Points of the model from points of the blocks that agree on their separators.
 
-use blockwise_runtime::{Interval, Result};
+use blockwise_runtime::{Interval, Phase, Result};
 use rustc_hash::FxHashMap;
 
 use super::seams::{End, Seams};
@@ -33,10 +33,9 @@ pub fn descend<'a>(
     let limits = visit.run.limits();
     for level in seams.tree.levels() {
         let mut stricter = round::some(stricter, level).into_iter();
-        let mut work: Vec<_> =
-            round::some(&mut problem.classes, level).into_iter().map(|own| (own, stricter.next())).collect();
-        let points = round::try_visit(&mut work, |((block, class), stricter)| {
-            let mut bounds = master.region.cells[*block][0].bounds.to_vec();
+        let work = round::some(&mut problem.classes, level).into_iter().map(|own| (own.0, (own.1, stricter.next())));
+        let points = problem.round.visit(visit.run, work, |block, (class, stricter)| {
+            let mut bounds = master.region.cells[block][0].bounds.to_vec();
             for (bounds, link) in bounds.iter_mut().zip(&class.copies) {
                 *bounds = link.and_then(|link| set.get(&link)).map_or(*bounds, |&value| Interval::exactly(value));
             }
@@ -44,11 +43,11 @@ pub fn descend<'a>(
                 bounds.iter().zip(&column.values).all(|(bounds, &value)| bounds.distance(value) == 0.0)
                     && stricter.as_ref().is_none_or(|oracle| oracle.1.program().rows_hold(&column.values))
             };
-            if let Some(column) = stored.get(*block).and_then(|columns| columns.iter().find(fits)) {
+            if let Some(column) = stored.get(block).and_then(|columns| columns.iter().find(fits)) {
                 return Ok(Some(column.values.clone()));
             }
             let (costs, mut products) = (reduced_costs(class, 1.0, duals), priced_products(&class.sides, duals));
-            products.extend(tables(*block));
+            products.extend(tables(block));
             let oracle = stricter.as_mut().map_or(&mut class.oracle, |oracle| oracle.1);
             let answer = oracle.minimize(&Query { products: &products, ..Query::new(&costs, &bounds, limits) })?;
             Ok(if let Found::Point(point) = answer.found { Some(point) } else { None })
@@ -97,6 +96,7 @@ impl Glue {
         mut columns: Vec<(&Column, f64)>,
         visit: &mut Visit<'_>,
     ) -> Result<()> {
+        let _timer = visit.run.time(Phase::Heuristics);
         columns.retain(|(column, _)| {
             !column.is_ray && generator.master.region.cells[column.class][0].holds(&column.values, false)
         });

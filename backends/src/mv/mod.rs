@@ -10,7 +10,7 @@ mod rows;
 mod seams;
 mod sweep;
 
-use blockwise_runtime::{Backend, Block, Decomposition, Error, Model, Result, Run, Settings, Status, detect, settings};
+use blockwise_runtime::{Backend, Block, Decomposition, Error, Model, Result, Run, Settings, Status, settings};
 
 use crate::oracle::Oracle;
 use crate::program::Program;
@@ -60,7 +60,7 @@ impl MvLagrangian {
         let glue = Glue::new(shared.blocks().len(), stricter.iter().map(|block| oracle(&model, block)).collect());
         round::on_threads(run, |run| {
             let tree = decomposition.tree();
-            let mut problem = Reformulation::new(&model, decomposition, Joints::Tree(&tree));
+            let mut problem = Reformulation::new(run, decomposition, Joints::Tree(&tree));
             let seams = Seams::new(self, tree, &mut problem);
             let products = Products::new(seams, &problem, glue);
             Solver::new(self, Generator::new(problem)?, products).search(run)
@@ -80,7 +80,7 @@ impl MvLagrangian {
             return Ok(declared.clone());
         }
         let rank = |blocks: &Decomposition| (blocks.linking_variables().is_empty(), !blocks.coupling_rows().is_empty());
-        let best = detect(run.model()).candidates.into_iter().min_by_key(|candidate| rank(&candidate.decomposition));
+        let best = run.detect()?.candidates.into_iter().min_by_key(|candidate| rank(&candidate.decomposition));
         let best =
             best.ok_or_else(|| Error::refused(self.name(), "it does not fall into blocks; `monolithic` takes it"))?;
         run.note(&format!("Chose {} ({}).", best.decomposition, best.origin));

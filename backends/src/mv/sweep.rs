@@ -42,7 +42,7 @@ pub fn close(seams: &Seams, generator: &mut Generator<'_>, duals: &[f64], visit:
     let widths = seams.above.iter().map(|seam| if seam.is_some() { first } else { 0.0 }).collect();
     let mut sweep = Sweep { seams, duals, widths, profiles: seams.above.iter().map(|_| None).collect() };
     for _ in 0..MOST_SWEEPS {
-        let Some(levels) = sweep.ascend(generator, visit) else { break };
+        let Some(levels) = sweep.ascend(generator, visit)? else { break };
         visit.run.count_iterations(1);
         if generator.closes(generator.outside_blocks(&mut duals.to_vec(), 1.0, visit).plus(levels), visit) {
             break;
@@ -59,22 +59,28 @@ pub fn close(seams: &Seams, generator: &mut Generator<'_>, duals: &[f64], visit:
 
 impl Sweep<'_> {
     /// Renews the missing profiles, the blocks of one depth in parallel. Returns the levels.
-    fn ascend(&mut self, generator: &mut Generator<'_>, visit: &Visit<'_>) -> Option<Vec<f64>> {
+    fn ascend(&mut self, generator: &mut Generator<'_>, visit: &Visit<'_>) -> Result<Option<Vec<f64>>> {
         let (Generator { problem, master, .. }, limits) = (generator, visit.run.limits());
         for level in self.seams.tree.levels().iter().rev() {
             let stale: Vec<usize> = level.iter().copied().filter(|&block| self.profiles[block].is_none()).collect();
-            let profiles = round::visit(&mut round::some(&mut problem.classes, &stale), |(block, class)| {
-                let (costs, tables) = (reduced_costs(class, 1.0, self.duals), self.tables(*block));
-                let query =
-                    Query { products: &tables, ..Query::new(&costs, &master.region.cells[*block][0].bounds, limits) };
-                let scope = self.seams.above[*block].as_ref().map_or(&[][..], |seam| &seam.child.shared);
-                class.oracle.profile(&query, scope, self.widths[*block])
-            });
+            let profiles =
+                problem.round.visit(visit.run, round::some(&mut problem.classes, &stale), |block, class| {
+                    let (costs, tables) = (reduced_costs(class, 1.0, self.duals), self.tables(block));
+                    let query = Query {
+                        products: &tables,
+                        ..Query::new(&costs, &master.region.cells[block][0].bounds, limits)
+                    };
+                    let scope = self.seams.above[block].as_ref().map_or(&[][..], |seam| &seam.child.shared);
+                    Ok(class.oracle.profile(&query, scope, self.widths[block]))
+                })?;
             for (block, profile) in stale.into_iter().zip(profiles) {
-                self.profiles[block] = Some(profile?);
+                if profile.is_none() {
+                    return Ok(None);
+                }
+                self.profiles[block] = profile;
             }
         }
-        Some(self.profiles.iter().flatten().map(|profile| profile.rest).collect())
+        Ok(Some(self.profiles.iter().flatten().map(|profile| profile.rest).collect()))
     }
 
     /// What a block is paid for the states that its children have listed.

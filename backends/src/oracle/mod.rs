@@ -12,9 +12,11 @@ mod simplex;
 #[cfg(test)]
 mod tests;
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use blockwise_runtime::{Interval, Limits, Result};
+use serde::{Deserialize, Serialize};
 
 use crate::conic::Curves;
 use crate::program::Program;
@@ -54,7 +56,7 @@ impl<'a> Query<'a> {
 }
 
 /// What an oracle has found.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub enum Found {
     /// No point below the cutoff.
     Nothing,
@@ -65,7 +67,7 @@ pub enum Found {
 }
 
 /// What an oracle answers.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Answer {
     /// No point in the box costs less. It is infinity if there is none, and minus infinity if nothing is proven.
@@ -184,24 +186,40 @@ impl Oracle {
         if let Some(fractional) = &self.fractional {
             return Ok(fractional.minimize(query));
         }
-        let knapsack = self.knapsack.as_ref().filter(|_| query.products.is_empty());
-        if let Some(answer) = knapsack.and_then(|knapsack| knapsack.minimize(query)) {
-            return Ok(answer);
-        }
-        if let Some(answer) = self.packing.as_mut().and_then(|packing| packing.minimize(query)) {
+        if let Some(answer) = self.ask_specialists(query) {
             return Ok(answer);
         }
         if !query.products.is_empty() {
             return self.minimize_linearized(query);
-        }
-        if let Some(answer) = self.dense.as_mut().and_then(|dense| dense.minimize(&self.program, query)) {
-            return Ok(answer);
         }
         let general = match &mut self.general {
             Some(general) => general,
             empty => empty.insert(General::new(&self.program)?),
         };
         general.minimize(&self.program, query)
+    }
+
+    /// One that panics, or whose point breaks the block, is never asked again, and HiGHS takes the call.
+    fn ask_specialists(&mut self, query: &Query<'_>) -> Option<Answer> {
+        let is_linear = query.products.is_empty();
+        let is_sound = |answer: &Answer| match &answer.found {
+            Found::Point(point) => self.program.rows_hold(point) && !answer.bound.is_nan(),
+            _ => !answer.bound.is_nan(),
+        };
+        let asked = catch_unwind(AssertUnwindSafe(|| {
+            let knapsack = self.knapsack.as_ref().filter(|_| is_linear).and_then(|own| own.minimize(query));
+            match knapsack.or_else(|| self.packing.as_mut()?.minimize(query)) {
+                Some(answer) => is_sound(&answer).then_some(Some(answer)),
+                // The dense oracle checks its own point.
+                None => {
+                    Some(self.dense.as_mut().filter(|_| is_linear).and_then(|own| own.minimize(&self.program, query)))
+                }
+            }
+        }));
+        asked.ok().flatten().unwrap_or_else(|| {
+            (self.knapsack, self.packing, self.dense) = (None, None, None);
+            None
+        })
     }
 
     fn minimize_linearized(&self, query: &Query<'_>) -> Result<Answer> {

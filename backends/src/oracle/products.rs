@@ -24,7 +24,7 @@ pub fn ones(mut state: State) -> impl Iterator<Item = usize> + Clone {
 }
 
 /// How a state stands for a product.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Form {
     /// The product of the variables that are 1 in it.
     Monomial,

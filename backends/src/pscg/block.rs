@@ -2,10 +2,11 @@
 
 use blockwise_runtime::{Interval, Limits, Result};
 
-use super::linking::{Draft, Role};
+use super::linking::{Draft, Key, Role};
 use crate::hull::{Columns, Hull, minimize};
 use crate::oracle::{Answer, Found, Oracle, Query};
 use crate::program::{dot, fingerprint};
+use crate::round::in_block;
 
 /// A block's copy of a linking variable.
 #[derive(Clone, Copy)]
@@ -32,6 +33,7 @@ impl Cut {
 }
 
 /// What a child starts from.
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub struct Warmth {
     multipliers: Vec<f64>,
     columns: Columns,
@@ -44,6 +46,7 @@ impl Warmth {
 }
 
 pub struct Block {
+    pub key: Key,
     pub name: String,
     pub roles: Vec<Role>,
     pub links: Vec<Link>,
@@ -67,11 +70,12 @@ pub struct Block {
 }
 
 impl Block {
-    pub fn new(Draft { name, program, roles, .. }: Draft, links: Vec<Link>) -> Self {
+    pub fn new(Draft { key, name, program, roles, .. }: Draft, links: Vec<Link>) -> Self {
         let zeros = vec![0.0; links.len()];
         let mut hull = Hull::default();
         hull.columns = Columns::new(links.len());
         Self {
+            key,
             name,
             roles,
             multipliers: links.iter().map(|link| link.share * program.costs[link.local]).collect(),
@@ -147,7 +151,8 @@ impl Block {
             (self.costs[link.local], self.bounds[link.local]) =
                 (prices.get(at).copied().unwrap_or(0.0), bounds(link.shared));
         }
-        self.oracle.minimize(&Query { cutoff, slack, ..Query::new(&self.costs, &self.bounds, limits) })
+        let query = Query { cutoff, slack, ..Query::new(&self.costs, &self.bounds, limits) };
+        in_block(&self.name, || self.oracle.minimize(&query))
     }
 
     fn own_cost(&self, point: &[f64]) -> f64 {

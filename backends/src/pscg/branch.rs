@@ -27,12 +27,12 @@ pub struct Split {
 }
 
 /// `Σ |x̂ − ẑ|` over the vertices that were priced last, around their mean.
-fn baseline(blocks: &[Block], size: usize) -> Vec<f64> {
-    let (centre, mut dispersions) = (mean(blocks, size, |block| &block.vertex), vec![0.0; size]);
+fn baseline(blocks: &[Block], linking: &Linking) -> Vec<f64> {
+    let (centre, mut dispersions) = (mean(blocks, linking, |block| &block.vertex), vec![0.0; linking.len()]);
     for (link, value) in blocks.iter().flat_map(|block| block.links.iter().zip(&block.vertex)) {
         dispersions[link.shared] += link.share * (value - centre[link.shared]).abs();
     }
-    dispersions
+    linking.team.sum(dispersions)
 }
 
 /// `Σ fractionality × Σ α |x̂ − x|` over each block's columns, plus the blocks' distance from the consensus.
@@ -62,6 +62,7 @@ fn improved(blocks: &[Block], linking: &Linking, centre: &[f64]) -> Vec<f64> {
             totals[link.shared] += fractionality;
         }
     }
+    let [sums, totals] = [sums, totals].map(|own| linking.team.sum(own));
     sums.into_iter().zip(totals).map(|(sum, total)| if total > 0.0 { sum / total } else { 0.0 }).collect()
 }
 
@@ -84,7 +85,7 @@ pub fn choose(
         (0..centre.len()).filter(is_open).max_by(order)
     };
     // Vertices can agree while the columns do not, and then only the improved rule sees where.
-    let first_choice = (rule == Branching::Baseline).then(|| widest(baseline(blocks, centre.len()))).flatten();
+    let first_choice = (rule == Branching::Baseline).then(|| widest(baseline(blocks, linking))).flatten();
     let variable = first_choice.or_else(|| widest(improved(blocks, linking, centre)))?;
     let (Interval { lower, upper }, value) = (bounds[variable], centre[variable]);
     let (below, above) = if linking.is_integer(variable) {

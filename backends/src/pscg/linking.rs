@@ -1,10 +1,10 @@
 //! The linking variables, and the blocks' programs with their copies of them.
 
-use blockwise_runtime::{Decomposition, Model, Var};
+use blockwise_runtime::{Decomposition, Run, Team, Var};
 
 use super::block::{Block, Link};
 use crate::program::Program;
-use crate::round;
+use crate::round::{self, Round};
 
 /// The least share of the mean weight that a block counts with, so that one of probability 0 is heard too.
 const LEAST_WEIGHT: f64 = 0.02;
@@ -17,7 +17,14 @@ pub struct Linking {
     pub tenders: Vec<Vec<(usize, f64)>>,
     /// Whether a block's own rows hold the variable, alone or in a tender. The others only have to fit the shared rows.
     pub is_felt: Vec<bool>,
+    /// Each rank holds only its own blocks, and sums over blocks go through this.
+    pub team: Team,
+    /// How many blocks each rank holds.
+    pub counts: Vec<usize>,
 }
+
+/// A block's position in the decomposition, and the number of the part.
+pub type Key = (usize, usize);
 
 impl Linking {
     pub fn len(&self) -> usize {
@@ -26,6 +33,21 @@ impl Linking {
 
     pub fn is_integer(&self, variable: usize) -> bool {
         self.program.kinds[variable].is_integer()
+    }
+
+    /// How many blocks all ranks hold.
+    pub fn blocks(&self) -> usize {
+        self.counts.iter().sum()
+    }
+
+    /// How many blocks the ranks before this one hold.
+    pub fn blocks_before(&self) -> usize {
+        self.counts[..self.team.rank()].iter().sum()
+    }
+
+    /// The sum of a value over the ranks.
+    pub fn total(&self, own: f64) -> f64 {
+        self.team.sum(vec![own])[0]
     }
 
     /// Sets the tenders of a point from its variables.
@@ -53,6 +75,7 @@ impl Role {
 /// A block before it has an oracle.
 #[derive(Clone, Default)]
 pub struct Draft {
+    pub key: Key,
     pub name: String,
     pub weight: f64,
     pub program: Program,
@@ -74,9 +97,13 @@ impl Draft {
     }
 }
 
-pub fn drafts(model: &Model, decomposition: &Decomposition) -> (Linking, Vec<Draft>) {
+/// Of the blocks that are dealt to this rank.
+pub fn drafts(run: &Run, decomposition: &Decomposition, deal: &Round) -> (Linking, Vec<Draft>) {
+    let (model, team) = (run.model(), run.team());
+    let mut own: Vec<_> = decomposition.blocks().iter().enumerate().filter(|block| deal.owns(block.0)).collect();
     let (variables, shared_rows) = (decomposition.linking_variables().to_vec(), decomposition.shared_rows());
-    let drafts = round::visit(&mut decomposition.blocks().iter().collect::<Vec<_>>(), |source| Draft {
+    let drafts = round::visit(&mut own, |(at, source)| Draft {
+        key: (*at, 0),
         name: source.name().to_owned(),
         weight: source.weight(),
         program: Program::of(model, source.rows().iter().copied(), source.variables()),
@@ -87,23 +114,28 @@ pub fn drafts(model: &Model, decomposition: &Decomposition) -> (Linking, Vec<Dra
             .collect(),
         is_shared: source.rows().iter().map(|row| shared_rows.binary_search(row).is_ok()).collect(),
     });
-    let mut is_felt = vec![false; variables.len()];
+    let mut holders = vec![0.0; variables.len()];
     for draft in &drafts {
         let held = draft.roles.iter().zip(draft.held()).filter(|variable| variable.1);
-        held.filter_map(|(role, _)| role.copied()).for_each(|shared| is_felt[shared] = true);
+        held.filter_map(|(role, _)| role.copied()).for_each(|shared| holders[shared] += 1.0);
     }
     let program = Program::of(model, shared_rows.iter().copied(), &variables);
-    (Linking { program, is_felt, variables, tenders: Vec::new() }, drafts)
+    let is_felt = team.sum(holders).into_iter().map(|holders| holders > 0.0).collect();
+    (Linking { program, is_felt, variables, tenders: Vec::new(), team, counts: Vec::new() }, drafts)
 }
 
 /// Shares out each linking variable among its holders by their weights.
-pub fn blocks(linking: &Linking, mut drafts: Vec<Draft>) -> Vec<Block> {
-    let mean = drafts.iter().map(|draft| draft.weight).sum::<f64>() / drafts.len() as f64;
+pub fn blocks(linking: &mut Linking, mut drafts: Vec<Draft>) -> Vec<Block> {
+    let mut counts = vec![0.0; linking.team.size()];
+    counts[linking.team.rank()] = drafts.len() as f64;
+    linking.counts = linking.team.sum(counts).into_iter().map(|count| count as usize).collect();
+    let mean = linking.total(drafts.iter().map(|draft| draft.weight).sum()) / linking.blocks() as f64;
     let mut totals = vec![0.0; linking.len()];
     for draft in &mut drafts {
         draft.weight = if mean > 0.0 { draft.weight.max(LEAST_WEIGHT * mean) } else { 1.0 };
         draft.roles.iter().filter_map(|role| role.copied()).for_each(|shared| totals[shared] += draft.weight);
     }
+    let totals = linking.team.sum(totals);
     round::visit(&mut drafts, |draft| {
         let is_held = draft.held();
         let copies = draft.roles.iter().enumerate().filter_map(|(local, role)| Some((local, role.copied()?)));

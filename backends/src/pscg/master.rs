@@ -4,6 +4,7 @@
 //! gradient step on a smooth convex function of `z`, so a few steps of limited-memory BFGS do the work of many.
 
 use super::block::Block;
+use super::linking::Linking;
 use crate::program::{add_scaled, dot};
 use crate::round;
 
@@ -29,7 +30,11 @@ impl Prediction {
 }
 
 /// The mean of the values that `copy` picks from each block, by the blocks' shares.
-pub fn mean(blocks: &[Block], size: usize, copy: impl Fn(&Block) -> &[f64]) -> Vec<f64> {
+pub fn mean(blocks: &[Block], linking: &Linking, copy: impl Fn(&Block) -> &[f64]) -> Vec<f64> {
+    linking.team.sum(own_share(blocks, linking.len(), copy))
+}
+
+fn own_share(blocks: &[Block], size: usize, copy: impl Fn(&Block) -> &[f64]) -> Vec<f64> {
     let mut mean = vec![0.0; size];
     for block in blocks {
         block.links.iter().zip(copy(block)).for_each(|(link, value)| mean[link.shared] += link.share * value);
@@ -40,14 +45,13 @@ pub fn mean(blocks: &[Block], size: usize, copy: impl Fn(&Block) -> &[f64]) -> V
 pub struct Master {
     /// The blocks' consensus after the last sweep.
     pub centre: Vec<f64>,
-    costs: Vec<f64>,
     most_sweeps: usize,
     descent: Descent,
 }
 
 impl Master {
-    pub fn new(costs: &[f64], most_sweeps: usize) -> Self {
-        Self { centre: vec![0.0; costs.len()], costs: costs.to_vec(), most_sweeps, descent: Descent::default() }
+    pub fn new(size: usize, most_sweeps: usize) -> Self {
+        Self { centre: vec![0.0; size], most_sweeps, descent: Descent::default() }
     }
 
     /// Begins a node.
@@ -56,7 +60,7 @@ impl Master {
     }
 
     /// Finds the consensus, and sets the trial multipliers. `base` is the sum of the blocks' bounds at the present ones.
-    pub fn sweep(&mut self, blocks: &mut [Block], penalties: &[f64], base: f64) -> Prediction {
+    pub fn sweep(&mut self, blocks: &mut [Block], linking: &Linking, penalties: &[f64], base: f64) -> Prediction {
         let roots: Vec<f64> = penalties.iter().map(|penalty| penalty.sqrt()).collect();
         let scaled = |point: &[f64]| point.iter().zip(&roots).map(|(value, root)| value * root).collect::<Vec<f64>>();
         let (mut accuracy, mut sweeps) = (ACCURACY, 0);
@@ -69,20 +73,24 @@ impl Master {
                 }
                 block.sweep(&self.centre)
             });
-            let consensus = mean(blocks, roots.len(), |block| &block.hull.mix);
+            let mut consensus = own_share(blocks, roots.len(), |block| &block.hull.mix);
+            consensus.push(values.iter().sum());
+            let mut consensus = linking.team.sum(consensus);
+            let lagrangian = consensus.pop().unwrap_or_default();
             let (position, mut gradient) = (scaled(&self.centre), scaled(&self.centre));
             add_scaled(&mut gradient, -1.0, &scaled(&consensus));
-            let (residual, disagreement) = (dot(&gradient, &gradient), disagreement(blocks, &consensus, penalties));
+            let (residual, disagreement) =
+                (dot(&gradient, &gradient), linking.total(disagreement(blocks, &consensus, penalties)));
             let is_last = sweeps == self.most_sweeps || residual == 0.0;
             if is_last || residual <= accuracy * disagreement {
-                let (value, error) = predict(blocks, &consensus, penalties, &self.costs);
+                let (value, error) = predict(blocks, linking, &consensus, penalties);
                 if is_last || error.is_finite() && error <= MOST_ERROR * (value - base) {
                     self.centre = consensus;
                     return Prediction { gain: value - base, disagreement };
                 }
                 accuracy = 0.1 * residual / disagreement;
             }
-            let next = self.descent.next(position, values.iter().sum(), gradient);
+            let next = self.descent.next(position, lagrangian, gradient);
             self.centre = next.iter().zip(&roots).map(|(value, root)| value / root).collect();
         }
     }
@@ -97,9 +105,10 @@ fn disagreement(blocks: &[Block], centre: &[f64], penalties: &[f64]) -> f64 {
 }
 
 /// Sets the trial multipliers. Returns the mixes' value at them, and by how much single columns beat the mixes.
-fn predict(blocks: &mut [Block], centre: &[f64], penalties: &[f64], costs: &[f64]) -> (f64, f64) {
+fn predict(blocks: &mut [Block], linking: &Linking, centre: &[f64], penalties: &[f64]) -> (f64, f64) {
     // The bound is valid only if the multipliers sum to the costs, so rounding is not left to build up.
-    let mut excess: Vec<f64> = costs.iter().map(|cost| -cost).collect();
+    let counts_costs = f64::from(linking.team.rank() == 0);
+    let mut excess: Vec<f64> = linking.program.costs.iter().map(|cost| -cost * counts_costs).collect();
     for block in blocks.iter_mut() {
         for (at, link) in block.links.iter().enumerate() {
             let pull = link.share * penalties[link.shared] * (block.hull.mix[at] - centre[link.shared]);
@@ -107,13 +116,15 @@ fn predict(blocks: &mut [Block], centre: &[f64], penalties: &[f64], costs: &[f64
             excess[link.shared] += block.trial[at];
         }
     }
+    let excess = linking.team.sum(excess);
     let values = round::visit(blocks, |block| {
         block.links.iter().zip(&mut block.trial).for_each(|(link, trial)| *trial -= link.share * excess[link.shared]);
         let value = block.hull.cost + dot(&block.trial, &block.hull.mix);
         let error = block.hull.columns.cheapest(&block.trial).map_or(0.0, |cheapest| value - cheapest.1);
         (value, if block.hull.columns.has_descent(&block.trial) { f64::INFINITY } else { error })
     });
-    values.iter().fold((0.0, 0.0), |(value, error), block| (value + block.0, error + block.1))
+    let sums = linking.team.sum(vec![values.iter().map(|own| own.0).sum(), values.iter().map(|own| own.1).sum()]);
+    (sums[0], sums[1])
 }
 
 /// Limited-memory BFGS for a convex function whose gradient has a Lipschitz constant of 1.

@@ -2,19 +2,22 @@
 
 use std::sync::{Arc, Weak};
 
-use blockwise_runtime::{Decomposition, Interval, Model, Result, Status};
+use blockwise_runtime::{Decomposition, Interval, Phase, Result, Run, Status};
 
 use super::block::{Block, Warmth};
 use super::branch::{self, Split};
+use super::ground::Ground;
 use super::linking::{self, Draft, Linking};
 use super::master::{self, Master, Prediction};
 use super::penalty::Penalty;
-use super::primal::{Ground, Primal};
+use super::primal::Primal;
+use super::saving::Signature;
 use super::stopping::Ascent;
 use super::{Pscg, parts, tenders};
 use crate::oracle::Oracle;
+use crate::round::{self, Round};
 use crate::search::{Method, Visit};
-use crate::{round, unbounded};
+use crate::unbounded;
 
 /// The oracles of a round may, together, fall short of their optima by this share of what is at stake.
 const SLACK: f64 = 0.2;
@@ -23,31 +26,35 @@ const SLACK: f64 = 0.2;
 const MEMORY: (usize, usize) = (300 << 20, 500 << 20);
 
 /// What the two children of a node share.
-struct Start {
-    blocks: Vec<Warmth>,
-    centre: Vec<f64>,
-    strength: f64,
+pub struct Start {
+    pub blocks: Vec<Warmth>,
+    pub centre: Vec<f64>,
+    pub strength: f64,
+    /// On all ranks together.
+    pub bytes: usize,
 }
 
 pub struct Node {
-    bounds: Vec<Interval>,
-    start: Arc<Start>,
+    pub bounds: Vec<Interval>,
+    pub start: Arc<Start>,
 }
 
 pub struct Solver<'a> {
     settings: &'a Pscg,
-    linking: Linking,
-    blocks: Vec<Block>,
+    pub(super) signature: Signature,
+    pub(super) linking: Linking,
+    /// Those of this rank.
+    pub(super) blocks: Vec<Block>,
     /// The finer blocks that take over below the root.
-    parts: Option<Vec<Draft>>,
+    pub(super) parts: Option<Vec<Draft>>,
     master: Master,
-    penalty: Penalty,
+    pub(super) penalty: Penalty,
     primal: Primal,
     is_convex: bool,
     is_known_bounded: bool,
     rounds: usize,
-    /// The starts that may still be in use, with their bytes.
-    starts: Vec<(Weak<Start>, usize)>,
+    /// The starts that may still be in use.
+    starts: Vec<Weak<Start>>,
 }
 
 impl Method for Solver<'_> {
@@ -58,7 +65,7 @@ impl Method for Solver<'_> {
         if let Some(status) = self.unbounded_verdict(&ascent, visit)? {
             return Ok(Some(status));
         }
-        while !visit.is_over() && self.blocks.iter().all(|block| block.hull.columns.has_point()) {
+        while !visit.is_over() && self.all(|block| block.hull.columns.has_point()) {
             let prediction = self.sweep(node, &ascent, visit);
             self.find_points(node, &ascent, &prediction, visit)?;
             if visit.is_over()
@@ -77,18 +84,21 @@ impl Method for Solver<'_> {
                 self.penalty.update(&step);
             }
         }
+        if visit.run.limits().reached().is_some() && visit.run.wants_checkpoint(true) {
+            node.start = self.start(true);
+        }
         Ok(None)
     }
 
     fn split(&mut self, node: Node, visit: &mut Visit<'_>) -> Result<Vec<Node>> {
         let Some(Split { variable, halves }) = self.choose(&node) else { return Ok(Vec::new()) };
-        if let Some(parts) = self.parts.take() {
-            self.blocks = linking::blocks(&self.linking, parts);
+        if self.parts.is_some() {
+            self.turn_to_parts();
             self.penalty.restart_for_parts();
             return Ok(vec![self.root()]);
         }
-        self.starts.retain(|start| start.0.strong_count() > 0);
-        let held: usize = self.starts.iter().map(|start| start.1).sum();
+        self.starts.retain(|start| start.strong_count() > 0);
+        let held: usize = self.starts.iter().filter_map(Weak::upgrade).map(|start| start.bytes).sum();
         let start = if held < MEMORY.1 { self.start(held < MEMORY.0) } else { node.start };
         let child = |half: Interval| {
             let mut bounds = node.bounds.clone();
@@ -101,24 +111,53 @@ impl Method for Solver<'_> {
         }
         Ok(children)
     }
+
+    fn save(&mut self, nodes: &[&Node], _: &Run) -> Result<Option<Vec<u8>>> {
+        self.encode(nodes).map(Some)
+    }
+
+    fn restore(&mut self, bytes: &[u8], _: &Run) -> Result<Option<Vec<Node>>> {
+        Ok(self.decode(bytes))
+    }
 }
 
 impl<'a> Solver<'a> {
-    pub fn new(settings: &'a Pscg, model: &Model, decomposition: &Decomposition) -> Self {
-        let (mut linking, mut drafts) = linking::drafts(model, decomposition);
+    /// On several ranks, a first pricing round measures the blocks, which are then dealt out for good.
+    pub fn deal(settings: &'a Pscg, decomposition: &Decomposition, run: &Run) -> Result<Self> {
+        let mut deal = Round::new(run, decomposition.blocks().iter().map(|block| block.name()));
+        let mut solver = Self::new(settings, decomposition, &deal, run)?;
+        if run.team().size() > 1 {
+            let (own, bounds) =
+                (solver.blocks.iter_mut().map(|block| (block.key.0, block)), &solver.linking.program.bounds);
+            deal.visit(run, own, |_, block| {
+                block.trial.clone_from(&block.multipliers);
+                block.price(bounds, 0.0, run.limits()).map(drop)
+            })?;
+            if deal.redeal(run) {
+                drop(solver);
+                return Self::new(settings, decomposition, &deal, run);
+            }
+        }
+        Ok(solver)
+    }
+
+    fn new(settings: &'a Pscg, decomposition: &Decomposition, deal: &Round, run: &Run) -> Result<Self> {
+        let (mut linking, mut drafts) = linking::drafts(run, decomposition, deal);
         if settings.tenders {
-            tenders::introduce(&mut linking, &mut drafts);
+            tenders::introduce(&mut linking, &mut drafts)?;
         }
         let mut bounds = linking.program.bounds.clone();
         if Oracle::new(linking.program.clone()).tighten(&mut bounds) {
             linking.program.bounds = bounds;
         }
-        let is_convex = model.is_continuous();
-        Self {
+        let is_convex = run.model().is_continuous();
+        let parts = (settings.parts && !is_convex).then(|| parts::of(&linking, &drafts)).flatten();
+        Ok(Self {
             settings,
-            parts: (settings.parts && !is_convex).then(|| parts::of(&linking, &drafts)).flatten(),
-            blocks: linking::blocks(&linking, drafts),
-            master: Master::new(&linking.program.costs, settings.sweeps),
+            signature: (decomposition.fingerprint(), linking.len(), parts.is_some()),
+            parts,
+            blocks: linking::blocks(&mut linking, drafts),
+            master: Master::new(linking.len(), settings.sweeps),
             penalty: Penalty::new(settings.penalty, &linking.program.bounds),
             primal: Primal::new(&linking),
             is_convex,
@@ -126,7 +165,19 @@ impl<'a> Solver<'a> {
             rounds: 0,
             starts: Vec::new(),
             linking,
+        })
+    }
+
+    pub(super) fn turn_to_parts(&mut self) {
+        if let Some(parts) = self.parts.take() {
+            self.blocks.clear();
+            self.blocks = linking::blocks(&mut self.linking, parts);
         }
+    }
+
+    /// Whether something holds for the blocks of all ranks.
+    fn all(&self, holds: impl Fn(&Block) -> bool) -> bool {
+        self.linking.total(f64::from(!self.blocks.iter().all(holds))) == 0.0
     }
 
     pub fn root(&mut self) -> Node {
@@ -135,8 +186,13 @@ impl<'a> Solver<'a> {
 
     fn start(&mut self, with_columns: bool) -> Arc<Start> {
         let blocks = round::visit(&mut self.blocks, |block| block.warmth(with_columns));
-        let start = Arc::new(Start { blocks, centre: self.master.centre.clone(), strength: self.penalty.strength });
-        self.starts.push((Arc::downgrade(&start), start.blocks.iter().map(Warmth::bytes).sum()));
+        self.keep_start(blocks, self.master.centre.clone(), self.penalty.strength)
+    }
+
+    pub(super) fn keep_start(&mut self, blocks: Vec<Warmth>, centre: Vec<f64>, strength: f64) -> Arc<Start> {
+        let bytes = self.linking.total(blocks.iter().map(Warmth::bytes).sum::<usize>() as f64) as usize;
+        let start = Arc::new(Start { blocks, centre, strength, bytes });
+        self.starts.push(Arc::downgrade(&start));
         start
     }
 
@@ -150,10 +206,11 @@ impl<'a> Solver<'a> {
         self.penalty.strength = node.start.strength;
         let bound = self.price(node, 0.3 * visit.missing(), visit)?;
         if visit.depth == 0 {
-            self.master.restart(master::mean(&self.blocks, self.linking.len(), |block| &block.vertex));
+            self.master.restart(master::mean(&self.blocks, &self.linking, |block| &block.vertex));
             let swings =
                 self.linking.program.costs.iter().zip(self.penalty.reaches()).map(|(cost, reach)| cost.abs() * reach);
-            self.penalty.start(self.blocks.iter().map(Block::objective_size).sum::<f64>().max(swings.sum()));
+            self.penalty
+                .start(self.linking.total(self.blocks.iter().map(Block::objective_size).sum()).max(swings.sum()));
         }
         Ok(bound)
     }
@@ -171,17 +228,26 @@ impl<'a> Solver<'a> {
 
     /// One pricing round at the trial multipliers. Returns the bound that it proves.
     fn price(&mut self, node: &Node, at_stake: f64, visit: &mut Visit<'_>) -> Result<f64> {
-        let slack = if at_stake.is_finite() { SLACK * at_stake.max(0.0) / self.blocks.len() as f64 } else { 0.0 };
-        let limits = visit.run.limits();
-        let bounds = round::try_visit(&mut self.blocks, |block| block.price(&node.bounds, slack, limits))?;
-        let infeasible = bounds.iter().position(|&bound| bound == f64::INFINITY);
+        let slack = if at_stake.is_finite() { SLACK * at_stake.max(0.0) / self.linking.blocks() as f64 } else { 0.0 };
+        let (limits, team, timer) = (visit.run.limits(), &self.linking.team, visit.run.time(Phase::Pricing));
+        let bounds =
+            team.apart(|| round::try_visit(&mut self.blocks, |block| block.price(&node.bounds, slack, limits)));
+        let (sums, infeasible): (Vec<f64>, Vec<Option<String>>) = team
+            .gather(bounds.map(|bounds| {
+                let infeasible = bounds.iter().position(|&bound| bound == f64::INFINITY);
+                (bounds.iter().sum::<f64>(), infeasible.map(|block| self.blocks[block].name.clone()))
+            }))?
+            .into_iter()
+            .unzip();
+        drop(timer);
+        let infeasible = infeasible.into_iter().flatten().next();
         let bound =
-            if infeasible.is_some() { f64::INFINITY } else { visit.run.model().offset() + bounds.iter().sum::<f64>() };
+            if infeasible.is_some() { f64::INFINITY } else { visit.run.model().offset() + sums.iter().sum::<f64>() };
         if node.bounds == self.linking.program.bounds {
-            self.penalty.observe(&self.blocks);
+            self.penalty.observe(&self.blocks, team)?;
             self.blocks.iter_mut().for_each(Block::keep_root_cut);
-            if let Some(block) = infeasible {
-                visit.run.explain(format!("the block `{}` has no feasible point", self.blocks[block].name));
+            if let Some(name) = infeasible {
+                visit.run.explain(format!("the block `{name}` has no feasible point"));
             }
         }
         self.rounds += 1;
@@ -194,7 +260,8 @@ impl<'a> Solver<'a> {
     fn sweep(&mut self, node: &Node, ascent: &Ascent, visit: &Visit<'_>) -> Prediction {
         let (base, mut lengthenings) = (ascent.at_centre - visit.run.model().offset(), 0..3);
         loop {
-            let prediction = self.master.sweep(&mut self.blocks, &self.penalty.per_variable(&node.bounds), base);
+            let prediction =
+                self.master.sweep(&mut self.blocks, &self.linking, &self.penalty.per_variable(&node.bounds), base);
             if !ascent.has_tailed_off(&prediction, visit) || prediction.pull() < 0.8 || lengthenings.next().is_none() {
                 return prediction;
             }
@@ -203,7 +270,7 @@ impl<'a> Solver<'a> {
     }
 
     fn choose(&self, node: &Node) -> Option<Split> {
-        if self.is_convex || self.blocks.iter().any(|block| block.hull.mix.len() != block.links.len()) {
+        if self.is_convex || !self.all(|block| block.hull.mix.len() == block.links.len()) {
             return None;
         }
         let reaches = self.penalty.reaches();
@@ -227,6 +294,7 @@ impl<'a> Solver<'a> {
     ) -> Result<()> {
         let is_ending = ascent.has_tailed_off(prediction, visit) || ascent.has_stalled();
         let is_due = self.is_convex || visit.depth == 0 && (ascent.steps + 1).is_power_of_two();
+        let _timer = visit.run.time(Phase::Heuristics);
         let mut ground = Ground { linking: &self.linking, blocks: &mut self.blocks, bounds: &node.bounds, visit };
         if is_ending || is_due {
             self.primal.try_consensus(&self.master.centre, &mut ground)?;
@@ -244,11 +312,10 @@ impl<'a> Solver<'a> {
         if visit.run.point().is_some() || ascent.steps % 4 != 3 {
             return Ok(());
         }
-        let limits = visit.run.limits();
-        let priced = round::try_visit(&mut self.blocks, |block| {
-            block.price_disagreement(&self.master.centre, &node.bounds, limits)
-        })?;
-        let (least, size) = priced.iter().fold((0.0, 0.0), |(least, size), block| (least + block.0, size + block.1));
+        let (limits, team) = (visit.run.limits(), &self.linking.team);
+        let disagree = |block: &mut Block| block.price_disagreement(&self.master.centre, &node.bounds, limits);
+        let add = |all: Vec<(f64, f64)>| all.iter().fold((0.0, 0.0), |sums, own| (sums.0 + own.0, sums.1 + own.1));
+        let (least, size) = add(team.gather(team.apart(|| round::try_visit(&mut self.blocks, disagree)).map(add))?);
         if least > 1e-7 * size {
             visit.run.explain("the blocks cannot agree on the linking variables".into());
             visit.prove(f64::INFINITY);

@@ -6,12 +6,14 @@
 
 mod block;
 mod branch;
+mod ground;
 mod linking;
 mod master;
 mod method;
 mod parts;
 mod penalty;
 mod primal;
+mod saving;
 mod stopping;
 mod tenders;
 
@@ -72,7 +74,7 @@ impl Pscg {
             // For coupling rows, `z` is the projection of the blocks' activities, as in the shared proximal master.
             let Some(decomposition) = linked else { return Stabilized(Stabilizer::PROXIMAL).search(self, given, run) };
             run.announce(self.name(), decomposition.blocks().len());
-            let mut solver = Solver::new(self, run.model(), &decomposition);
+            let mut solver = Solver::deal(self, &decomposition, run)?;
             let root = solver.root();
             search(&mut solver, root, run)
         })

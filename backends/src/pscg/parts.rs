@@ -15,16 +15,18 @@ const FIRST_STAGE_WEIGHT: f64 = 0.1;
 pub fn of(linking: &Linking, drafts: &[Draft]) -> Option<Vec<Draft>> {
     let mut parts: Vec<Draft> = drafts.iter().flat_map(parts).collect();
     let is_linked = |part: &&Draft| part.roles.iter().any(|role| role.copied().is_some());
-    if parts.iter().filter(is_linked).count() < 2 * drafts.len() {
+    if linking.total(parts.iter().filter(is_linked).count() as f64 - 2.0 * drafts.len() as f64) < 0.0 {
         return None;
     }
-    parts.push(Draft {
+    let weight = FIRST_STAGE_WEIGHT * linking.total(drafts.iter().map(|draft| draft.weight).sum());
+    parts.extend((linking.team.rank() == 0).then(|| Draft {
+        key: (usize::MAX, 0),
         name: "first stage".into(),
-        weight: FIRST_STAGE_WEIGHT * drafts.iter().map(|draft| draft.weight).sum::<f64>(),
+        weight,
         program: linking.program.clone(),
         roles: (0..linking.len()).map(Role::Copy).collect(),
         is_shared: vec![true; linking.program.limits.len()],
-    });
+    }));
     Some(parts)
 }
 
@@ -41,6 +43,7 @@ fn parts(draft: &Draft) -> Vec<Draft> {
     {
         let part = *part_of_group[groups[variable]].get_or_insert(parts.len());
         let empty = || Draft {
+            key: (draft.key.0, part),
             name: draft.name.clone(),
             weight: draft.weight,
             program: Program::default(),

@@ -4,7 +4,7 @@
 //! is the variable's range over the root's columns, and the width is what the node's box leaves of that. A narrower
 //! box needs steeper multipliers to bridge the same jumps in cost.
 
-use blockwise_runtime::Interval;
+use blockwise_runtime::{Interval, Result, Team};
 
 use super::PenaltyRule;
 use super::block::Block;
@@ -26,6 +26,9 @@ pub struct Step {
     pub overshot: bool,
 }
 
+/// What the root has shown: the first strength, each variable's range, and whether it has one holder.
+pub type Learnt = (f64, Vec<Interval>, Vec<bool>);
+
 pub struct Penalty {
     rule: PenaltyRule,
     pub strength: f64,
@@ -45,12 +48,28 @@ impl Penalty {
     }
 
     /// Widens each variable's reach by the vertices that were priced last.
-    pub fn observe(&mut self, blocks: &[Block]) {
+    pub fn observe(&mut self, blocks: &[Block], team: &Team) -> Result<()> {
         for (link, &value) in blocks.iter().flat_map(|block| block.links.iter().zip(&block.vertex)) {
             let seen = &mut self.seen[link.shared];
             *seen = Interval::between(seen.lower.min(value), seen.upper.max(value));
             self.is_lone[link.shared] = link.share == 1.0;
         }
+        for (seen, is_lone) in team.gather(Ok((self.seen.clone(), self.is_lone.clone())))? {
+            let widen = |(own, other): (&mut Interval, Interval)| {
+                *own = Interval::between(own.lower.min(other.lower), own.upper.max(other.upper));
+            };
+            self.seen.iter_mut().zip(seen).for_each(widen);
+            self.is_lone.iter_mut().zip(is_lone).for_each(|(own, other)| *own |= other);
+        }
+        Ok(())
+    }
+
+    pub fn learnt(&self) -> Learnt {
+        (self.first_strength, self.seen.clone(), self.is_lone.clone())
+    }
+
+    pub fn restore(&mut self, learnt: Learnt) {
+        (self.first_strength, self.seen, self.is_lone) = learnt;
     }
 
     pub fn reaches(&self) -> Vec<f64> {

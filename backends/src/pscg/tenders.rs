@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use blockwise_runtime::{Interval, Kind};
+use blockwise_runtime::{Interval, Kind, Result};
 
 use super::linking::{Draft, Linking, Role};
 use crate::round;
@@ -17,13 +17,18 @@ type Sum = Vec<(usize, u64)>;
 const SPARE_TENDERS: usize = 12;
 
 /// Declares the sums that the blocks hold, and writes them into the blocks' rows.
-pub fn introduce(linking: &mut Linking, drafts: &mut [Draft]) {
+pub fn introduce(linking: &mut Linking, drafts: &mut [Draft]) -> Result<()> {
     let mut holders: BTreeMap<Sum, usize> = BTreeMap::new();
     for draft in drafts.iter() {
         let mut sums: Vec<Sum> = (0..draft.program.limits.len()).filter_map(|row| Some(sum(draft, row)?.1)).collect();
         sums.sort_unstable();
         sums.dedup();
         sums.into_iter().for_each(|sum| *holders.entry(sum).or_default() += 1);
+    }
+    let (mut blocks, all) = (0, linking.team.gather(Ok((drafts.len(), std::mem::take(&mut holders))))?);
+    for (count, own) in all {
+        blocks += count;
+        own.into_iter().for_each(|(sum, count)| *holders.entry(sum).or_default() += count);
     }
     // Branching on binary variables is complete without tenders.
     let bounds = &linking.program.bounds;
@@ -32,12 +37,13 @@ pub fn introduce(linking: &mut Linking, drafts: &mut [Draft]) {
     // Each tender makes the blocks that hold it larger, so where there are many, only the common ones are taken.
     let most = linking.variables.len() + SPARE_TENDERS;
     if holders.len() > most {
-        holders.retain(|_, count| 2 * *count >= drafts.len());
+        holders.retain(|_, count| 2 * *count >= blocks);
     }
     if (1..=most).contains(&holders.len()) {
         let tenders = holders.into_keys().map(|sum| (sum.clone(), declare(linking, &sum))).collect();
         round::visit(drafts, |draft| substitute(draft, &tenders, linking));
     }
+    Ok(())
 }
 
 fn declare(linking: &mut Linking, sum: &Sum) -> usize {

@@ -27,7 +27,7 @@ pub enum End {
 }
 
 /// The best duals so far, and what they prove.
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub struct Centre {
     pub duals: Vec<f64>,
     pub bound: f64,

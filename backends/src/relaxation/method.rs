@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use blockwise_runtime::{Backend, Interval, Result, Run, Status};
+use blockwise_runtime::{Backend, Interval, Phase, Result, Run, Status};
 
 use super::branch::{self, Change, Pseudocosts};
 use super::cells::Region;
 use super::generate::{Centre, End, Generator};
-
 use super::price::reduced_costs;
-
+use super::saving;
 use crate::oracle::Query;
 use crate::search::{Method, Visit, search};
 use crate::unbounded;
@@ -18,10 +17,10 @@ use crate::unbounded;
 const DIVING_SHARE: f64 = 0.15;
 
 pub struct Node {
-    region: Region,
+    pub region: Region,
     /// The parent's best duals.
-    centre: Arc<Centre>,
-    change: Option<Change>,
+    pub centre: Arc<Centre>,
+    pub change: Option<Change>,
 }
 
 /// How a method moves the multipliers.
@@ -44,6 +43,7 @@ pub struct Solver<'a, A> {
     /// The children of the node that was bounded last, chosen before any dive disturbs the master.
     children: Vec<(Region, Option<Change>)>,
     diving_rounds: usize,
+    has_branched: bool,
 }
 
 impl<A: Ascent> Method for Solver<'_, A> {
@@ -63,6 +63,13 @@ impl<A: Ascent> Method for Solver<'_, A> {
         if let Some(change) = node.change.filter(|_| (centre.bound - node.centre.bound).is_finite()) {
             self.pseudocosts.learn(change, centre.bound - node.centre.bound);
         }
+        if centre.bound.is_finite() && visit.run.limits().reached().is_some() {
+            if end == End::Converged {
+                self.generator.offer(visit);
+            }
+            node.centre = Arc::new(centre);
+            return Ok(None);
+        }
         match end {
             End::Unbounded => return Ok(unbounded::verdict(self.backend, visit.run)?.or(Some(Status::Stalled))),
             End::Closed | End::Stopped => return Ok(None),
@@ -81,17 +88,34 @@ impl<A: Ascent> Method for Solver<'_, A> {
     }
 
     fn split(&mut self, node: Node, _: &mut Visit<'_>) -> Result<Vec<Node>> {
+        self.has_branched = true;
         Ok(self
             .children
             .drain(..)
             .map(|(region, change)| Node { region, centre: node.centre.clone(), change })
             .collect())
     }
+
+    fn save(&mut self, nodes: &[&Node], _: &Run) -> Result<Option<Vec<u8>>> {
+        saving::save(&self.generator, nodes, self.has_branched).map(Some)
+    }
+
+    fn restore(&mut self, bytes: &[u8], _: &Run) -> Result<Option<Vec<Node>>> {
+        saving::restore(&mut self.generator, bytes, &mut self.has_branched)
+    }
 }
 
 impl<'a, A: Ascent> Solver<'a, A> {
     pub fn new(backend: &'a dyn Backend, generator: Generator<'a>, ascent: A) -> Self {
-        Self { backend, ascent, generator, pseudocosts: Pseudocosts::default(), children: Vec::new(), diving_rounds: 0 }
+        Self {
+            backend,
+            ascent,
+            generator,
+            pseudocosts: Pseudocosts::default(),
+            children: Vec::new(),
+            diving_rounds: 0,
+            has_branched: false,
+        }
     }
 
     pub fn search(mut self, run: &mut Run) -> Result<Status> {
@@ -109,7 +133,7 @@ impl<'a, A: Ascent> Solver<'a, A> {
     }
 
     fn find_points(&mut self, centre: &Centre, visit: &mut Visit<'_>) -> Result<()> {
-        let start = self.generator.rounds;
+        let (start, _timer) = (self.generator.rounds, visit.run.time(Phase::Heuristics));
         if self.ascent.dives() && !self.children.is_empty() && self.diving_rounds as f64 <= DIVING_SHARE * start as f64
         {
             self.generator.dive(centre, if visit.depth == 0 { 3 * start } else { start }, visit)?;

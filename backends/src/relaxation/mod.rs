@@ -14,6 +14,7 @@ mod price;
 mod pricer;
 mod proximal;
 mod reformulation;
+mod saving;
 mod stabilized;
 
 pub use cells::meet;

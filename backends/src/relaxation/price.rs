@@ -139,8 +139,9 @@ impl Generator<'_> {
         let free = self.fixed_columns(duals, own_scale, &mut tally);
         let (Self { problem, master, pricer, .. }, duals, limits) = (&mut *self, &*duals, visit.run.limits());
         let open: Vec<usize> = (0..free.len()).filter(|&class| free[class] > 0.0).collect();
-        let answers = round::try_visit(&mut round::some(&mut problem.classes, &open), |(at, class)| {
-            price_leaves(class, &master.region.cells[*at], (own_scale, duals), (*pricer, needs_proof), limits)
+        problem.round.redeal(visit.run);
+        let answers = problem.round.visit(visit.run, round::some(&mut problem.classes, &open), |at, class| {
+            price_leaves(class, &master.region.cells[at], (own_scale, duals), (*pricer, needs_proof), limits)
         })?;
         let mut columns = Vec::new();
         for (class, leaves) in open.into_iter().zip(answers) {

@@ -2,12 +2,12 @@
 //!
 //! Each block has its own copy of a linking variable, and rows tie the copies together.
 
-use blockwise_runtime::{BlockTree, Decomposition, IdenticalBlocks, Interval, Model, Row, Var};
+use blockwise_runtime::{BlockTree, Decomposition, IdenticalBlocks, Interval, Model, Row, Run, Var};
 
 use crate::oracle::Oracle;
 use crate::oracle::products::{Form, State, state_of};
 use crate::program::Program;
-use crate::round;
+use crate::round::{self, Round};
 
 /// Rows of the master, with coefficients.
 pub type Entries = Vec<(usize, f64)>;
@@ -22,6 +22,7 @@ pub enum Joints<'a> {
 }
 
 /// Rows in which a block has products of some binary variables.
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub struct Side {
     pub scope: Vec<usize>,
     pub form: Form,
@@ -97,10 +98,14 @@ pub struct Reformulation {
     /// How many of the first direct variables are the linking ones: all of those, or none.
     pub direct_links: usize,
     pub classes: Vec<Class>,
+    pub round: Round,
+    /// It tells the classes and rows from those of other blocks or joints.
+    pub signature: (u64, usize, usize),
 }
 
 impl Reformulation {
-    pub fn new(model: &Model, decomposition: &Decomposition, joints: Joints<'_>) -> Self {
+    pub fn new(run: &Run, decomposition: &Decomposition, joints: Joints<'_>) -> Self {
+        let model = run.model();
         let (coupling_rows, mut limits) = (decomposition.coupling_rows().to_vec(), Vec::new());
         let mut entries: Vec<Entries> = vec![Vec::new(); model.variables().len()];
         for (at, constraint) in coupling_rows.iter().map(|&row| model.constraint(row)).enumerate() {
@@ -149,7 +154,9 @@ impl Reformulation {
             let own = decomposition.blocks()[class.block].variables().iter();
             class.entries = own.map(|variable| std::mem::take(&mut entries[variable.index()])).collect();
         }
-        let mut problem = Self { coupling_rows, limits, directs, direct_links: held.len(), classes };
+        let round = Round::new(run, classes.iter().map(|class| &class.name));
+        let signature = (decomposition.fingerprint(), classes.len(), directs.len());
+        let mut problem = Self { coupling_rows, limits, directs, direct_links: held.len(), classes, round, signature };
         match joints {
             Joints::Direct { .. } => problem.tie_to_directs(),
             Joints::Tree(tree) => problem.tie_along(tree, links.len()),

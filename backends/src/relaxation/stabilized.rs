@@ -16,7 +16,7 @@ pub struct Stabilized(pub Stabilizer);
 
 impl Stabilized {
     pub fn search(self, backend: &dyn Backend, decomposition: &Decomposition, run: &mut Run) -> Result<Status> {
-        let problem = Reformulation::new(run.model(), decomposition, Joints::Direct { merge: false });
+        let problem = Reformulation::new(run, decomposition, Joints::Direct { merge: false });
         Solver::new(backend, Generator::new(problem)?, self).search(run)
     }
 
@@ -48,7 +48,7 @@ impl Ascent for Stabilized {
     /// on where they are too few, which also settles infeasible regions and blocks that are unbounded at the centre.
     fn raise(&mut self, generator: &mut Generator<'_>, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<End> {
         let rows = generator.problem.limits.len();
-        if visit.depth == 0 {
+        if centre.duals.is_empty() {
             centre.duals = visit.run.start_multipliers(rows)?;
         }
         self.ascend(generator, centre, visit)?;

@@ -1,5 +1,6 @@
 //! Reading and writing files. The extension chooses the format, and `.gz` after it is understood.
 
+mod checkpoint;
 mod dec;
 mod dimacs;
 mod draft;
@@ -15,6 +16,7 @@ mod text;
 
 use std::path::Path;
 
+pub(crate) use checkpoint::Checkpoint;
 pub use output::{check_writable, write_whole};
 pub use solution::{SolutionFile, read_plan};
 use text::Text;

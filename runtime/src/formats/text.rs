@@ -118,16 +118,19 @@ pub(super) fn quoted(text: &str) -> String {
     format!("`{}{}`", shown.collect::<String>(), if text.chars().nth(MOST_QUOTED).is_some() { "…" } else { "" })
 }
 
-fn bytes(path: &Path) -> std::io::Result<Vec<u8>> {
-    let file = File::open(path)?;
-    let mut bytes = Vec::new();
-    bytes.try_reserve_exact(file.metadata()?.len().min(MOST_BYTES) as usize + 1)?;
-    let mut file = BufReader::new(file);
-    let source: Box<dyn Read> = match file.fill_buf()? {
+/// The file's bytes, decompressed if they are gzip.
+pub(super) fn open(path: &Path) -> std::io::Result<Box<dyn Read>> {
+    let mut file = BufReader::new(File::open(path)?);
+    Ok(match file.fill_buf()? {
         [0x1f, 0x8b, ..] => Box::new(MultiGzDecoder::new(file)),
         _ => Box::new(file),
-    };
-    source.take(MOST_BYTES + 1).read_to_end(&mut bytes)?;
+    })
+}
+
+fn bytes(path: &Path) -> std::io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    bytes.try_reserve_exact(std::fs::metadata(path)?.len().min(MOST_BYTES) as usize + 1)?;
+    open(path)?.take(MOST_BYTES + 1).read_to_end(&mut bytes)?;
     Ok(bytes)
 }
 

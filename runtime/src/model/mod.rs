@@ -4,6 +4,7 @@ mod check;
 mod convex;
 mod derived;
 mod display;
+mod fingerprint;
 mod names;
 mod parts;
 mod quadratic;

@@ -60,12 +60,16 @@ impl Model {
             let checked = self.check(start).and_then(|_| run.offer(start));
             checked.map_err(|violation| Error::model("the start", violation.to_string()))?;
         }
+        run.open_checkpoints()?;
         let status = match self.empty_range() {
             Some(place) => {
                 run.explain(format!("{place} has an empty range"));
                 Status::Infeasible
             }
-            None => backend.solve(&mut run)?,
+            None => match backend.solve(&mut run) {
+                Err(Error::Stopped(status)) => status,
+                ended => ended?,
+            },
         };
         run.finish(status)
     }

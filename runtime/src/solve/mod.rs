@@ -1,15 +1,21 @@
 //! Solving: what goes into a backend, what it reports on the way, and what comes out.
 
 mod backend;
+mod limits;
 mod observer;
 mod options;
+mod phases;
 mod run;
 mod settings;
 mod solution;
+mod team;
 
 pub use backend::Backend;
+pub use limits::{Cancel, Limits};
 pub use observer::{Event, Log, Observer, Progress};
-pub use options::{Cancel, Limits, Options};
+pub use options::Options;
+pub use phases::{Phase, Timer};
 pub use run::Run;
 pub use settings::{Setting, SettingValue, Settings};
 pub use solution::{Solution, Status};
+pub use team::{Ranks, Team};

@@ -1,10 +1,9 @@
 //! What every backend is told: the gap, the limits, the threads, and who is watching.
 
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
 
-use super::{Observer, Status};
+use super::{Cancel, Limits, Observer, Ranks};
 use crate::{Error, Result};
 
 /// The options that all backends share.
@@ -23,6 +22,10 @@ pub struct Options {
     pub(super) start: Option<Arc<[f64]>>,
     pub(super) multipliers: Option<Arc<[f64]>>,
     pub(super) observers: Vec<Arc<dyn Observer>>,
+    pub(super) checkpoint: Option<PathBuf>,
+    pub(super) checkpoint_interval: f64,
+    pub(super) resume: Option<PathBuf>,
+    ranks: Option<Arc<dyn Ranks>>,
 }
 
 /// More threads than any one machine has cores, so a larger number is a slip.
@@ -39,6 +42,10 @@ impl Default for Options {
             start: None,
             multipliers: None,
             observers: Vec::new(),
+            checkpoint: None,
+            checkpoint_interval: 5.0,
+            resume: None,
+            ranks: None,
         }
     }
 }
@@ -85,12 +92,37 @@ impl Options {
         self
     }
 
+    /// Saves the search to this file at intervals and at the end, whatever ends it.
+    pub fn checkpoint(self, path: impl AsRef<Path>) -> Self {
+        Self { checkpoint: Some(path.as_ref().to_owned()), ..self }
+    }
+
+    /// Saves it this often. The default is 5 s. Saving never takes much more than a tenth of the time, unless this is 0.
+    pub fn checkpoint_interval(self, seconds: f64) -> Self {
+        Self { checkpoint_interval: seconds, ..self }
+    }
+
+    /// Goes on from a checkpoint of the same model. If it is also the file to save to, it need not exist yet.
+    pub fn resume(self, path: impl AsRef<Path>) -> Self {
+        Self { resume: Some(path.as_ref().to_owned()), ..self }
+    }
+
+    /// Spreads the blocks over several processes. Each must make the same solve, and each gets the solution.
+    pub fn ranks(self, ranks: impl Ranks + 'static) -> Self {
+        Self { ranks: Some(Arc::new(ranks)), ..self }
+    }
+
     /// Checks the ranges of the options, as every solve does first.
     pub fn validate(&self) -> Result<()> {
         let problem = if !(0.0..f64::INFINITY).contains(&self.gap) {
             format!("the gap is {}, and must be a finite number from 0 up", self.gap)
         } else if !(0.0..=f64::INFINITY).contains(&self.time_limit) {
             format!("the time limit is {}, and must be a number of seconds from 0 up", self.time_limit)
+        } else if !(0.0..=f64::INFINITY).contains(&self.checkpoint_interval) {
+            format!(
+                "the checkpoint interval is {}, and must be a number of seconds from 0 up",
+                self.checkpoint_interval
+            )
         } else if let Some(threads) = self.threads.filter(|threads| !(1..=MOST_THREADS).contains(threads)) {
             format!("the number of threads is {threads}, and must be from 1 to {MOST_THREADS}")
         } else {
@@ -100,57 +132,6 @@ impl Options {
     }
 
     pub(super) fn start_clock(&self) -> Limits {
-        Limits { start: Instant::now(), seconds: self.time_limit, cancel: self.cancel.clone() }
-    }
-}
-
-/// Stops a solve from another thread or from an observer. Clones share one flag.
-#[derive(Clone, Debug, Default)]
-pub struct Cancel(Arc<AtomicBool>);
-
-impl Cancel {
-    /// Asks the solve to stop with its best point and bound.
-    pub fn cancel(&self) {
-        self.0.store(true, Ordering::Relaxed);
-    }
-}
-
-/// The clock and the cancel flag of a running solve, for any thread to consult.
-#[derive(Clone, Debug)]
-pub struct Limits {
-    start: Instant,
-    seconds: f64,
-    cancel: Cancel,
-}
-
-/// Limits that are never reached.
-impl Default for Limits {
-    fn default() -> Self {
-        Options::default().start_clock()
-    }
-}
-
-impl Limits {
-    /// The status to stop with, once the time is up or the solve is cancelled.
-    pub fn reached(&self) -> Option<Status> {
-        if self.cancel.0.load(Ordering::Relaxed) {
-            Some(Status::Interrupted)
-        } else {
-            (self.seconds.is_finite() && self.seconds_left() <= 0.0).then_some(Status::TimeLimit)
-        }
-    }
-
-    /// Limits for a last piece of work: these, or if they are reached already, a further 0.3 s.
-    pub fn with_grace(&self) -> Self {
-        if self.reached().is_some() { Options::default().time_limit(0.3).start_clock() } else { self.clone() }
-    }
-
-    /// The time until the limit, which may be infinite.
-    pub fn seconds_left(&self) -> f64 {
-        (self.seconds - self.elapsed()).max(0.0)
-    }
-
-    pub(super) fn elapsed(&self) -> f64 {
-        self.start.elapsed().as_secs_f64()
+        Limits::new(self.time_limit, &self.cancel, self.ranks.clone())
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Index;
 
-use super::Progress;
+use super::{Phase, Progress};
 use crate::model::Number;
 use crate::{Decomposition, Model, Row, Var};
 
@@ -55,6 +55,8 @@ pub struct Solution {
     pub(super) blocks: usize,
     pub(super) trace: Vec<Progress>,
     pub(super) explanation: Option<String>,
+    pub(super) phases: Vec<f64>,
+    pub(super) ranks: usize,
 }
 
 impl Solution {
@@ -151,7 +153,38 @@ impl Solution {
         self.progress.seconds
     }
 
-    /// Each moment at which the objective or the bound improved.
+    /// The part of that time that went to one kind of work.
+    pub fn seconds_in(&self, phase: Phase) -> f64 {
+        self.phases[phase as usize]
+    }
+
+    /// How many processes shared the solve.
+    pub fn ranks(&self) -> usize {
+        self.ranks
+    }
+
+    /// The outcome in one sentence.
+    pub fn summary(&self) -> String {
+        let outcome = match self.status {
+            Status::Optimal => "proved an optimum",
+            Status::Infeasible => "proved the model infeasible",
+            Status::Unbounded => "proved the model unbounded",
+            Status::TimeLimit => "reached the time limit",
+            Status::NodeLimit => "reached the node limit",
+            Status::Interrupted => "was interrupted",
+            Status::Stalled => "could not close the gap",
+        };
+        let figures = match (self.objective().map(Number::rounded), self.bound().map(Number::rounded)) {
+            _ if matches!(self.status, Status::Infeasible | Status::Unbounded) => String::new(),
+            (Some(best), Some(bound)) => format!(": the best point gives {best}, and none can beat {bound}"),
+            (Some(best), None) => format!(": the best point gives {best}, and no bound is proven"),
+            (None, Some(bound)) => format!(": it found no point, and none can beat {bound}"),
+            (None, None) => ", with neither a point nor a bound".into(),
+        };
+        format!("{} {outcome} after {:.2} s{figures}.", self.backend, self.seconds())
+    }
+
+    /// The moments at which the objective or the bound improved; some of them, if there are more than 100,000.
     pub fn trace(&self) -> &[Progress] {
         &self.trace
     }
@@ -180,6 +213,8 @@ impl Solution {
             "iterations": self.iterations(),
             "seconds": self.seconds(),
             "read_seconds": read_seconds,
+            "phase_seconds": Phase::ALL.iter().map(|&(phase, name)| (name, self.seconds_in(phase))).collect::<serde_json::Value>(),
+            "ranks": self.ranks,
             "explanation": self.explanation,
             "stage_objectives": self.stage_objectives(),
             "sample": self.model.sample().map(|own| serde_json::json!({ "scenarios": own.scenarios, "seed": own.seed })),

@@ -17,6 +17,7 @@ const NODES: usize = 16;
 const PATIENCE: usize = 64;
 
 /// The least cost at each state of a scope, for those that are near the best.
+#[derive(serde::Serialize, serde::Deserialize)]
 pub struct Profile {
     pub states: Vec<(State, f64)>,
     /// No point with another state costs less. It is infinity if the block has no point.

@@ -15,7 +15,7 @@ use std::fmt;
 use rustc_hash::FxHashSet;
 
 use super::{Block, Decomposition};
-use crate::{Model, Row};
+use crate::{Limits, Model, Row};
 use incidence::Incidence;
 use score::Rating;
 
@@ -102,10 +102,15 @@ impl fmt::Display for Detection {
 
 /// Looks for blocks that a few rows couple or a few variables link, whatever the model's names and order.
 pub fn detect(model: &Model) -> Detection {
+    detect_within(model, &Limits::default())
+}
+
+/// Once a limit is reached, it hurries to an end with whatever it has.
+pub(crate) fn detect_within(model: &Model, limits: &Limits) -> Detection {
     let incidence = Incidence::of(model);
     let (mut ranked, mut seen) = (Vec::<(Rating, Proposal)>::new(), FxHashSet::default());
     let mut consider = |proposal: Proposal| {
-        if !seen.insert(super::hash(&proposal.blocks)) {
+        if limits.reached().is_some() || !seen.insert(super::hash(&proposal.blocks)) {
             return;
         }
         if let Some(rating) = Rating::of(&incidence, &proposal) {
@@ -115,8 +120,10 @@ pub fn detect(model: &Model) -> Detection {
         }
     };
     borders::propose(model, &incidence, &mut consider);
-    partition::propose(&incidence, &mut consider);
-    let treewidth = tree::propose(&incidence, &mut consider);
+    if limits.reached().is_none() {
+        partition::propose(&incidence, &mut consider);
+    }
+    let treewidth = limits.reached().is_none().then(|| tree::propose(&incidence, &mut consider)).flatten();
     let candidate = |(rating, proposal): (Rating, Proposal)| {
         let block = |(number, rows): (usize, Vec<u32>)| Block::new((number + 1).to_string(), rows.into_iter().map(Row));
         let decomposition = Decomposition::new(model, proposal.rows().into_iter().enumerate().map(block)).ok()?;

@@ -1,11 +1,18 @@
 //! The state of one solve: its incumbent, its bound, its limits and its observers.
 
-use super::{Event, Limits, Options, Progress, Solution, Status};
+mod helpers;
+mod saving;
+
+use super::phases::Stopwatch;
+use super::{Event, Limits, Options, Phase, Progress, Solution, Status, Team, Timer};
 use crate::tolerance::{ABSOLUTE_GAP, ROUNDING};
 use crate::{Error, Model, Result, Row, Violation};
 
 /// By what share of the objective's size tolerances may lift a bound above a checked point.
 const MOST_OVERSHOOT: f64 = 1e-5;
+
+/// A trace of this many moments loses every other one.
+const LONGEST_TRACE: usize = 100_000;
 
 /// What a [`Backend`](super::Backend) works on and reports to.
 ///
@@ -27,12 +34,17 @@ pub struct Run {
     iterations: u64,
     trace: Vec<Progress>,
     explanation: Option<String>,
+    stopwatch: Stopwatch,
+    saving: saving::Saving,
+    ranks: usize,
+    is_first_rank: bool,
 }
 
 impl Run {
     /// A run that has just begun. [`Model::solve`] makes one for its backend.
     pub fn new(model: &Model, options: &Options, backend: &str) -> Self {
         let limits = options.start_clock();
+        let team = Team(limits.clone());
         // With tiny costs every point is within the absolute gap, so it shrinks with them.
         let costs = model.variables().map(|variable| model.variable(variable).cost.abs());
         let largest_cost = costs.chain(model.convex_terms(None).map(|term| term.weight())).fold(0.0, f64::max);
@@ -53,13 +65,11 @@ impl Run {
             iterations: 0,
             trace: Vec::new(),
             explanation: None,
+            stopwatch: Stopwatch::default(),
+            saving: saving::Saving::default(),
+            ranks: team.size(),
+            is_first_rank: team.rank() == 0,
         }
-    }
-
-    /// A silent run on a helper model, under the same clock and cancel flag.
-    pub fn side_run(&self, model: &Model) -> Self {
-        let options = Options::default().threads(self.threads());
-        Self { limits: self.limits.clone(), ..Self::new(model, &options, &self.backend) }
     }
 
     /// The model to solve.
@@ -70,6 +80,23 @@ impl Run {
     /// The clock and the cancel flag.
     pub fn limits(&self) -> &Limits {
         &self.limits
+    }
+
+    /// The processes that share this solve.
+    pub fn team(&self) -> Team {
+        Team(self.limits.clone())
+    }
+
+    /// Lets each rank go on alone, by its own clock. It is for a method that has no blocks to spread.
+    pub fn leave_team(&mut self) {
+        if self.limits.lockstep.take().is_some() {
+            self.note(&format!("{} has no blocks to spread here, so each rank solves the whole model", self.backend));
+        }
+    }
+
+    /// Counts the time until the timer is dropped toward a phase.
+    pub fn time(&self, phase: Phase) -> Timer {
+        self.stopwatch.start(phase)
     }
 
     /// How many threads to use.
@@ -202,7 +229,7 @@ impl Run {
     }
 
     fn emit(&self, event: Event<'_>) {
-        self.options.observers.iter().for_each(|observer| observer.notify(event));
+        self.options.observers.iter().filter(|_| self.is_first_rank).for_each(|observer| observer.notify(event));
     }
 
     fn shown(&self, value: f64) -> Option<f64> {
@@ -221,6 +248,9 @@ impl Run {
 
     fn record(&mut self) {
         let progress = self.progress();
+        if self.trace.len() >= LONGEST_TRACE {
+            self.trace = self.trace.iter().step_by(2).copied().collect();
+        }
         self.trace.push(progress);
         self.emit(Event::Progress(&progress));
     }
@@ -230,6 +260,15 @@ impl Run {
         let contradicted = claimed == Status::Infeasible || -gap > MOST_OVERSHOOT * self.incumbent.abs().max(1.0);
         if self.point.is_some() && contradicted {
             return Err(Error::Solver(format!("{} proved a bound that a feasible point beats", self.backend)));
+        }
+        if self.wants_checkpoint(true) {
+            self.save(|_| Ok(None))?;
+        }
+        if let Some((exchanges, bytes)) = self.team().traffic() {
+            self.note(&format!(
+                "{} ranks made {exchanges} exchanges, to which the first gave {bytes} bytes",
+                self.ranks
+            ));
         }
         let status = match claimed {
             Status::Infeasible | Status::Unbounded => {
@@ -256,6 +295,8 @@ impl Run {
             trace: self.trace,
             explanation: self.explanation.filter(|_| status != Status::Optimal),
             model: self.model,
+            phases: self.stopwatch.shares(progress.seconds),
+            ranks: self.ranks,
         })
     }
 }
