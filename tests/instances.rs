@@ -147,3 +147,34 @@ fn mv_reproduces_the_ladder_of_bounds() {
 fn bundle_on_flows_and_on_detected_blocks() {
     solves("bundle", 1e-6, &["flow/", "mip/gap8", "smps/farmer", "smps/lands"]);
 }
+
+const LINEAR_RECOURSE: [&str; 10] = [
+    "smps/lands", "smps/airl", "smps/4node-16", "smps/env", "smps/sgpf", "smps/assets", "smps/chem", "smps/stocfor", "smps/pltexp", "smps/stormG2_27",
+];
+
+#[test]
+#[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
+fn benders() {
+    solves("benders", 1e-7, &LINEAR_RECOURSE);
+    solves("benders", 1e-6, &["smps/4node-1024", "smps/farmer", "smps/sslp_5_25_50", "smps/sslp_15_45", "mip/cap41"]);
+}
+
+#[test]
+#[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
+fn multistage_by_the_lagrangian_methods() {
+    ["pscg", "colgen", "bundle"].iter().for_each(|name| solves(name, 1e-6, &["smps/lands3", "smps/pltexpA3_6"]));
+}
+
+#[test]
+#[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
+fn a_sample_of_a_vast_distribution() {
+    let model = blockwise::read_sample(data("smps/ssn.cor"), 20, 1).unwrap().model;
+    common::assert_agree(&model.solve(Benders::default()).unwrap(), &common::exact(&model), 1e-4, "ssn");
+}
+
+#[test]
+#[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
+fn auto() {
+    solves("auto", 1e-4, &["formats/", "mip/noswot", "mip/cap41", "mip/bell5", "mip/gt2", "mip/p0548", "smps/sizes3", "tree/"]);
+    solves("auto", 1e-4, &LINEAR_RECOURSE);
+}

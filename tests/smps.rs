@@ -2,6 +2,7 @@
 
 mod common;
 
+use blockwise::prelude::*;
 use common::read;
 
 const CORE: &str = "NAME\nROWS\n N cost\n L first\n G second\n G third\nCOLUMNS\n x cost 1 first 1\n x second 1\n \
@@ -82,4 +83,66 @@ fn bad_files_get_their_line_and_cause() {
 fn a_period_that_contradicts_its_entry_gets_a_warning() {
     let loaded = load(THREE, "INDEP DISCRETE\n RHS third 1 P2 0.5\n RHS third 2 P2 0.5").unwrap();
     assert!(loaded.warnings[0].message.contains("names `P2`, but is revealed in `P3`"));
+}
+
+/// A newsvendor: `x` costs 1 and a shortfall 2, so the best order is the median of the demand.
+fn sampled(stoch: &str, count: usize, seed: u64) -> Model {
+    let core = CORE.replace("UP B y 8", "UP B y 800");
+    let folder = common::folder(&[("m.sto", &format!("STOCH\n{stoch}\nENDATA")), ("m.cor", &core), ("m.tim", TWO)]);
+    blockwise::read_sample(folder.path().join("m.cor"), count, seed).unwrap().model
+}
+
+#[test]
+fn samples_follow_their_distributions() {
+    let laws = [
+        ("INDEP UNIFORM\n RHS second 2 P2 8", 5.0, 3.0),
+        ("INDEP NORMAL\n RHS second 6 P2 4", 6.0, 4.0),
+        ("INDEP DISCRETE\n RHS second 0 0.75\n RHS second 4 0.25", 1.0, 3.0),
+        ("BLOCKS DISCRETE\n BL K P2 0.5\n RHS second 1\n BL K P2 0.5\n RHS second 3", 2.0, 1.0),
+    ];
+    for (stoch, mean, variance) in laws {
+        let model = sampled(stoch, 4000, 1);
+        let rows = model.rows().filter(|&row| model.row_name(row).starts_with("second"));
+        let drawn: Vec<f64> = rows.map(|row| model.constraint(row).limits().lower - mean).collect();
+        let moment = |power: i32| drawn.iter().map(|value| value.powi(power)).sum::<f64>() / 4000.0;
+        assert!(moment(1).abs() < 0.1 && (moment(2) / variance - 1.0).abs() < 0.1, "{stoch}");
+        assert_eq!(sampled(stoch, 30, 7).to_string(), sampled(stoch, 30, 7).to_string());
+        assert_ne!(sampled(stoch, 30, 7).to_string(), sampled(stoch, 30, 8).to_string());
+    }
+    assert!(load(TWO, laws[0].0).unwrap_err().to_string().contains("--sample"));
+}
+
+/// Under a demand from 2 to 8, ordering 5 costs 5 + 2 × 0.75.
+#[test]
+fn the_interval_of_a_plan_covers_its_true_cost() {
+    let covers = |&seed: &u64| {
+        let model = sampled("INDEP UNIFORM\n RHS second 2 P2 8", 100, seed);
+        let plan = [(model.variables().next().unwrap(), 5.0)];
+        blockwise::evaluate(&model, &plan, &Options::default()).unwrap().interval.unwrap().distance(6.5) == 0.0
+    };
+    assert!((180..199).contains(&(0..200).filter(covers).count()));
+}
+
+/// The values are those of Birge and Louveaux.
+#[test]
+fn what_the_farmer_gains_from_scenarios_and_from_a_forecast() {
+    let (planting, tons, needed) = ([150.0, 230.0, 260.0], [2.5, 3.0, 20.0], [200.0, 240.0, 0.0]);
+    let (buying, selling, weather) = ([238.0, 210.0, 1e3], [170.0, 150.0, 36.0], [1.2, 1.0, 0.8]);
+    let farm = model! {
+        var acres[c in 0..3] >= 0;
+        constraint land: sum(acres[c] for c in 0..3) <= 500;
+        maximize -sum(planting[c] * acres[c] for c in 0..3);
+        block harvest[year in 0..3] weight 1.0 / 3.0 {
+            var buy[c in 0..3] >= 0; var sell[c in 0..3] in 0..=6000; var dump >= 0;
+            constraint feed[c in 0..3]: weather[year] * tons[c] * acres[c] + buy[c] >= needed[c] + sell[c] + if c == 2 { dump };
+            maximize sum(selling[c] * sell[c] - buying[c] * buy[c] for c in 0..3) + 10 * dump;
+        }
+    };
+    let options = Options::default().gap(1e-9);
+    let solution = farm.unwrap().solve_with(Benders::default(), &options).unwrap();
+    let values = blockwise::information(&solution, &options).unwrap();
+    assert!((values.stochastic_solution_value - 1150.0).abs() < 0.01, "{values}");
+    assert!((values.perfect_information_value - 7015.56).abs() < 0.01, "{values}");
+    let again = blockwise::evaluate(solution.model(), &solution.plan(), &options).unwrap();
+    assert!((again.objective.unwrap() - 108_390.0).abs() < 1e-3 && again.interval.is_none());
 }

@@ -351,7 +351,9 @@ unsafe extern "C" fn watch(
         // SAFETY: HiGHS gives the length of the solution beside it.
         let point = has_point
             .then(|| unsafe { std::slice::from_raw_parts(output.mip_solution, output.mip_solution_size as usize) });
-        (watcher.report)(Report { bound: output.mip_dual_bound, nodes: output.mip_node_count.max(0) as u64, point });
+        // Points also come during presolve and set-up, where HiGHS shifts its bound by an offset, so their bound is not taken.
+        let bound = if kind == MIP_INTERRUPT { output.mip_dual_bound } else { f64::NEG_INFINITY };
+        (watcher.report)(Report { bound, nodes: output.mip_node_count.max(0) as u64, point });
     }
     if let Some(input) = input.filter(|_| INTERRUPTS.contains(&kind)) {
         input.user_interrupt = c_int::from(watcher.limits.reached().is_some());

@@ -4,11 +4,17 @@
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
 
+#[cfg(test)]
+mod assumptions;
 mod auto;
 mod benders;
 mod bundle;
 mod clarabel;
+#[cfg(feature = "mpi")]
+mod cluster;
 mod colgen;
+mod compare;
+pub mod conformance;
 mod conic;
 mod convex;
 mod highs;
@@ -34,9 +40,14 @@ mod unbounded;
 pub use auto::Auto;
 pub use benders::Benders;
 pub use bundle::Bundle;
+#[cfg(feature = "mpi")]
+pub use cluster::Mpi;
 pub use colgen::ColumnGeneration;
+pub use compare::{Comparison, compare};
 pub use convex::{PricingRule, Restriction};
 pub use monolithic::Monolithic;
+#[cfg(feature = "mpi")]
+pub use mpi;
 pub use mv::{MvLagrangian, ProductFamily};
 pub use planning::{Evaluation, Information, evaluate, information};
 pub use pscg::{Branching, PenaltyRule, Pscg};

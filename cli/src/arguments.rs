@@ -5,9 +5,21 @@ use std::path::PathBuf;
 use clap::builder::PossibleValuesParser;
 use clap::{Args, Parser, Subcommand};
 
+const EXAMPLES: &str = "Examples:
+  blockwise solve plan.cor --solution plan.sol     an SMPS model, with the backend chosen for you
+  blockwise solve bins.lp --backend colgen         finds the blocks itself
+  blockwise detect bins.lp --svg bins.svg          shows them
+  blockwise compare bins.lp --html report.html     tries every backend
+  blockwise check plan.cor plan.sol";
+
+const SOLVING: &str = "Examples:
+  blockwise solve bins.lp --dec bins.dec --backend colgen --set diving=false
+  blockwise solve network.cor --sample 1000 --seed 7 --json
+  blockwise solve plan.cor --gap 0 --time-limit 3600 --checkpoint plan.ckpt --resume plan.ckpt";
+
 /// Solves MPS, LP, SMPS and DIMACS files by decomposition.
 #[derive(Parser)]
-#[command(name = "blockwise", version)]
+#[command(name = "blockwise", version, after_help = EXAMPLES)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -16,7 +28,14 @@ pub struct Arguments {
 #[derive(Subcommand)]
 pub enum Command {
     /// Solve a model
+    #[command(after_help = SOLVING)]
     Solve(Solve),
+    /// Solve a model with several backends under equal limits, and check that they agree
+    #[command(mut_arg("time_limit", |limit| limit.default_value("60")))]
+    #[command(
+        after_help = "Example:\n  blockwise compare plan.cor --backends pscg,monolithic --time-limit 30 --html report.html"
+    )]
+    Compare(Compare),
     /// Rank the ways in which a model falls into blocks
     Detect(Detect),
     /// Work out what a first-stage plan costs over all scenarios, or over a fresh sample
@@ -37,6 +56,20 @@ pub enum Command {
         source: Source,
         /// The solution: `=obj= VALUE`, then one `name value` line a variable
         solution: PathBuf,
+    },
+    /// List the backends with their settings
+    Backends {
+        /// Print the list as one JSON object
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print a script that completes commands in a shell
+    #[command(
+        after_help = "Example:\n  blockwise completions bash > ~/.local/share/bash-completion/completions/blockwise"
+    )]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
     },
 }
 
@@ -70,22 +103,62 @@ pub struct Value {
 
 #[derive(Args)]
 pub struct Solve {
-    #[command(flatten)]
-    pub input: Input,
     /// The method
     #[arg(long, value_name = "NAME", default_value = "auto", value_parser = PossibleValuesParser::new(blockwise::BACKENDS))]
     pub backend: String,
     #[command(flatten)]
-    pub stopping: Stopping,
-    /// Change a setting of the backend; may be repeated
-    #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
-    pub set: Vec<(String, String)>,
-    /// Write the best point to this file
-    #[arg(long, value_name = "OUT")]
-    pub solution: Option<PathBuf>,
+    pub shared: Shared,
     /// Write the best point by stage and scenario, as CSV
     #[arg(long, value_name = "OUT")]
     pub stages: Option<PathBuf>,
+    /// Save the search to this file at intervals, and when it stops
+    #[arg(long, value_name = "FILE")]
+    pub checkpoint: Option<PathBuf>,
+    /// The interval between checkpoints [default: 5]
+    #[arg(long, value_name = "SECONDS", requires = "checkpoint")]
+    pub checkpoint_every: Option<f64>,
+    /// Go on from a checkpoint. If --checkpoint names it too, it need not exist yet
+    #[arg(long, value_name = "FILE")]
+    pub resume: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Compare {
+    /// The methods, with commas between them
+    #[arg(
+        long, value_name = "A,B,..", value_delimiter = ',', default_value = "pscg,colgen,bundle,mv,benders,monolithic",
+        value_parser = PossibleValuesParser::new(blockwise::BACKENDS)
+    )]
+    pub backends: Vec<String>,
+    #[command(flatten)]
+    pub shared: Shared,
+    /// Write a report as one page that needs no network
+    #[arg(long, value_name = "OUT")]
+    pub html: Option<PathBuf>,
+    /// Write the plot of bounds and best points alone
+    #[arg(long, value_name = "OUT")]
+    pub svg: Option<PathBuf>,
+}
+
+/// What `solve` and `compare` both take.
+#[derive(Args)]
+pub struct Shared {
+    #[command(flatten)]
+    pub input: Input,
+    #[command(flatten)]
+    pub stopping: Stopping,
+    /// Change a setting that `blockwise backends` lists; may be repeated
+    #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
+    pub set: Vec<(String, String)>,
+    /// Start from the feasible point in this solution file
+    #[arg(long, value_name = "FILE")]
+    pub start: Option<PathBuf>,
+    /// Write the best point to this file
+    #[arg(long, value_name = "OUT")]
+    pub solution: Option<PathBuf>,
+    /// Show no progress: only the result, warnings and errors
+    #[arg(long, short)]
+    pub quiet: bool,
     /// Print the result as one JSON object
     #[arg(long)]
     pub json: bool,

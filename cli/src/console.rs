@@ -2,10 +2,18 @@
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use blockwise::{Error, Loaded, Model, Result, Warning};
 
 const MOST_WARNINGS: usize = 10;
+
+static IS_MUTED: AtomicBool = AtomicBool::new(false);
+
+/// Every rank reads the same files, and one set of warnings is enough.
+pub fn mute_warnings() {
+    IS_MUTED.store(true, Ordering::Relaxed);
+}
 
 /// A reader that has gone away, as `head` does, is no error.
 pub fn result(text: impl Display) -> Result<()> {
@@ -22,6 +30,9 @@ pub fn remark(text: impl Display) {
 }
 
 pub fn warn(warnings: &[Warning]) {
+    if IS_MUTED.load(Ordering::Relaxed) {
+        return;
+    }
     warnings.iter().take(MOST_WARNINGS).for_each(|warning| remark(format_args!("warning: {warning}")));
     if warnings.len() > MOST_WARNINGS {
         remark(format_args!("warning: and {} more", warnings.len() - MOST_WARNINGS));

@@ -1,8 +1,8 @@
 //! The command line as outside programs call it.
 
-use std::path::Path;
-use std::process::Command;
+mod common;
 
+use common::{json, run};
 use serde_json::Value;
 
 const MODEL: &str =
@@ -13,23 +13,6 @@ fn folder() -> tempfile::TempDir {
     std::fs::write(folder.path().join("m.lp"), MODEL).unwrap();
     std::fs::write(folder.path().join("m.dec"), "BLOCK 1\na\nBLOCK 2\nb\n").unwrap();
     folder
-}
-
-/// The exit status, standard output and standard error.
-fn run(folder: &Path, line: &str) -> (i32, String, String) {
-    let output =
-        Command::new(env!("CARGO_BIN_EXE_blockwise")).current_dir(folder).args(line.split(' ')).output().unwrap();
-    (
-        output.status.code().unwrap(),
-        String::from_utf8(output.stdout).unwrap(),
-        String::from_utf8(output.stderr).unwrap(),
-    )
-}
-
-fn json(folder: &Path, line: &str) -> Value {
-    let (status, out, error) = run(folder, &format!("{line} --json"));
-    assert_eq!(status, 0, "{error}");
-    serde_json::from_str(&out).unwrap()
 }
 
 #[test]
@@ -79,6 +62,11 @@ fn bad_usage_and_refusals_exit_with_2() {
         ("solve m.lp --gap -1", "gap"),
         ("solve m.lp --threads 0", "threads"),
         ("solve m.lp --solution none/m.sol", "none/m.sol"),
+        ("solve m.lp --set sweeps=3", "pscg: branching"),
+        ("solve m.lp --checkpoint none/m.ckpt", "none/m.ckpt"),
+        ("solve m.lp --resume m.dec", "not a checkpoint"),
+        ("solve m.lp --sample 5", "only an SMPS model"),
+        ("compare m.lp --html none/m.html", "none/m.html"),
         ("convert m.lp m.xyz", ".mps or .lp"),
     ];
     for (line, cause) in cases {
@@ -108,4 +96,59 @@ fn detect_writes_blocks_that_solve_takes() {
             && std::fs::read_to_string(folder.path().join("bins.svg")).unwrap().starts_with("<svg")
     );
     assert_eq!(json(folder.path(), "solve bins.lp --dec bins.dec --backend colgen")["objective"].as_f64(), Some(2.0));
+}
+
+#[test]
+fn a_start_is_checked_and_used() {
+    let folder = folder();
+    std::fs::write(folder.path().join("good.sol"), "x 1\ny 2").unwrap();
+    std::fs::write(folder.path().join("bad.sol"), "x 4").unwrap();
+    assert_eq!(json(folder.path(), "solve m.lp --start good.sol --time-limit 0")["objective"].as_f64(), Some(8.0));
+    let (status, _, error) = run(folder.path(), "solve m.lp --start bad.sol");
+    assert!(status == 2 && error.contains("bad.sol") && error.contains("`a`"), "{error}");
+}
+
+#[test]
+fn progress_is_plain_when_piped_and_absent_when_quiet() {
+    let folder = folder();
+    let (loud, quiet) = (run(folder.path(), "solve m.lp"), run(folder.path(), "solve m.lp --quiet"));
+    assert!(loud.2.contains("auto chose") && !loud.2.contains(['\r', '\u{1b}']), "{}", loud.2);
+    assert!(quiet.2.is_empty() && quiet.1.contains("optimal"));
+}
+
+#[test]
+fn the_command_describes_itself() {
+    for (line, part) in [("backends", "--set branching=improved"), ("completions bash", "--checkpoint"), ("--help", "Examples"), ("--version", env!("CARGO_PKG_VERSION"))] {
+        assert!(run(folder().path(), line).1.contains(part), "{line}");
+    }
+}
+
+#[test]
+fn compare_runs_each_backend_and_keeps_names_as_text() {
+    let folder = folder();
+    std::fs::rename(folder.path().join("m.lp"), folder.path().join("<b>&\".lp")).unwrap();
+    let result = json(folder.path(), "compare <b>&\".lp --dec m.dec --html m.html");
+    let runs = result["runs"].as_array().unwrap();
+    assert!(runs.len() == 5 && runs.iter().all(|run| run["objective"].as_f64() == Some(12.0)), "{result}");
+    assert_eq!(result["refused"][0]["backend"], "benders");
+    let page = std::fs::read_to_string(folder.path().join("m.html")).unwrap();
+    assert!(page.contains("&lt;b&gt;&amp;&quot;.lp") && !["<b>", "<script", "src=", "href="].iter().any(|part| page.contains(part)));
+}
+
+#[test]
+fn a_sampled_plan_is_solved_evaluated_and_valued() {
+    let folder = folder();
+    let files = [
+        ("s.cor", "NAME\nROWS\n N cost\n G meet\nCOLUMNS\n x cost 1 meet 1\n =y cost 2 meet 1\nRHS\n RHS meet 5\nENDATA"),
+        ("s.tim", "TIME\nPERIODS\n x cost P1\n =y meet P2\nENDATA"),
+        ("s.sto", "STOCH\nINDEP UNIFORM\n RHS meet 2 P2 8\nENDATA"),
+    ];
+    files.iter().for_each(|(name, text)| std::fs::write(folder.path().join(name), text).unwrap());
+    let near = |value: &Value, right: f64| assert!((value.as_f64().unwrap() - right).abs() < 0.15, "{value}");
+    let result = json(folder.path(), "solve s.cor --sample 2000 --solution s.sol --stages s.csv");
+    assert_eq!(result["sample"]["scenarios"], 2000);
+    near(&result["objective"], 6.5);
+    assert!(std::fs::read_to_string(folder.path().join("s.csv")).unwrap().contains("\n2,S1,,0.0005,'=y@S1,"));
+    near(&json(folder.path(), "evaluate s.cor s.sol --sample 3000 --seed 2")["interval"][1], 6.55);
+    near(&json(folder.path(), "value s.cor --sample 2000")["evpi"], 1.5);
 }

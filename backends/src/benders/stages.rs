@@ -65,6 +65,10 @@ impl Stages {
         Ok(Self { first, blocks: Decomposition::new(model, [block])? })
     }
 
+    pub fn has_linear_blocks(&self, model: &Model) -> bool {
+        model.variables().all(|own| !model.variable(own).kind.is_integer() || self.place(own).is_some())
+    }
+
     /// A variable's position in the first stage.
     pub fn place(&self, variable: Var) -> Option<usize> {
         self.first.last().filter(|&&last| variable <= last).and_then(|_| self.first.binary_search(&variable).ok())

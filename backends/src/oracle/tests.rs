@@ -310,3 +310,29 @@ fn products_on_packing_blocks_agree_with_brute_force_and_mccormick() {
         }
     }
 }
+
+#[test]
+fn relaxations_agree_with_highs_and_their_slopes_are_cuts() {
+    let limits = Limits::default();
+    for seed in 0..1200 {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let mut program = block(&mut random, [Flavour::Plain, Flavour::Degenerate, Flavour::Tight][seed as usize % 3]);
+        program.kinds.fill(Kind::Continuous);
+        let (mut oracle, range, mut seen) = (Oracle::new(program.clone()), program.bounds[0], Vec::new());
+        for _ in 0..4 {
+            let fixed = random.random_range(range.lower..=range.upper);
+            program.bounds[0] = Interval::exactly(fixed);
+            seen.push((fixed, highs(&program).bound, oracle.relax(&query(&program, f64::INFINITY, &limits)).unwrap()));
+        }
+        for ((here, _, cut), (there, optimum, _)) in seen.iter().flat_map(|a| seen.iter().map(move |b| (a, b))) {
+            match cut {
+                Relaxation::Solved { bound, .. } if here == there => assert!((bound - optimum).abs() < 1e-6, "seed {seed}"),
+                Relaxation::Solved { bound, slopes, .. } => assert!(bound + slopes[0] * (there - here) < optimum + 1e-6, "seed {seed}"),
+                Relaxation::Infeasible { excess, slopes } => {
+                    assert!(excess + slopes[0] * (there - here) < 1e-6 || *optimum == f64::INFINITY, "seed {seed}")
+                }
+                other => panic!("seed {seed}: {other:?}"),
+            }
+        }
+    }
+}

@@ -148,7 +148,7 @@ fn optimum(program: Program, place: &str, run: &Run) -> Result<Option<(f64, Vec<
     let (costs, bounds) = (program.costs.clone(), program.bounds.clone());
     let answer = Oracle::new(program).minimize(&Query::new(&costs, &bounds, run.limits()))?;
     match (run.limits().reached(), answer.found) {
-        (Some(status), _) => Err(Error::Solver(format!("it ended as `{status}` before every scenario was solved"))),
+        (Some(status), _) => Err(Error::Stopped(status)),
         (_, Found::Point(point)) => Ok(Some((dot(&costs, &point), point))),
         (_, Found::Nothing) if answer.bound == f64::INFINITY => Ok(None),
         (_, Found::Nothing) => Err(Error::Solver(format!("{place} could not be solved"))),

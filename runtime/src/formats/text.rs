@@ -1,7 +1,7 @@
 //! A file as text, whatever its compression, encoding and line endings.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
 use flate2::bufread::MultiGzDecoder;
@@ -10,6 +10,12 @@ use crate::{Error, Result, Warning};
 
 /// The most bytes that a file may hold, after decompression.
 const MOST_BYTES: u64 = 2 << 30;
+
+/// The most bytes in a line. An LP file may hold a whole model on one.
+const LONGEST_LINE: usize = 256 << 20;
+
+/// Compressed text of more bytes than this is measured before it is kept.
+const UNMEASURED: u64 = 128 << 20;
 
 /// How much of a line or a word a message quotes.
 const MOST_QUOTED: usize = 80;
@@ -30,11 +36,12 @@ pub(super) struct Line<'a> {
 
 impl Text {
     pub fn load(path: &Path) -> Result<Self> {
-        let bytes = bytes(path).map_err(|error| Error::io(path, error))?;
         let whole = |cause: &str| Error::file(path, None, cause);
-        if bytes.len() as u64 > MOST_BYTES {
-            return Err(whole("it holds more than 2 GiB of text, which is the limit"));
-        }
+        let bytes = bytes(path).map_err(|error| match error.kind() {
+            ErrorKind::FileTooLarge => whole("it holds more than 2 GiB of text, which is the limit"),
+            ErrorKind::OutOfMemory => whole("there is not enough memory for its text"),
+            _ => Error::io(path, error),
+        })?;
         let mut content = decode(bytes).ok_or_else(|| whole("it begins as UTF-16 text, but is cut off or damaged"))?;
         content.truncate(content.trim_end_matches(['\u{1a}', '\0', '\r', '\n', ' ']).len());
         if content.contains('\0') {
@@ -49,6 +56,11 @@ impl Text {
         }
         if content.trim().is_empty() {
             return Err(whole("the file is empty"));
+        }
+        if content.len() > LONGEST_LINE
+            && let Some(at) = content.split('\n').position(|line| line.len() > LONGEST_LINE)
+        {
+            return Err(Error::file(path, Some(at + 1), "the line is longer than 256 MiB, which is the limit"));
         }
         Ok(Self { path: path.to_owned(), content })
     }
@@ -119,7 +131,7 @@ pub(super) fn quoted(text: &str) -> String {
 }
 
 /// The file's bytes, decompressed if they are gzip.
-pub(super) fn open(path: &Path) -> std::io::Result<Box<dyn Read>> {
+pub(super) fn open(path: &Path) -> io::Result<Box<dyn Read>> {
     let mut file = BufReader::new(File::open(path)?);
     Ok(match file.fill_buf()? {
         [0x1f, 0x8b, ..] => Box::new(MultiGzDecoder::new(file)),
@@ -127,10 +139,19 @@ pub(super) fn open(path: &Path) -> std::io::Result<Box<dyn Read>> {
     })
 }
 
-fn bytes(path: &Path) -> std::io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    bytes.try_reserve_exact(std::fs::metadata(path)?.len().min(MOST_BYTES) as usize + 1)?;
-    open(path)?.take(MOST_BYTES + 1).read_to_end(&mut bytes)?;
+fn bytes(path: &Path) -> io::Result<Vec<u8>> {
+    let (metadata, mut bytes) = (std::fs::metadata(path)?, Vec::new());
+    let allowed = |size: u64| if size > MOST_BYTES { Err(io::Error::from(ErrorKind::FileTooLarge)) } else { Ok(size) };
+    bytes.try_reserve_exact(allowed(metadata.len())? as usize + 1)?;
+    let mut file = open(path)?.take(MOST_BYTES + 1);
+    let first = if metadata.is_file() { metadata.len().max(UNMEASURED) } else { u64::MAX };
+    let length = file.by_ref().take(first).read_to_end(&mut bytes)? as u64;
+    let rest = allowed(length + io::copy(&mut file, &mut io::sink())?)? - length;
+    if rest > 0 {
+        bytes = Vec::new();
+        bytes.try_reserve_exact((length + rest) as usize + 1)?;
+        open(path)?.take(length + rest).read_to_end(&mut bytes)?;
+    }
     Ok(bytes)
 }
 

@@ -41,6 +41,8 @@ pub struct Limits {
     start: Instant,
     seconds: f64,
     cancel: Cancel,
+    /// Set when the other side of a race has won.
+    pub(super) outrun: Option<Cancel>,
     pub(super) lockstep: Option<Arc<Lockstep>>,
 }
 
@@ -54,7 +56,7 @@ impl Default for Limits {
 impl Limits {
     pub(super) fn new(seconds: f64, cancel: &Cancel, ranks: Option<Arc<dyn Ranks>>) -> Self {
         let lockstep = ranks.filter(|ranks| ranks.size() > 1).map(|ranks| Arc::new(Lockstep::new(ranks)));
-        Self { start: Instant::now(), seconds, cancel: cancel.clone(), lockstep }
+        Self { start: Instant::now(), seconds, cancel: cancel.clone(), outrun: None, lockstep }
     }
 
     /// The status to stop with, once the time is up or the solve is cancelled.
@@ -67,16 +69,24 @@ impl Limits {
     }
 
     pub(super) fn reached_here(&self) -> Option<Status> {
-        if self.cancel.0.load(Ordering::Relaxed) {
+        if self.cancel.0.load(Ordering::Relaxed) || self.is_outrun() {
             Some(Status::Interrupted)
         } else {
             (self.seconds.is_finite() && self.elapsed() >= self.seconds).then_some(Status::TimeLimit)
         }
     }
 
+    pub(super) fn outrun_by(self, flag: &Cancel) -> Self {
+        Self { outrun: Some(flag.clone()), ..self }
+    }
+
+    fn is_outrun(&self) -> bool {
+        self.outrun.as_ref().is_some_and(|flag| flag.0.load(Ordering::Relaxed))
+    }
+
     /// Limits for a last piece of work: these, or if they are reached already, a further 0.3 s.
     pub fn with_grace(&self) -> Self {
-        if self.reached().is_some() { Self::new(GRACE, &Cancel::default(), None) } else { self.clone() }
+        if self.reached().is_some() && !self.is_outrun() { Self::new(GRACE, &Cancel::default(), None) } else { self.clone() }
     }
 
     /// The time until the limit, which may be infinite.
@@ -106,16 +116,11 @@ impl Limits {
                 }
             }
             if let Some(status) = self.reached()
-                && reached.get_or_insert_with(Instant::now).elapsed().as_secs_f64() > GRACE
+                && reached.get_or_insert_with(Instant::now).elapsed().as_secs_f64() > if self.is_outrun() { 0.02 } else { GRACE }
             {
                 return Err(Error::Stopped(status));
             }
         }
-    }
-
-    /// These limits, but with no more than `seconds` left.
-    pub(super) fn at_most(&self, seconds: f64) -> Self {
-        Self { seconds: self.seconds.min(self.elapsed() + seconds), ..self.clone() }
     }
 
     pub(super) fn elapsed(&self) -> f64 {

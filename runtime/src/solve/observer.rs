@@ -28,6 +28,15 @@ impl Progress {
     }
 }
 
+/// The nodes, the bound, the objective and the gap, on one line.
+impl std::fmt::Display for Progress {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let [bound, best] = [self.bound, self.objective].map(|value| value.map_or("-".into(), significant));
+        let gap = self.gap().map_or("-".into(), |gap| format!("{:.4}%", 100.0 * gap));
+        write!(f, "nodes {}  bound {bound}  incumbent {best}  gap {gap}", self.nodes)
+    }
+}
+
 /// Something that happened in a solve.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]

@@ -58,13 +58,6 @@ impl Stopwatch {
     }
 }
 
-impl Timer {
-    /// Ends it without counting its time.
-    pub(super) fn cancel(mut self) {
-        self.0.iter_mut().for_each(|running| running.2 = Instant::now());
-    }
-}
-
 impl Drop for Timer {
     fn drop(&mut self) {
         if let Some((stopwatch, phase, start)) = self.0.take() {

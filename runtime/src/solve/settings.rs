@@ -62,6 +62,9 @@ impl SettingValue for bool {
 
 /// Settings that can be listed and changed by name. [`settings!`](crate::settings) implements this.
 pub trait Settings {
+    /// The first line of the backend's documentation.
+    fn about(&self) -> &str;
+
     /// Describes every setting.
     fn describe(&self) -> Vec<Setting>;
 
@@ -89,12 +92,12 @@ pub trait Settings {
 #[macro_export]
 macro_rules! settings {
     (
-        $(#[$meta:meta])*
+        $(#[doc = $about:literal])*
         pub struct $name:ident {
             $($(#[doc = $doc:literal])* $field:ident: $kind:ty = $default:expr $(, $least:literal ..= $most:literal)?;)*
         }
     ) => {
-        $(#[$meta])*
+        $(#[doc = $about])*
         #[derive(Clone, Debug, PartialEq)]
         #[non_exhaustive]
         pub struct $name {
@@ -118,6 +121,10 @@ macro_rules! settings {
 
         #[allow(unused_variables)]
         impl $crate::Settings for $name {
+            fn about(&self) -> &str {
+                [$($about,)* ""][0].trim()
+            }
+
             fn describe(&self) -> Vec<$crate::Setting> {
                 vec![$($crate::Setting::new::<$kind>(
                     stringify!($field), $default, None$(.or(Some(($least, $most))))?, &[$($doc),*],

@@ -1,6 +1,7 @@
 //! The state of one solve: its incumbent, its bound, its limits and its observers.
 
 mod helpers;
+mod race;
 mod saving;
 
 use super::phases::Stopwatch;

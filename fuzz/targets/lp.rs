@@ -1,0 +1,7 @@
+#![no_main]
+
+use blockwise_fuzz::{exercise, files};
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    exercise(blockwise_runtime::read(files(&["m.lp"], input)));
+});

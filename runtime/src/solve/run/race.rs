@@ -1,0 +1,83 @@
+//! Two methods on one model at once, where its structure does not tell which is faster.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc;
+use std::time::Duration;
+
+use super::Run;
+use crate::solve::{Cancel, Options, Status};
+use crate::{Error, Result};
+
+impl Run {
+    /// Runs `favourite`, and after `head_start` seconds also `rival`, silently and on spare threads. The first to end
+    /// the solve gives the result. At a limit, the better point and the better bound count.
+    ///
+    /// With one thread or several ranks, only `favourite` runs.
+    #[doc(hidden)]
+    pub fn race(
+        &mut self,
+        favourite: impl FnOnce(&mut Self) -> Result<Status>,
+        head_start: f64,
+        rival: impl FnOnce(&mut Self) -> Result<Status> + Send,
+    ) -> Result<Status> {
+        if self.threads() == 1 || self.ranks > 1 {
+            return favourite(self);
+        }
+        let (flags, (hurry, hurried)) = ([Cancel::default(), Cancel::default()], mpsc::channel::<bool>());
+        let options = Options::default().threads(self.threads() / 2).gap(self.options.gap).node_limit(self.nodes_left());
+        let (model, start) = (self.model.clone(), self.point.clone());
+        let limits = self.limits.clone().outrun_by(&flags[1]);
+        self.limits = self.limits.clone().outrun_by(&flags[0]);
+        let outrun = flags[0].clone();
+        let challenge = move || {
+            if hurried.recv_timeout(Duration::from_secs_f64(head_start)) == Ok(false) {
+                return None;
+            }
+            let mut side = Self { limits, ..Self::new(&model, &options, "") };
+            start.iter().for_each(|point| _ = side.offer(point));
+            let status = catch_unwind(AssertUnwindSafe(|| rival(&mut side))).ok()?.ok()?;
+            let won = side.is_settled_by(status).then_some(status);
+            won.inspect(|_| outrun.cancel());
+            Some((side, won))
+        };
+        let (ended, challenged) = std::thread::scope(|scope| {
+            let thread = std::thread::Builder::new().stack_size(16 << 20).spawn_scoped(scope, challenge);
+            let ended = favourite(self);
+            let has_failed = matches!(ended, Ok(Status::Stalled) | Err(Error::Solver(_)));
+            if !has_failed {
+                flags[1].cancel();
+            }
+            let _ = hurry.send(has_failed);
+            (ended, thread.ok().and_then(|thread| thread.join().ok()).flatten())
+        });
+        self.limits.outrun = None;
+        match challenged {
+            _ if ended.as_ref().is_ok_and(|&status| self.is_settled_by(status)) => ended,
+            Some((side, Some(status))) => {
+                self.note(&format!("{} ran beside it, and finished first", side.backend));
+                self.adopt(side);
+                Ok(status)
+            }
+            Some((side, None)) => {
+                side.point.iter().for_each(|point| _ = self.offer(point));
+                self.raise_bound(side.bound);
+                ended
+            }
+            None => ended,
+        }
+    }
+
+    fn is_settled_by(&self, status: Status) -> bool {
+        let is_closed = self.point.is_some() && self.incumbent - self.bound <= self.allowed_gap(self.incumbent);
+        is_closed || matches!(status, Status::Infeasible | Status::Unbounded)
+    }
+
+    fn adopt(&mut self, side: Self) {
+        (self.backend, self.blocks, self.trace, self.stopwatch) = (side.backend, side.blocks, side.trace, side.stopwatch);
+        (self.bound, self.root_bound, self.nodes, self.iterations) = (side.bound, side.root_bound, side.nodes, side.iterations);
+        (self.duals, self.multipliers, self.explanation) = (side.duals, side.multipliers, side.explanation);
+        if side.incumbent <= self.incumbent {
+            (self.point, self.incumbent) = (side.point, side.incumbent);
+        }
+    }
+}

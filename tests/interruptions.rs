@@ -1,0 +1,123 @@
+//! Checkpoints, failing oracles, and several solves at once.
+
+mod common;
+
+use std::path::Path;
+
+use blockwise::prelude::*;
+use blockwise::{Cancel, Event, Priced};
+use common::random::{self, Shape};
+use common::{assert_agree, exact, folder};
+
+const ON_THE_TREE: [&str; 5] = ["pscg", "colgen", "bundle", "mv", "benders"];
+
+/// Every method needs several nodes for it. Stored checkpoints belong to it, so it must stay as it is.
+fn parity() -> Model {
+    let size = |block: usize, at: usize| (3 * block * block + 5 * at + block * at * at + 1) % 11;
+    let model = model! {
+        var z[k in 0..8]: binary;
+        block b[i in 0..7] {
+            var x: integer in 0..=60; var odd: binary;
+            constraint r: 2 * x + odd == sum(size(i, k) * z[k] for k in 0..8) + i;
+            minimize 7 * odd + (i as f64 - 3.25) * x / 8;
+        }
+    };
+    model.unwrap().model
+}
+
+fn solve(model: &Model, name: &str, options: Options) -> blockwise::Result<Solution> {
+    let mut backend = blockwise::backend(name)?;
+    if name == "mv" {
+        backend.set("degree", "2")?;
+    }
+    model.solve_with(backend, &options.gap(1e-6).threads(1))
+}
+
+#[test]
+fn a_search_that_is_stopped_after_every_node_reaches_the_optimum() {
+    let convex = (0..12).map(|seed| random::model(seed, Shape { convex: true, ..Shape::of(seed) }));
+    let models = (0..32).map(|seed| random::model(seed, Shape::of(seed))).chain(convex);
+    for (at, model) in [parity(), random::assignment(1, 3, 9)].into_iter().chain(models).enumerate() {
+        for name in ON_THE_TREE.iter().filter(|name| blockwise::backend(name).unwrap().accepts(&model).is_ok()) {
+            let folder = folder(&[]);
+            let path = folder.path().join("search");
+            let step = |_| solve(&model, name, Options::default().checkpoint(&path).resume(&path).node_limit(1)).unwrap();
+            let last = (0..2000).map(step).find(|solution| solution.status() != Status::NodeLimit).unwrap();
+            assert_agree(&last, &exact(&model), 1e-6, &format!("{name} on model {at}"));
+        }
+    }
+}
+
+#[test]
+fn a_cancelled_search_goes_on_under_auto() {
+    let (model, optimum) = (parity(), exact(&parity()));
+    for (name, rounds) in ON_THE_TREE.iter().flat_map(|name| [(name, 1), (name, 6)]) {
+        let (folder, cancel) = (folder(&[]), Cancel::default());
+        let path = folder.path().join("search");
+        let options = Options::default().checkpoint(&path).cancel(&cancel).observer(move |event: Event<'_>| {
+            if matches!(event, Event::Progress(progress) if progress.iterations >= rounds) {
+                cancel.cancel();
+            }
+        });
+        assert_eq!(model.solve_with(blockwise::backend(name).unwrap(), &options).unwrap().status(), Status::Interrupted);
+        let resumed = solve(&model, "auto", Options::default().resume(&path)).unwrap();
+        assert_agree(&resumed, &optimum, 1e-6, name);
+        assert_eq!(resumed.backend(), *name);
+    }
+}
+
+#[test]
+fn checkpoints_of_version_1_open() {
+    for name in ON_THE_TREE {
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/checkpoints/v1-{name}.ckpt"));
+        if std::env::var_os("WRITE_FIXTURES").is_some() { let _ = std::fs::remove_file(&path); solve(&parity(), name, Options::default().checkpoint(&path).node_limit(2)).unwrap(); }
+        let opened = solve(&parity(), name, Options::default().resume(&path).node_limit(0)).unwrap();
+        assert_eq!((opened.status(), opened.nodes()), (Status::NodeLimit, 2), "{name}");
+        assert_agree(&solve(&parity(), name, Options::default().resume(&path)).unwrap(), &exact(&parity()), 1e-6, name);
+    }
+}
+
+#[test]
+fn a_damaged_or_foreign_checkpoint_is_refused_and_left_as_it_is() {
+    let (folder, model) = (folder(&[]), parity());
+    let path = folder.path().join("search");
+    solve(&model, "pscg", Options::default().checkpoint(&path).node_limit(2)).unwrap();
+    let whole = std::fs::read(&path).unwrap();
+    let refuses = |bytes: &[u8], model: &Model, name: &str, cause: &str| {
+        std::fs::write(&path, bytes).unwrap();
+        let message = solve(model, name, Options::default().checkpoint(&path).resume(&path)).unwrap_err().to_string();
+        assert!(message.contains(cause) && std::fs::read(&path).unwrap() == bytes, "{message}");
+    };
+    refuses(&whole, &random::assignment(1, 2, 4), "pscg", "another model");
+    refuses(&whole, &model, "colgen", "`pscg`");
+    for at in (0..30).chain((30..whole.len()).step_by(97)) {
+        let mut flipped = whole.clone();
+        flipped[at] ^= 4;
+        refuses(&flipped, &model, "pscg", if (21..25).contains(&at) { "version" } else { "damaged" });
+        refuses(&whole[..at], &model, "pscg", "damaged");
+    }
+    std::fs::write(&path, "my notes").unwrap();
+    assert!(solve(&model, "pscg", Options::default().checkpoint(&path)).unwrap_err().to_string().contains("overwritten"));
+}
+
+#[test]
+fn a_closure_that_panics_gives_an_error_with_its_block() {
+    let backend = ColumnGeneration::default().with_pricing(|asked| if asked.block() == 1 { panic!("no route") } else { Priced::Pass });
+    let message = random::assignment(1, 3, 6).solve(backend).unwrap_err().to_string();
+    assert!(message.contains("machine[1]") && message.contains("no route"), "{message}");
+}
+
+#[test]
+fn models_are_solved_at_once_from_several_threads() {
+    std::thread::scope(|scope| {
+        for (name, threads) in blockwise::BACKENDS.iter().zip([1, 2, 3].into_iter().cycle()) {
+            scope.spawn(move || {
+                for seed in 0..16 {
+                    let model = random::model(seed, Shape { linking: true, continuous: *name == "benders", ..Shape::default() });
+                    let solution = model.solve_with(blockwise::backend(name).unwrap(), &Options::default().threads(threads));
+                    assert_agree(&solution.unwrap(), &exact(&model), 1e-4, name);
+                }
+            });
+        }
+    });
+}

@@ -1,0 +1,110 @@
+//! Solves on several ranks, which threads stand in for. `cli/tests/mpi.rs` has real ones.
+
+mod common;
+
+use std::sync::Mutex;
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::time::Duration;
+
+use blockwise::prelude::*;
+use blockwise::{Backend, Cancel, Priced, Ranks};
+use common::random::{self, Shape};
+use common::{assert_agree, exact};
+
+struct Wires {
+    rank: usize,
+    outgoing: Vec<Sender<Vec<u8>>>,
+    incoming: Mutex<Vec<Receiver<Vec<u8>>>>,
+}
+
+impl Ranks for Wires {
+    fn rank(&self) -> usize {
+        self.rank
+    }
+
+    fn size(&self) -> usize {
+        self.outgoing.len()
+    }
+
+    fn gather(&self, own: &[u8]) -> Vec<Vec<u8>> {
+        self.outgoing.iter().for_each(|wire| wire.send(own.to_vec()).unwrap());
+        self.incoming.lock().unwrap().iter().map(|wire| wire.recv_timeout(Duration::from_secs(60)).unwrap()).collect()
+    }
+}
+
+fn on_ranks<T: Send>(size: usize, work: impl Fn(usize, Options) -> T + Sync) -> Vec<T> {
+    let mut outgoing = vec![Vec::new(); size];
+    let mut wire = |from: usize| {
+        let (sender, receiver) = channel();
+        outgoing[from].push(sender);
+        receiver
+    };
+    let incoming: Vec<Vec<_>> = (0..size).map(|_| (0..size).map(&mut wire).collect()).collect();
+    std::thread::scope(|scope| {
+        let start = |(rank, (outgoing, incoming))| {
+            let (wires, work) = (Wires { rank, outgoing, incoming: Mutex::new(incoming) }, &work);
+            scope.spawn(move || work(rank, Options::default().gap(1e-6).threads(1).ranks(wires)))
+        };
+        let threads: Vec<_> = outgoing.into_iter().zip(incoming).enumerate().map(start).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    })
+}
+
+#[test]
+fn every_backend_agrees_with_one_process() {
+    let seeds = 0..std::env::var("BLOCKWISE_SEEDS").map_or(48, |count| count.parse().unwrap());
+    let shaped = seeds.map(|seed| random::model(seed, Shape { convex: seed % 6 == 5, ..Shape::of(seed) }));
+    for (at, model) in shaped.chain([random::capacity_plan(1, 12), random::assignment(2, 4, 14)]).enumerate() {
+        for name in blockwise::BACKENDS.iter().filter(|name| blockwise::backend(name).unwrap().accepts(&model).is_ok()) {
+            if model.variables().len() > 100 && *name != "pscg" {
+                continue;
+            }
+            let size = 2 + at % 4;
+            for solution in on_ranks(size, |_, options| model.solve_with(blockwise::backend(name).unwrap(), &options)) {
+                let case = format!("{name} on model {at}");
+                assert_agree(solution.as_ref().expect(&case), &exact(&model), 1e-6, &case);
+                assert_eq!(solution.unwrap().ranks(), size);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_signal_to_one_rank_stops_all() {
+    let model = random::capacity_plan(1, 40);
+    for name in ["pscg", "colgen", "bundle", "mv"] {
+        let ends = on_ranks(3, |rank, options| {
+            let cancel = Cancel::default();
+            if rank == 2 {
+                cancel.cancel();
+            }
+            model.solve_with(blockwise::backend(name).unwrap(), &options.cancel(&cancel)).unwrap().status()
+        });
+        assert_eq!(ends, [Status::Interrupted; 3], "{name}");
+    }
+}
+
+#[test]
+fn an_error_on_one_rank_reaches_all() {
+    let backend = ColumnGeneration::default().with_pricing(|asked| if asked.block() == 1 { panic!("no route") } else { Priced::Pass });
+    let model = random::assignment(1, 3, 6);
+    let messages = on_ranks(2, |_, options| model.solve_with(&backend, &options).unwrap_err().to_string());
+    assert!(messages.iter().all(|message| message.contains("machine[1]")), "{} gave {messages:?}", backend.name());
+}
+
+#[test]
+fn a_checkpoint_goes_on_with_another_number_of_ranks() {
+    for (name, model) in [("pscg", random::capacity_plan(3, 12)), ("colgen", random::assignment(5, 5, 24))] {
+        let folder = common::folder(&[]);
+        let path = folder.path().join("search");
+        let step = |size: usize| {
+            let solve = |_, options: Options| {
+                model.solve_with(blockwise::backend(name).unwrap(), &options.checkpoint(&path).resume(&path).node_limit(1))
+            };
+            on_ranks(size, solve).remove(0).unwrap()
+        };
+        let last = [3, 1, 2, 4].into_iter().cycle().map(step).find(|solution| solution.status() != Status::NodeLimit).unwrap();
+        assert!(last.nodes() > 1, "{name}");
+        assert_agree(&last, &exact(&model), 1e-6, name);
+    }
+}
