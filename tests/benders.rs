@@ -15,7 +15,8 @@ use rand_chacha::ChaCha8Rng;
 /// Sites are opened, and clients are served where they turn up. Some plans leave a scenario infeasible.
 fn sites(seed: u64, is_integer: bool) -> Model {
     let mut random = ChaCha8Rng::seed_from_u64(seed);
-    let (sites, clients, scenarios) = (random.random_range(2..=5), random.random_range(2..=6), random.random_range(1..=40));
+    let (sites, clients, scenarios) =
+        (random.random_range(2..=5), random.random_range(2..=6), random.random_range(1..=40));
     let mut table = |rows: usize, most: u32| -> Vec<Vec<f64>> {
         (0..rows).map(|_| (0..6).map(|_| f64::from(random.random_range(0..=most))).collect()).collect()
     };
@@ -39,7 +40,8 @@ fn sites(seed: u64, is_integer: bool) -> Model {
 
 #[test]
 fn linear_blocks_under_every_setting() {
-    let linear = |seed: u64| random::model(seed, Shape { linking: true, coupling: false, continuous: true, ..Shape::of(seed) });
+    let linear =
+        |seed: u64| random::model(seed, Shape { linking: true, coupling: false, continuous: true, ..Shape::of(seed) });
     for benders in [Benders::default(), Benders::default().groups(1), Benders::default().stabilized(false)] {
         random::agree(benders, 150, linear);
     }

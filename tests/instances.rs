@@ -149,7 +149,16 @@ fn bundle_on_flows_and_on_detected_blocks() {
 }
 
 const LINEAR_RECOURSE: [&str; 10] = [
-    "smps/lands", "smps/airl", "smps/4node-16", "smps/env", "smps/sgpf", "smps/assets", "smps/chem", "smps/stocfor", "smps/pltexp", "smps/stormG2_27",
+    "smps/lands",
+    "smps/airl",
+    "smps/4node-16",
+    "smps/env",
+    "smps/sgpf",
+    "smps/assets",
+    "smps/chem",
+    "smps/stocfor",
+    "smps/pltexp",
+    "smps/stormG2_27",
 ];
 
 #[test]
@@ -175,6 +184,10 @@ fn a_sample_of_a_vast_distribution() {
 #[test]
 #[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
 fn auto() {
-    solves("auto", 1e-4, &["formats/", "mip/noswot", "mip/cap41", "mip/bell5", "mip/gt2", "mip/p0548", "smps/sizes3", "tree/"]);
+    solves(
+        "auto",
+        1e-4,
+        &["formats/", "mip/noswot", "mip/cap41", "mip/bell5", "mip/gt2", "mip/p0548", "smps/sizes3", "tree/"],
+    );
     solves("auto", 1e-4, &LINEAR_RECOURSE);
 }

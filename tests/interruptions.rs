@@ -41,7 +41,8 @@ fn a_search_that_is_stopped_after_every_node_reaches_the_optimum() {
         for name in ON_THE_TREE.iter().filter(|name| blockwise::backend(name).unwrap().accepts(&model).is_ok()) {
             let folder = folder(&[]);
             let path = folder.path().join("search");
-            let step = |_| solve(&model, name, Options::default().checkpoint(&path).resume(&path).node_limit(1)).unwrap();
+            let step =
+                |_| solve(&model, name, Options::default().checkpoint(&path).resume(&path).node_limit(1)).unwrap();
             let last = (0..2000).map(step).find(|solution| solution.status() != Status::NodeLimit).unwrap();
             assert_agree(&last, &exact(&model), 1e-6, &format!("{name} on model {at}"));
         }
@@ -59,7 +60,10 @@ fn a_cancelled_search_goes_on_under_auto() {
                 cancel.cancel();
             }
         });
-        assert_eq!(model.solve_with(blockwise::backend(name).unwrap(), &options).unwrap().status(), Status::Interrupted);
+        assert_eq!(
+            model.solve_with(blockwise::backend(name).unwrap(), &options).unwrap().status(),
+            Status::Interrupted
+        );
         let resumed = solve(&model, "auto", Options::default().resume(&path)).unwrap();
         assert_agree(&resumed, &optimum, 1e-6, name);
         assert_eq!(resumed.backend(), *name);
@@ -70,7 +74,10 @@ fn a_cancelled_search_goes_on_under_auto() {
 fn checkpoints_of_version_1_open() {
     for name in ON_THE_TREE {
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/checkpoints/v1-{name}.ckpt"));
-        if std::env::var_os("WRITE_FIXTURES").is_some() { let _ = std::fs::remove_file(&path); solve(&parity(), name, Options::default().checkpoint(&path).node_limit(2)).unwrap(); }
+        if std::env::var_os("WRITE_FIXTURES").is_some() {
+            let _ = std::fs::remove_file(&path);
+            solve(&parity(), name, Options::default().checkpoint(&path).node_limit(2)).unwrap();
+        }
         let opened = solve(&parity(), name, Options::default().resume(&path).node_limit(0)).unwrap();
         assert_eq!((opened.status(), opened.nodes()), (Status::NodeLimit, 2), "{name}");
         assert_agree(&solve(&parity(), name, Options::default().resume(&path)).unwrap(), &exact(&parity()), 1e-6, name);
@@ -97,12 +104,15 @@ fn a_damaged_or_foreign_checkpoint_is_refused_and_left_as_it_is() {
         refuses(&whole[..at], &model, "pscg", "damaged");
     }
     std::fs::write(&path, "my notes").unwrap();
-    assert!(solve(&model, "pscg", Options::default().checkpoint(&path)).unwrap_err().to_string().contains("overwritten"));
+    assert!(
+        solve(&model, "pscg", Options::default().checkpoint(&path)).unwrap_err().to_string().contains("overwritten")
+    );
 }
 
 #[test]
 fn a_closure_that_panics_gives_an_error_with_its_block() {
-    let backend = ColumnGeneration::default().with_pricing(|asked| if asked.block() == 1 { panic!("no route") } else { Priced::Pass });
+    let backend = ColumnGeneration::default()
+        .with_pricing(|asked| if asked.block() == 1 { panic!("no route") } else { Priced::Pass });
     let message = random::assignment(1, 3, 6).solve(backend).unwrap_err().to_string();
     assert!(message.contains("machine[1]") && message.contains("no route"), "{message}");
 }
@@ -113,8 +123,12 @@ fn models_are_solved_at_once_from_several_threads() {
         for (name, threads) in blockwise::BACKENDS.iter().zip([1, 2, 3].into_iter().cycle()) {
             scope.spawn(move || {
                 for seed in 0..16 {
-                    let model = random::model(seed, Shape { linking: true, continuous: *name == "benders", ..Shape::default() });
-                    let solution = model.solve_with(blockwise::backend(name).unwrap(), &Options::default().threads(threads));
+                    let model = random::model(
+                        seed,
+                        Shape { linking: true, continuous: *name == "benders", ..Shape::default() },
+                    );
+                    let solution =
+                        model.solve_with(blockwise::backend(name).unwrap(), &Options::default().threads(threads));
                     assert_agree(&solution.unwrap(), &exact(&model), 1e-4, name);
                 }
             });

@@ -55,7 +55,8 @@ fn every_backend_agrees_with_one_process() {
     let seeds = 0..std::env::var("BLOCKWISE_SEEDS").map_or(48, |count| count.parse().unwrap());
     let shaped = seeds.map(|seed| random::model(seed, Shape { convex: seed % 6 == 5, ..Shape::of(seed) }));
     for (at, model) in shaped.chain([random::capacity_plan(1, 12), random::assignment(2, 4, 14)]).enumerate() {
-        for name in blockwise::BACKENDS.iter().filter(|name| blockwise::backend(name).unwrap().accepts(&model).is_ok()) {
+        for name in blockwise::BACKENDS.iter().filter(|name| blockwise::backend(name).unwrap().accepts(&model).is_ok())
+        {
             if model.variables().len() > 100 && *name != "pscg" {
                 continue;
             }
@@ -86,7 +87,8 @@ fn a_signal_to_one_rank_stops_all() {
 
 #[test]
 fn an_error_on_one_rank_reaches_all() {
-    let backend = ColumnGeneration::default().with_pricing(|asked| if asked.block() == 1 { panic!("no route") } else { Priced::Pass });
+    let backend = ColumnGeneration::default()
+        .with_pricing(|asked| if asked.block() == 1 { panic!("no route") } else { Priced::Pass });
     let model = random::assignment(1, 3, 6);
     let messages = on_ranks(2, |_, options| model.solve_with(&backend, &options).unwrap_err().to_string());
     assert!(messages.iter().all(|message| message.contains("machine[1]")), "{} gave {messages:?}", backend.name());
@@ -99,11 +101,15 @@ fn a_checkpoint_goes_on_with_another_number_of_ranks() {
         let path = folder.path().join("search");
         let step = |size: usize| {
             let solve = |_, options: Options| {
-                model.solve_with(blockwise::backend(name).unwrap(), &options.checkpoint(&path).resume(&path).node_limit(1))
+                model.solve_with(
+                    blockwise::backend(name).unwrap(),
+                    &options.checkpoint(&path).resume(&path).node_limit(1),
+                )
             };
             on_ranks(size, solve).remove(0).unwrap()
         };
-        let last = [3, 1, 2, 4].into_iter().cycle().map(step).find(|solution| solution.status() != Status::NodeLimit).unwrap();
+        let last =
+            [3, 1, 2, 4].into_iter().cycle().map(step).find(|solution| solution.status() != Status::NodeLimit).unwrap();
         assert!(last.nodes() > 1, "{name}");
         assert_agree(&last, &exact(&model), 1e-6, name);
     }

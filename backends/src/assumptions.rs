@@ -20,7 +20,9 @@ fn one_row(cost: f64, coefficient: f64, limits: Interval, bounds: Interval) -> (
 fn knapsack(size: usize, threads: usize) -> Highs {
     let mut program = Program::default();
     let weight = |at: usize| (1000 + at * at * 37 % 991) as f64;
-    (0..size).for_each(|at| _ = program.add_variable(-weight(at) - (at * 53 % 97) as f64, Interval::between(0.0, 1.0), Kind::Integer));
+    (0..size).for_each(|at| {
+        _ = program.add_variable(-weight(at) - (at * 53 % 97) as f64, Interval::between(0.0, 1.0), Kind::Integer)
+    });
     program.add_row(Interval::at_most(700.0 * size as f64 + 0.5), (0..size).map(|at| (at, weight(at))));
     let mut highs = Highs::new(&program, threads).unwrap();
     highs.set_costs(&program.costs, 1e6).unwrap();
@@ -54,7 +56,8 @@ fn statuses_infinity_and_tiny_coefficients_in_highs() {
 fn no_bound_that_highs_reports_passes_the_optimum() {
     for size in [5, 30, 60, 120] {
         let (mut highs, mut highest) = (knapsack(size, 1), f64::NEG_INFINITY);
-        let outcome = highs.run_reporting(&Limits::default(), &mut |report| highest = highest.max(report.bound)).unwrap();
+        let outcome =
+            highs.run_reporting(&Limits::default(), &mut |report| highest = highest.max(report.bound)).unwrap();
         assert!(outcome == Outcome::Optimal && highest <= highs.bound(outcome) + 1e-6, "{size}");
     }
 }

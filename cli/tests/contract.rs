@@ -118,7 +118,12 @@ fn progress_is_plain_when_piped_and_absent_when_quiet() {
 
 #[test]
 fn the_command_describes_itself() {
-    for (line, part) in [("backends", "--set branching=improved"), ("completions bash", "--checkpoint"), ("--help", "Examples"), ("--version", env!("CARGO_PKG_VERSION"))] {
+    for (line, part) in [
+        ("backends", "--set branching=improved"),
+        ("completions bash", "--checkpoint"),
+        ("--help", "Examples"),
+        ("--version", env!("CARGO_PKG_VERSION")),
+    ] {
         assert!(run(folder().path(), line).1.contains(part), "{line}");
     }
 }
@@ -132,14 +137,20 @@ fn compare_runs_each_backend_and_keeps_names_as_text() {
     assert!(runs.len() == 5 && runs.iter().all(|run| run["objective"].as_f64() == Some(12.0)), "{result}");
     assert_eq!(result["refused"][0]["backend"], "benders");
     let page = std::fs::read_to_string(folder.path().join("m.html")).unwrap();
-    assert!(page.contains("&lt;b&gt;&amp;&quot;.lp") && !["<b>", "<script", "src=", "href="].iter().any(|part| page.contains(part)));
+    assert!(
+        page.contains("&lt;b&gt;&amp;&quot;.lp")
+            && !["<b>", "<script", "src=", "href="].iter().any(|part| page.contains(part))
+    );
 }
 
 #[test]
 fn a_sampled_plan_is_solved_evaluated_and_valued() {
     let folder = folder();
     let files = [
-        ("s.cor", "NAME\nROWS\n N cost\n G meet\nCOLUMNS\n x cost 1 meet 1\n =y cost 2 meet 1\nRHS\n RHS meet 5\nENDATA"),
+        (
+            "s.cor",
+            "NAME\nROWS\n N cost\n G meet\nCOLUMNS\n x cost 1 meet 1\n =y cost 2 meet 1\nRHS\n RHS meet 5\nENDATA",
+        ),
         ("s.tim", "TIME\nPERIODS\n x cost P1\n =y meet P2\nENDATA"),
         ("s.sto", "STOCH\nINDEP UNIFORM\n RHS meet 2 P2 8\nENDATA"),
     ];

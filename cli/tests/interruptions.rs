@@ -11,7 +11,13 @@ use std::time::Duration;
 use common::{BINARY, assert_same_optimum, json, parity, run, signal, wait_for};
 
 fn start(folder: &Path, line: &str) -> Child {
-    Command::new(BINARY).current_dir(folder).args(line.split(' ')).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap()
+    Command::new(BINARY)
+        .current_dir(folder)
+        .args(line.split(' '))
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap()
 }
 
 #[test]
@@ -20,13 +26,18 @@ fn a_signal_ends_the_solve_with_its_best_point() {
         let folder = parity(60);
         let odd = (0..120).map(|block| format!("b[{block}].x {}\nb[{block}].odd {}\n", block / 2, block % 2));
         std::fs::write(folder.path().join("start.sol"), odd.collect::<String>()).unwrap();
-        let line = format!("solve m.mps --dec m.dec --backend {backend} --start start.sol --checkpoint m.ckpt --solution m.sol --json");
+        let line = format!(
+            "solve m.mps --dec m.dec --backend {backend} --start start.sol --checkpoint m.ckpt --solution m.sol --json"
+        );
         let child = start(folder.path(), &line);
         wait_for(&folder.path().join("m.ckpt"));
         std::thread::sleep(Duration::from_millis(200));
         signal(name, child.id());
         let output = child.wait_with_output().unwrap();
-        assert!(output.status.success() && String::from_utf8_lossy(&output.stdout).contains("\"interrupted\""), "{backend}");
+        assert!(
+            output.status.success() && String::from_utf8_lossy(&output.stdout).contains("\"interrupted\""),
+            "{backend}"
+        );
         assert_eq!(run(folder.path(), "check m.mps m.sol").0, 0);
     }
 }
@@ -70,7 +81,9 @@ fn files_past_a_limit_are_refused_within_a_gigabyte() {
     let part = std::fs::read(folder.path().join("part.gz")).unwrap();
     create("bomb.lp.gz").write_all(&part.repeat(200)).unwrap();
     create("line.lp.gz").write_all(&part.repeat(17)).unwrap();
-    for (file, cause) in [("vast.mps", "2 GiB"), ("bomb.lp.gz", "2 GiB"), ("line.lp.gz", "256 MiB"), ("arcs.dmx", "limit")] {
+    for (file, cause) in
+        [("vast.mps", "2 GiB"), ("bomb.lp.gz", "2 GiB"), ("line.lp.gz", "256 MiB"), ("arcs.dmx", "limit")]
+    {
         let capped = ["-c", "ulimit -v 1000000 && exec \"$0\" solve \"$1\"", BINARY, file];
         let output = Command::new("sh").current_dir(folder.path()).args(capped).output().unwrap();
         let error = String::from_utf8_lossy(&output.stderr);

@@ -32,7 +32,10 @@ impl Choice {
     }
 
     fn whole(rival: Option<Route>) -> Self {
-        Self { rival: rival.map(|rival| (rival, HEAD_START.0)), ..Self::sure(Route::Whole, "no decomposition is likely to pay") }
+        Self {
+            rival: rival.map(|rival| (rival, HEAD_START.0)),
+            ..Self::sure(Route::Whole, "no decomposition is likely to pay")
+        }
     }
 
     fn against_whole(self, head_start: f64) -> Self {
@@ -60,7 +63,10 @@ fn convex(model: &Model) -> Choice {
         return Choice::sure(Route::Flow(Box::new(flow)), "the model is a quadratic flow");
     }
     match model.decomposition().filter(|blocks| suits_columns(model, blocks)) {
-        Some(blocks) => Choice::sure(Route::Columns(blocks.clone()), "the model is convex, and its blocks are integer or have small images"),
+        Some(blocks) => Choice::sure(
+            Route::Columns(blocks.clone()),
+            "the model is convex, and its blocks are integer or have small images",
+        ),
         None => Choice::sure(Route::Whole, "the model is convex, and no decomposition is likely to pay"),
     }
 }
@@ -76,9 +82,11 @@ fn with_blocks(model: &Model, blocks: &Decomposition) -> Result<Choice> {
             (Route::Benders(stages), count, "only variables link the blocks, and those are linear or the links binary")
         }
         _ if model.is_continuous() => return Ok(Choice::whole((!is_linked).then(|| Route::Columns(blocks.clone())))),
-        _ if blocks.without_master(model)?.coupling_rows().is_empty() => {
-            (Route::Pscg(blocks.clone()), blocks.blocks().len(), "the model has integer blocks that only variables link")
-        }
+        _ if blocks.without_master(model)?.coupling_rows().is_empty() => (
+            Route::Pscg(blocks.clone()),
+            blocks.blocks().len(),
+            "the model has integer blocks that only variables link",
+        ),
         _ if is_linked => return Ok(Choice::whole(Some(Route::Columns(blocks.clone())))),
         _ => {
             let reason = format!("the model has integer variables in {blocks}");
@@ -107,7 +115,9 @@ fn is_convincing(candidate: &Candidate, model: &Model) -> bool {
     let blocks = &candidate.decomposition;
     let is_stochastic = blocks.coupling_rows().is_empty() && blocks.blocks().len() >= MANY_BLOCKS;
     candidate.score >= CONVINCING
-        && (is_stochastic || model.variables().all(is_binary) || 2 * blocks.identical_blocks(model).len() <= blocks.blocks().len())
+        && (is_stochastic
+            || model.variables().all(is_binary)
+            || 2 * blocks.identical_blocks(model).len() <= blocks.blocks().len())
 }
 
 /// The master of a convex model has a row for each coupling row, copy and argument, and should be far smaller than the model.

@@ -69,7 +69,9 @@ impl Backend for Auto {
         }
         run.note(&format!("auto chose {}: {}", choice.favourite.name(), choice.reason));
         match &choice.rival {
-            Some((rival, head_start)) => run.race(|run| choice.favourite.solve(run), *head_start, |run| rival.solve(run)),
+            Some((rival, head_start)) => {
+                run.race(|run| choice.favourite.solve(run), *head_start, |run| rival.solve(run))
+            }
             None => choice.favourite.solve(run),
         }
     }

@@ -326,8 +326,12 @@ fn relaxations_agree_with_highs_and_their_slopes_are_cuts() {
         }
         for ((here, _, cut), (there, optimum, _)) in seen.iter().flat_map(|a| seen.iter().map(move |b| (a, b))) {
             match cut {
-                Relaxation::Solved { bound, .. } if here == there => assert!((bound - optimum).abs() < 1e-6, "seed {seed}"),
-                Relaxation::Solved { bound, slopes, .. } => assert!(bound + slopes[0] * (there - here) < optimum + 1e-6, "seed {seed}"),
+                Relaxation::Solved { bound, .. } if here == there => {
+                    assert!((bound - optimum).abs() < 1e-6, "seed {seed}")
+                }
+                Relaxation::Solved { bound, slopes, .. } => {
+                    assert!(bound + slopes[0] * (there - here) < optimum + 1e-6, "seed {seed}")
+                }
                 Relaxation::Infeasible { excess, slopes } => {
                     assert!(excess + slopes[0] * (there - here) < 1e-6 || *optimum == f64::INFINITY, "seed {seed}")
                 }

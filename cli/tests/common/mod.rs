@@ -12,8 +12,7 @@ pub const BINARY: &str = env!("CARGO_BIN_EXE_blockwise");
 
 /// The exit status, standard output and standard error.
 pub fn run(folder: &Path, line: &str) -> (i32, String, String) {
-    let output =
-        Command::new(BINARY).current_dir(folder).args(line.split(' ')).output().unwrap();
+    let output = Command::new(BINARY).current_dir(folder).args(line.split(' ')).output().unwrap();
     (
         output.status.code().unwrap(),
         String::from_utf8(output.stdout).unwrap(),
@@ -27,10 +26,10 @@ pub fn json(folder: &Path, line: &str) -> Value {
     serde_json::from_str(&out).unwrap()
 }
 
-
 /// A folder with `m.mps` and `m.dec`. Every method needs many nodes, about twice as many for each variable more.
 pub fn parity(variables: usize) -> tempfile::TempDir {
-    let size = |block: usize, at: usize| (3 * block * block * block + 5 * at + block * at * at + block * at / 3 + 1) % 23;
+    let size =
+        |block: usize, at: usize| (3 * block * block * block + 5 * at + block * at * at + block * at / 3 + 1) % 23;
     let model = model! {
         var z[k in 0..variables]: binary;
         block b[i in 0..2 * variables] {
@@ -47,7 +46,10 @@ pub fn parity(variables: usize) -> tempfile::TempDir {
 }
 
 pub fn wait_for(file: &Path) {
-    assert!((0..6000).any(|_| file.exists() || { std::thread::sleep(Duration::from_millis(10)); false }));
+    assert!((0..6000).any(|_| file.exists() || {
+        std::thread::sleep(Duration::from_millis(10));
+        false
+    }));
 }
 
 pub fn signal(name: &str, process: u32) {

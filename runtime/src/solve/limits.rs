@@ -86,7 +86,11 @@ impl Limits {
 
     /// Limits for a last piece of work: these, or if they are reached already, a further 0.3 s.
     pub fn with_grace(&self) -> Self {
-        if self.reached().is_some() && !self.is_outrun() { Self::new(GRACE, &Cancel::default(), None) } else { self.clone() }
+        if self.reached().is_some() && !self.is_outrun() {
+            Self::new(GRACE, &Cancel::default(), None)
+        } else {
+            self.clone()
+        }
     }
 
     /// The time until the limit, which may be infinite.
@@ -116,7 +120,8 @@ impl Limits {
                 }
             }
             if let Some(status) = self.reached()
-                && reached.get_or_insert_with(Instant::now).elapsed().as_secs_f64() > if self.is_outrun() { 0.02 } else { GRACE }
+                && reached.get_or_insert_with(Instant::now).elapsed().as_secs_f64()
+                    > if self.is_outrun() { 0.02 } else { GRACE }
             {
                 return Err(Error::Stopped(status));
             }

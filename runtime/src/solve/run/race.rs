@@ -24,7 +24,8 @@ impl Run {
             return favourite(self);
         }
         let (flags, (hurry, hurried)) = ([Cancel::default(), Cancel::default()], mpsc::channel::<bool>());
-        let options = Options::default().threads(self.threads() / 2).gap(self.options.gap).node_limit(self.nodes_left());
+        let options =
+            Options::default().threads(self.threads() / 2).gap(self.options.gap).node_limit(self.nodes_left());
         let (model, start) = (self.model.clone(), self.point.clone());
         let limits = self.limits.clone().outrun_by(&flags[1]);
         self.limits = self.limits.clone().outrun_by(&flags[0]);
@@ -73,8 +74,10 @@ impl Run {
     }
 
     fn adopt(&mut self, side: Self) {
-        (self.backend, self.blocks, self.trace, self.stopwatch) = (side.backend, side.blocks, side.trace, side.stopwatch);
-        (self.bound, self.root_bound, self.nodes, self.iterations) = (side.bound, side.root_bound, side.nodes, side.iterations);
+        (self.backend, self.blocks, self.trace, self.stopwatch) =
+            (side.backend, side.blocks, side.trace, side.stopwatch);
+        (self.bound, self.root_bound, self.nodes, self.iterations) =
+            (side.bound, side.root_bound, side.nodes, side.iterations);
         (self.duals, self.multipliers, self.explanation) = (side.duals, side.multipliers, side.explanation);
         if side.incumbent <= self.incumbent {
             (self.point, self.incumbent) = (side.point, side.incumbent);
