@@ -1,8 +1,9 @@
 //! A backend from outside the library: the subgradient method on the Lagrangian dual of the coupling rows.
 
 use blockwise::prelude::*;
-use blockwise::toolkit::{Found, Oracle, Program, Query, Round, blocks_of, on_threads, refuse_convex, refuse_semi};
-use blockwise::{Backend, Decomposition, Error, Result, Run, Settings, conformance, settings};
+use blockwise::toolkit::{Found, Oracle, Program, Query, Round, Run, settings};
+use blockwise::toolkit::{blocks_of, on_threads, refuse_convex, refuse_semi};
+use blockwise::{Backend, Decomposition, Error, Result, Settings, conformance};
 
 settings! {
     /// It proves bounds, and finds a point when the blocks' best ones happen to meet the coupling rows.

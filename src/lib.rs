@@ -1,7 +1,13 @@
 #![doc = include_str!("../README.md")]
 
 pub use blockwise_backends::*;
-pub use blockwise_runtime::*;
+pub use blockwise_runtime::{
+    Affine, Argument, Arguments, Backend, Block, BlockTree, Builder, Cancel, Candidate, Constraint, ConvexTerm,
+    Decomposition, Detection, Domain, Error, Event, Family, Function, Interval, Key, Kind, Loaded, Log, Model,
+    Observer, Options, Phase, Progress, Result, Row, Sample, Scope, Sense, Setting, Settings, Solution, SolutionFile,
+    Status, Terms, Var, Variable, Vars, Violation, Warning, detect, model, read, read_decomposition, read_plan,
+    read_sample, write, write_decomposition,
+};
 
 /// What most programs need: `use blockwise::prelude::*`.
 pub mod prelude {

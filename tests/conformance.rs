@@ -35,7 +35,7 @@ impl blockwise::Backend for Boastful {
         Ok(())
     }
 
-    fn solve(&self, run: &mut blockwise::Run) -> blockwise::Result<Status> {
+    fn solve(&self, run: &mut blockwise::toolkit::Run) -> blockwise::Result<Status> {
         run.raise_bound(1e3);
         Ok(Status::Stalled)
     }

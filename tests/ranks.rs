@@ -7,7 +7,8 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
 
 use blockwise::prelude::*;
-use blockwise::{Backend, Cancel, Priced, Ranks};
+use blockwise::toolkit::Ranks;
+use blockwise::{Backend, Cancel, Priced};
 use common::random::{self, Shape};
 use common::{assert_agree, exact};
 

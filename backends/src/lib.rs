@@ -4,55 +4,25 @@
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
 
-#[cfg(test)]
-mod assumptions;
-mod auto;
-mod benders;
-mod bundle;
-mod clarabel;
-#[cfg(feature = "mpi")]
-mod cluster;
-mod colgen;
-mod compare;
+mod analysis;
 pub mod conformance;
-mod conic;
-mod convex;
-mod highs;
-mod hull;
-mod intake;
-mod lp;
-mod monolithic;
-mod mv;
+mod engine;
+mod methods;
 mod oracle;
-mod planning;
-mod program;
-mod pscg;
-mod pseudocosts;
-mod registry;
-mod relaxation;
-mod round;
-mod search;
-mod separable;
-mod stabilizer;
+mod solvers;
 pub mod toolkit;
-mod unbounded;
 
-pub use auto::Auto;
-pub use benders::Benders;
-pub use bundle::Bundle;
+pub use analysis::{Comparison, Evaluation, Information, compare, evaluate, information};
 #[cfg(feature = "mpi")]
-pub use cluster::Mpi;
-pub use colgen::ColumnGeneration;
-pub use compare::{Comparison, compare};
-pub use convex::{PricingRule, Restriction};
-pub use monolithic::Monolithic;
+pub use engine::cluster::Mpi;
+pub use engine::convex::{PricingRule, Restriction};
+pub use engine::relaxation::{Priced, Pricing};
+pub use engine::stabilizer::{LevelRule, Stabilization};
+pub use methods::{
+    Auto, BACKENDS, Benders, Branching, Bundle, ColumnGeneration, Configurable, Monolithic, MvLagrangian, PenaltyRule,
+    ProductFamily, Pscg, backend,
+};
 #[cfg(feature = "mpi")]
 pub use mpi;
-pub use mv::{MvLagrangian, ProductFamily};
-pub use planning::{Evaluation, Information, evaluate, information};
-pub use pscg::{Branching, PenaltyRule, Pscg};
-pub use registry::{BACKENDS, Configurable, backend};
-pub use relaxation::{Priced, Pricing};
-pub use stabilizer::{LevelRule, Stabilization};
 
-use intake::{blocks_of, refuse_convex, refuse_semi};
+use engine::intake::{blocks_of, refuse_convex, refuse_semi};

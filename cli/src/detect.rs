@@ -7,7 +7,7 @@ use crate::arguments::Detect;
 use crate::console;
 
 pub fn run(arguments: &Detect) -> Result<()> {
-    arguments.write_dec.iter().chain(&arguments.svg).try_for_each(blockwise::check_writable)?;
+    arguments.write_dec.iter().chain(&arguments.svg).try_for_each(blockwise_runtime::check_writable)?;
     let model = arguments.source.read()?;
     let detection = blockwise::detect(&model);
     let whole;
@@ -22,7 +22,7 @@ pub fn run(arguments: &Detect) -> Result<()> {
         blockwise::write_decomposition(path, &model, shown)?;
     }
     if let Some(path) = &arguments.svg {
-        blockwise::write_whole(path, |out| out.write_all(shown.to_svg(&model).as_bytes()))?;
+        blockwise_runtime::write_whole(path, |out| out.write_all(shown.to_svg(&model).as_bytes()))?;
     }
     if !arguments.json {
         return console::result(table(&model, &detection));

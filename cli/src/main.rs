@@ -40,7 +40,7 @@ fn run(command: Command, job: &Job) -> Result<ExitCode> {
         Command::Evaluate(arguments) => planning::evaluate(&arguments)?,
         Command::Value(arguments) => planning::value(&arguments)?,
         Command::Convert { source, output } => {
-            blockwise::check_writable(&output)?;
+            blockwise_runtime::check_writable(&output)?;
             console::warn(&blockwise::write(output, &source.read()?)?);
         }
         Command::Check { source, solution } => return check::run(&source, &solution),

@@ -14,7 +14,7 @@ pub fn solve(arguments: &Solve, job: &Job) -> Result<()> {
     for (key, value) in &shared.set {
         backend.set(key, value).map_err(|error| if arguments.backend == "auto" { homeless(key) } else { error })?;
     }
-    arguments.stages.iter().filter(|_| job.is_first).try_for_each(blockwise::check_writable)?;
+    arguments.stages.iter().filter(|_| job.is_first).try_for_each(blockwise_runtime::check_writable)?;
     let (model, options, read_seconds) = prepare(shared, job)?;
     if arguments.stages.is_some() && model.decomposition().is_none_or(|blocks| blocks.scopes().is_empty()) {
         return Err(Error::Setting("`--stages` needs an SMPS model, without `--dec`".into()));
@@ -44,8 +44,8 @@ pub fn compare(arguments: &Compare, job: &Job) -> Result<ExitCode> {
         holders.peek().ok_or_else(|| homeless(key))?;
         holders.try_for_each(|backend| backend.set(key, value))?;
     }
-    arguments.html.iter().filter(|_| job.is_first).try_for_each(blockwise::check_writable)?;
-    arguments.svg.iter().filter(|_| job.is_first).try_for_each(blockwise::check_writable)?;
+    arguments.html.iter().filter(|_| job.is_first).try_for_each(blockwise_runtime::check_writable)?;
+    arguments.svg.iter().filter(|_| job.is_first).try_for_each(blockwise_runtime::check_writable)?;
     let (model, options, read_seconds) = prepare(shared, job)?;
     let backends: Vec<&dyn Backend> = backends.iter().map(|backend| backend as &dyn Backend).collect();
     let table = blockwise::compare(&model, &backends, &options)?;
@@ -55,7 +55,8 @@ pub fn compare(arguments: &Compare, job: &Job) -> Result<ExitCode> {
     let title = shared.input.source.file.file_name().unwrap_or_default().to_string_lossy();
     let page = arguments.html.iter().map(|path| (path, table.to_html(&title)));
     let mut files = page.chain(arguments.svg.iter().map(|path| (path, table.to_svg())));
-    let written = files.try_for_each(|(path, text)| blockwise::write_whole(path, |out| out.write_all(text.as_bytes())));
+    let written =
+        files.try_for_each(|(path, text)| blockwise_runtime::write_whole(path, |out| out.write_all(text.as_bytes())));
     let written = write(table.best(), shared).and(written);
     console::result(if shared.json { table.to_json(read_seconds) } else { table.to_string() }).and(written)?;
     let has_failed = table.runs().iter().any(|run| matches!(run.1, Err(Error::Solver(_))));
@@ -69,7 +70,7 @@ pub fn compare(arguments: &Compare, job: &Job) -> Result<ExitCode> {
 /// Checks all that can be checked before the solve. Also returns the seconds of reading.
 fn prepare(shared: &Shared, job: &Job) -> Result<(Model, Options, f64)> {
     let mut options = job.spread(shared.stopping.options()?)?;
-    shared.solution.iter().filter(|_| job.is_first).try_for_each(blockwise::check_writable)?;
+    shared.solution.iter().filter(|_| job.is_first).try_for_each(blockwise_runtime::check_writable)?;
     let start = Instant::now();
     let model = shared.input.read()?;
     let read_seconds = start.elapsed().as_secs_f64();

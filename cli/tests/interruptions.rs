@@ -77,7 +77,7 @@ fn files_past_a_limit_are_refused_within_a_gigabyte() {
     let create = |name: &str| std::fs::File::create(folder.path().join(name)).unwrap();
     create("vast.mps").set_len(3 << 30).unwrap();
     create("arcs.dmx").write_all(b"p min 5 1000000000000\n").unwrap();
-    blockwise::write_whole(folder.path().join("part.gz"), |out| out.write_all(&vec![b'x'; 1 << 24])).unwrap();
+    blockwise_runtime::write_whole(folder.path().join("part.gz"), |out| out.write_all(&vec![b'x'; 1 << 24])).unwrap();
     let part = std::fs::read(folder.path().join("part.gz")).unwrap();
     create("bomb.lp.gz").write_all(&part.repeat(200)).unwrap();
     create("line.lp.gz").write_all(&part.repeat(17)).unwrap();

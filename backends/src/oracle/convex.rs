@@ -3,8 +3,8 @@
 use blockwise_runtime::Result;
 
 use super::{Answer, Found, Query};
-use crate::conic::{Accuracy, ConvexProgram, Curves, Verdict};
-use crate::program::{Program, largest};
+use crate::solvers::conic::{Accuracy, ConvexProgram, Curves, Verdict};
+use crate::solvers::program::{Program, largest};
 
 /// An interior point is moved onto the bounds that it comes this near to, which makes it sparse.
 const NEAR: f64 = 1e-7;

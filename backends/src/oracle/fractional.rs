@@ -7,7 +7,7 @@ use blockwise_runtime::Interval;
 use multiversion::multiversion;
 
 use super::{Answer, Found, Query};
-use crate::program::{Program, dot};
+use crate::solvers::program::{Program, dot};
 
 /// How many variables the sample takes, and how many of them lie between its estimate and each end of the bracket.
 const SAMPLE: (usize, usize) = (1024, 32);

@@ -3,8 +3,8 @@
 use blockwise_runtime::{Error, Interval, Kind, Result};
 
 use super::{Answer, Found, Query};
-use crate::highs::{Highs, Outcome};
-use crate::program::{Program, dot, largest, may_descend, power_of_two};
+use crate::solvers::highs::{Highs, Outcome};
+use crate::solvers::program::{Program, dot, largest, may_descend, power_of_two};
 
 /// The range into which the largest cost is scaled: far above HiGHS's absolute tolerances, and below its limits.
 const COST_RANGE: (f64, f64) = (1e3, 1e9);

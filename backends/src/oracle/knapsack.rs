@@ -9,7 +9,7 @@ use blockwise_runtime::Kind;
 use multiversion::multiversion;
 
 use super::{Answer, Found, Query};
-use crate::program::{Program, dot};
+use crate::solvers::program::{Program, dot};
 
 const MOST_CELLS: usize = 4_000_000;
 

@@ -18,8 +18,8 @@ use std::sync::Arc;
 use blockwise_runtime::{Interval, Limits, Result};
 use serde::{Deserialize, Serialize};
 
-use crate::conic::Curves;
-use crate::program::Program;
+use crate::solvers::conic::Curves;
+use crate::solvers::program::Program;
 use dense::Dense;
 use fractional::Fractional;
 use general::General;

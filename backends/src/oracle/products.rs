@@ -2,7 +2,7 @@
 
 use blockwise_runtime::{Interval, Kind};
 
-use crate::program::Program;
+use crate::solvers::program::Program;
 
 /// The most variables that a state can hold.
 pub const WIDEST_SCOPE: usize = 64;

@@ -8,8 +8,8 @@ use blockwise_runtime::{Error, Interval, Kind, Result};
 
 use super::Query;
 use super::simplex::{self, Basis, End, Matrix};
-use crate::highs::{Highs, Outcome};
-use crate::program::{Program, dot, largest, power_of_two};
+use crate::solvers::highs::{Highs, Outcome};
+use crate::solvers::program::{Program, dot, largest, power_of_two};
 
 /// From this many rows on, HiGHS is faster than the small simplex method.
 const MOST_ROWS: usize = 4000;

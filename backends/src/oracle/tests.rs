@@ -5,7 +5,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::*;
-use crate::program::dot;
+use crate::solvers::program::dot;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Flavour {

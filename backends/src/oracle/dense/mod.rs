@@ -12,7 +12,7 @@ use std::cell::RefCell;
 use blockwise_runtime::{Interval, Kind};
 
 use super::{Answer, Found, Query};
-use crate::program::{Program, dot, power_of_two};
+use crate::solvers::program::{Program, dot, power_of_two};
 use reduce::Reduced;
 use tree::{Pseudocost, Tree};
 

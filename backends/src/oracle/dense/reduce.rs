@@ -4,7 +4,7 @@ use blockwise_runtime::{Interval, Kind};
 
 use super::Scales;
 use super::tableau::FEASIBLE;
-use crate::program::Program;
+use crate::solvers::program::Program;
 
 const MOST_PASSES: usize = 4;
 

@@ -7,7 +7,7 @@ use super::reduce::Part;
 use super::tableau::{Basic, FEASIBLE, Nonbasic, Shared, Tableau, Tolerances, greater};
 use super::{Scales, Trouble};
 use crate::oracle::Query;
-use crate::program::{Program, dot, largest};
+use crate::solvers::program::{Program, dot, largest};
 
 const MOST_DEPTH: usize = 400;
 

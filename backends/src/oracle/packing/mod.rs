@@ -7,7 +7,7 @@ use blockwise_runtime::{Interval, Kind};
 
 use super::products::State;
 use super::{Answer, Found, Query};
-use crate::program::Program;
+use crate::solvers::program::Program;
 use search::{MOST_VERTICES, Search};
 
 /// A call may take this many nodes for each pair of rows, since an LP does better where a few rows hold large cliques.

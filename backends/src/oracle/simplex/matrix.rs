@@ -1,6 +1,6 @@
 //! A block's coefficients, scaled by powers of two, by row and by column.
 
-use crate::program::{Program, power_of_two};
+use crate::solvers::program::{Program, power_of_two};
 
 /// Sparse vectors in one buffer.
 pub struct Vectors {

@@ -12,7 +12,7 @@ use blockwise_runtime::Interval;
 use multiversion::multiversion;
 
 use super::Query;
-use crate::program::{largest, power_of_two};
+use crate::solvers::program::{largest, power_of_two};
 use inverse::Inverse;
 pub use matrix::Matrix;
 

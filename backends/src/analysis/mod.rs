@@ -1,0 +1,7 @@
+//! Questions that take several solves: which backend is best, and what a plan or a forecast is worth.
+
+mod compare;
+mod planning;
+
+pub use compare::{Comparison, compare};
+pub use planning::{Evaluation, Information, evaluate, information};

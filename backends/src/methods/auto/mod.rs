@@ -1,0 +1,78 @@
+//! Chooses a backend from the model's structure, and a rival to run beside it where the choice is in doubt.
+
+mod choice;
+
+use blockwise_runtime::{Backend, Decomposition, Model, Result, Run, Status, settings};
+
+use crate::engine::separable::Separable;
+use crate::methods::benders::Stages;
+use crate::{Benders, Bundle, ColumnGeneration, Monolithic, MvLagrangian, Pscg};
+
+settings! {
+    /// Chooses a backend, and says which and why. Where the choice is in doubt, a second one runs beside it.
+    pub struct Auto {}
+}
+
+/// A backend, with the structure that it is to work on.
+enum Route {
+    Whole,
+    Flow(Box<Separable>),
+    Benders(Stages),
+    Pscg(Decomposition),
+    Columns(Decomposition),
+    Bundle(Decomposition),
+    Products(Decomposition),
+}
+
+impl Route {
+    fn name(&self) -> &'static str {
+        match self {
+            Self::Whole => "monolithic",
+            Self::Flow(_) | Self::Bundle(_) => "bundle",
+            Self::Benders(_) => "benders",
+            Self::Pscg(_) => "pscg",
+            Self::Columns(_) => "colgen",
+            Self::Products(_) => "mv",
+        }
+    }
+
+    fn solve(&self, run: &mut Run) -> Result<Status> {
+        run.announce(self.name(), 1);
+        match self {
+            Self::Whole => Monolithic::default().solve(run),
+            Self::Flow(flow) => Bundle::default().solve_separable(flow, run),
+            Self::Benders(stages) => Benders::default().solve_on(stages, run),
+            Self::Pscg(blocks) => Pscg::default().solve_on(blocks, run),
+            Self::Columns(blocks) => ColumnGeneration::default().solve_on(blocks, None, run),
+            Self::Bundle(blocks) => Bundle::default().solve_on(blocks, run),
+            Self::Products(blocks) => MvLagrangian::default().solve_on(blocks, run),
+        }
+    }
+}
+
+impl Backend for Auto {
+    fn name(&self) -> &str {
+        "auto"
+    }
+
+    fn accepts(&self, model: &Model) -> Result<()> {
+        Monolithic::default().accepts(model)
+    }
+
+    fn solve(&self, run: &mut Run) -> Result<Status> {
+        run.announce(Route::Whole.name(), 1);
+        let choice = choice::choose(run)?;
+        if let Some(name) = run.resumed_backend().filter(|&name| name != choice.favourite.name()) {
+            let backend = crate::backend(name)?;
+            run.note(&format!("auto chose {name}: the checkpoint holds its search"));
+            return backend.solve(run);
+        }
+        run.note(&format!("auto chose {}: {}", choice.favourite.name(), choice.reason));
+        match &choice.rival {
+            Some((rival, head_start)) => {
+                run.race(|run| choice.favourite.solve(run), *head_start, |run| rival.solve(run))
+            }
+            None => choice.favourite.solve(run),
+        }
+    }
+}

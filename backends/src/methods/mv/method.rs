@@ -1,0 +1,110 @@
+//! How the multipliers of a node are found. Products are added at the root, and the nodes below it keep those.
+
+use blockwise_runtime::Result;
+
+use super::glue::Glue;
+use super::rows::Rows;
+use super::seams::Seams;
+use super::sweep;
+use crate::engine::relaxation::{Ascent, Centre, Column, End, Generator, Master, Proximal, Reformulation};
+use crate::engine::search::Visit;
+use crate::engine::stabilizer::Stabilizer;
+
+/// The proximal steps that a sweep's linear multipliers get.
+const STEPS_BEFORE_SWEEP: usize = 5;
+
+/// Points are glued and rows renewed after this many proximal steps.
+const STEPS: usize = 4;
+
+/// The LP takes over once steps promise this share of the gap at best, or after this many renewals.
+const TAIL: f64 = 1e-3;
+const MOST_RENEWALS: usize = 500;
+
+pub struct Products {
+    seams: Seams,
+    rows: Rows,
+    glue: Glue,
+}
+
+impl Ascent for Products {
+    fn raise(&mut self, generator: &mut Generator<'_>, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<End> {
+        generator.is_thorough = visit.depth == 0;
+        if visit.depth == 0
+            && let Some(proximal) = Proximal::start(Stabilizer::PROXIMAL, generator, centre, visit)?
+        {
+            self.ascend(proximal, generator, centre, visit)?;
+        }
+        while !visit.is_over() {
+            let end = generator.generate(centre, visit)?;
+            if end != End::Converged {
+                return Ok(end);
+            }
+            let columns = generator.master.columns.clone();
+            let weighted = || columns.iter().map(|column| (column, column.weight));
+            self.glue.glue(&self.seams, generator, &centre.duals, weighted().collect(), visit)?;
+            let may_grow = visit.depth == 0 && !visit.is_over();
+            if !may_grow || self.rows.renew(&self.seams, weighted(), false, &mut generator.problem, centre) == 0 {
+                return Ok(End::Converged);
+            }
+            self.restock(generator, columns.iter())?;
+        }
+        Ok(End::Closed)
+    }
+}
+
+impl Products {
+    pub fn new(seams: Seams, problem: &Reformulation, glue: Glue) -> Self {
+        Self { rows: Rows::new(&seams, problem), glue, seams }
+    }
+
+    /// Proximal steps with lazy rows, until the gap closes or the steps tail off.
+    fn ascend(
+        &mut self,
+        mut proximal: Proximal,
+        generator: &mut Generator<'_>,
+        centre: &mut Centre,
+        visit: &mut Visit<'_>,
+    ) -> Result<()> {
+        if sweep::applies(&self.seams, &generator.problem) {
+            steps(STEPS_BEFORE_SWEEP, &mut proximal, generator, centre, visit)?;
+            self.glue.glue(&self.seams, generator, &centre.duals, proximal.columns().collect(), visit)?;
+            sweep::close(&self.seams, generator, &centre.duals, visit)?;
+        }
+        for _ in 0..MOST_RENEWALS {
+            steps(STEPS, &mut proximal, generator, centre, visit)?;
+            if visit.is_over() {
+                return Ok(());
+            }
+            self.glue.glue(&self.seams, generator, &centre.duals, proximal.columns().collect(), visit)?;
+            let gap = (visit.target() - centre.bound).min(0.1 * centre.bound.abs() + generator.master.largest_cost());
+            if proximal.stabilizer.predicted > gap {
+                continue;
+            }
+            let added = self.rows.renew(&self.seams, proximal.columns(), true, &mut generator.problem, centre);
+            proximal.reshape(&generator.problem);
+            if added == 0 && proximal.stabilizer.predicted <= TAIL * gap {
+                break;
+            }
+        }
+        self.restock(generator, proximal.columns().map(|(column, _)| column))
+    }
+
+    /// Builds the LP for the present rows, with these columns and the points that were glued last.
+    fn restock<'a>(&self, generator: &mut Generator<'_>, columns: impl Iterator<Item = &'a Column>) -> Result<()> {
+        let problem = &generator.problem;
+        let glued = self.glue.latest().map(|(block, point)| Column::new(problem, block, point.clone(), false));
+        let columns = columns.map(|column| Column::new(problem, column.class, column.values.clone(), column.is_ray));
+        generator.master = Master::new(problem)?;
+        generator.master.add(columns.chain(glued).collect()).map(drop)
+    }
+}
+
+fn steps(
+    count: usize,
+    proximal: &mut Proximal,
+    generator: &mut Generator<'_>,
+    centre: &mut Centre,
+    visit: &mut Visit<'_>,
+) -> Result<()> {
+    (0..count).try_for_each(|_| if visit.is_over() { Ok(()) } else { proximal.step(generator, centre, visit) })
+}

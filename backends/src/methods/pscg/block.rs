@@ -1,0 +1,265 @@
+//! One block: its oracle, its multipliers and its columns.
+
+use blockwise_runtime::{Interval, Limits, Result};
+
+use super::linking::{Draft, Key, Role};
+use crate::engine::hull::{Columns, Hull, minimize};
+use crate::engine::round::in_block;
+use crate::oracle::{Answer, Found, Oracle, Query};
+use crate::solvers::program::{dot, fingerprint};
+
+/// A block's copy of a linking variable.
+#[derive(Clone, Copy)]
+pub struct Link {
+    /// In the block's program.
+    pub local: usize,
+    /// Among all linking variables.
+    pub shared: usize,
+    /// The block's part of the weight of all blocks that hold the variable.
+    pub share: f64,
+    /// Whether the block's own rows hold it. If not, mixing its values hides nothing of the block's own cost.
+    pub is_held: bool,
+}
+
+/// What one pricing has proven: `own cost + prices·x ≥ bound` throughout the box in which it was made.
+#[derive(Clone)]
+pub struct Cut {
+    prices: Vec<f64>,
+    bound: f64,
+}
+
+impl Cut {
+    const NONE: Self = Self { prices: Vec::new(), bound: f64::NEG_INFINITY };
+}
+
+/// What a child starts from.
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+pub struct Warmth {
+    multipliers: Vec<f64>,
+    columns: Columns,
+}
+
+impl Warmth {
+    pub fn bytes(&self) -> usize {
+        size_of::<Self>() + size_of_val(&self.multipliers[..]) + self.columns.bytes()
+    }
+}
+
+pub struct Block {
+    pub key: Key,
+    pub name: String,
+    pub roles: Vec<Role>,
+    pub links: Vec<Link>,
+    /// At the centre of stability.
+    pub multipliers: Vec<f64>,
+    /// The multipliers to price next.
+    pub trial: Vec<f64>,
+    pub hull: Hull,
+    /// The linking values of the best point at the last pricing.
+    pub vertex: Vec<f64>,
+    oracle: Oracle,
+    costs: Vec<f64>,
+    bounds: Vec<Interval>,
+    centre: Vec<f64>,
+    penalties: Vec<f64>,
+    /// The last cut in the node's box.
+    cut: Cut,
+    root_cut: Cut,
+    /// The last point that was found with the linking variables fixed, and its own cost.
+    recourse: Option<(Vec<f64>, f64)>,
+}
+
+impl Block {
+    pub fn new(Draft { key, name, program, roles, .. }: Draft, links: Vec<Link>) -> Self {
+        let zeros = vec![0.0; links.len()];
+        let mut hull = Hull::default();
+        hull.columns = Columns::new(links.len());
+        Self {
+            key,
+            name,
+            roles,
+            multipliers: links.iter().map(|link| link.share * program.costs[link.local]).collect(),
+            trial: zeros.clone(),
+            hull,
+            vertex: zeros.clone(),
+            costs: program.costs.clone(),
+            bounds: program.bounds.clone(),
+            centre: zeros.clone(),
+            penalties: zeros,
+            cut: Cut::NONE,
+            root_cut: Cut::NONE,
+            recourse: None,
+            oracle: Oracle::new(program),
+            links,
+        }
+    }
+
+    pub fn warmth(&self, with_columns: bool) -> Warmth {
+        let mut columns = Columns::new(self.links.len());
+        columns.select(&self.hull.columns, |_, _| with_columns);
+        Warmth { multipliers: self.multipliers.clone(), columns }
+    }
+
+    /// Moves to a node. Of what was known, only the columns inside its box are kept.
+    pub fn enter(&mut self, warmth: &Warmth, bounds: &[Interval]) {
+        self.multipliers.clone_from(&warmth.multipliers);
+        self.trial.clone_from(&warmth.multipliers);
+        self.cut.bound = f64::NEG_INFINITY;
+        self.hull.columns.select(&warmth.columns, |column, values| {
+            let allowed = |link: &Link| {
+                if column.is_ray { bounds[link.shared].directions(f64::INFINITY) } else { bounds[link.shared] }
+            };
+            self.links.iter().zip(values).all(|(link, &value)| allowed(link).distance(value) == 0.0)
+        });
+    }
+
+    /// Keeps the last cut for all later nodes. Call it at the root only.
+    pub fn keep_root_cut(&mut self) {
+        self.root_cut = self.cut.clone();
+    }
+
+    pub fn prepare_sweeps(&mut self, penalties: &[f64]) {
+        self.links.iter().zip(&mut self.penalties).for_each(|(link, own)| *own = link.share * penalties[link.shared]);
+
+        self.hull.prepare(&self.penalties, &self.multipliers);
+    }
+
+    fn take_centre(&mut self, centre: &[f64]) {
+        self.links.iter().zip(&mut self.centre).for_each(|(link, own)| *own = centre[link.shared]);
+    }
+
+    /// Minimises the augmented Lagrangian over the columns, and returns its value.
+    pub fn sweep(&mut self, centre: &[f64]) -> f64 {
+        self.take_centre(centre);
+        minimize(&mut self.hull, &self.centre, &self.multipliers);
+        let penalty: f64 =
+            self.hull.mix.iter().zip(&self.centre).zip(&self.penalties).map(|((x, z), p)| p * (x - z) * (x - z)).sum();
+        self.hull.cost + dot(&self.multipliers, &self.hull.mix) + 0.5 * penalty
+    }
+
+    /// `own_scale × own cost + prices·x` over a box of the linking variables.
+    fn ask(
+        &mut self,
+        own_scale: f64,
+        prices: &[f64],
+        bounds: impl Fn(usize) -> Interval,
+        (cutoff, slack): (f64, f64),
+        limits: &Limits,
+    ) -> Result<Answer> {
+        self.costs.iter_mut().zip(&self.oracle.program().costs).for_each(|(cost, own)| *cost = own_scale * own);
+        for (at, link) in self.links.iter().enumerate() {
+            (self.costs[link.local], self.bounds[link.local]) =
+                (prices.get(at).copied().unwrap_or(0.0), bounds(link.shared));
+        }
+        let query = Query { cutoff, slack, ..Query::new(&self.costs, &self.bounds, limits) };
+        in_block(&self.name, || self.oracle.minimize(&query))
+    }
+
+    fn own_cost(&self, point: &[f64]) -> f64 {
+        let terms = self.roles.iter().zip(&self.oracle.program().costs).zip(point);
+        terms.filter(|((role, _), _)| matches!(role, Role::Own(_))).map(|((_, cost), value)| cost * value).sum()
+    }
+
+    fn store(&mut self, found: &Found) {
+        if let Found::Point(values) | Found::Ray(values) = found {
+            let (cost, is_ray) = (self.own_cost(values), matches!(found, Found::Ray(_)));
+            let integers = values.iter().zip(&self.oracle.program().kinds).filter(|value| value.1.is_integer());
+            let pattern = fingerprint(integers.map(|value| *value.0)) as u32;
+            self.hull.columns.push(cost, is_ray, pattern, self.links.iter().map(|link| values[link.local]));
+        }
+    }
+
+    /// Prices at the trial multipliers inside the box, stores the column, and returns the proven bound.
+    pub fn price(&mut self, bounds: &[Interval], slack: f64, limits: &Limits) -> Result<f64> {
+        let trial = std::mem::take(&mut self.trial);
+        let known = self.hull.columns.cheapest(&trial).map_or(f64::INFINITY, |cheapest| cheapest.1);
+        let mut bound = self.carried_bound(&trial, bounds);
+        if known.is_infinite() || bound < known - 1e-10 * known.abs() {
+            let answer = self.ask(1.0, &trial, |shared| bounds[shared], (known, slack), limits)?;
+            self.store(&answer.found);
+            bound = bound.max(answer.bound);
+        }
+        if bound < f64::INFINITY && !self.hull.columns.has_point() {
+            let answer = self.ask(0.0, &[], |shared| bounds[shared], (f64::INFINITY, 0.0), limits)?;
+            self.store(&answer.found);
+            bound = if answer.bound == f64::INFINITY { answer.bound } else { bound };
+        }
+        if let Some((cheapest, _)) = self.hull.columns.cheapest(&trial) {
+            self.vertex.copy_from_slice(self.hull.columns.values(cheapest));
+        }
+        self.cut.prices.clone_from(&trial);
+        (self.cut.bound, self.trial) = (bound, trial);
+        Ok(bound)
+    }
+
+    /// What the last cut proves at other prices.
+    fn carried_bound(&self, prices: &[f64], bounds: &[Interval]) -> f64 {
+        let changes = self
+            .links
+            .iter()
+            .zip(prices)
+            .zip(&self.cut.prices)
+            .map(|((link, new), old)| (new - old, bounds[link.shared]));
+        let least = changes
+            .filter(|change| change.0 != 0.0)
+            .map(|(change, bounds)| (change * bounds.lower).min(change * bounds.upper));
+        self.cut.bound + least.sum::<f64>()
+    }
+
+    /// The least that `ρ (mix − z)·(x − z)` is in the block, and its scale. If these sum above 0, the blocks cannot agree.
+    pub fn price_disagreement(&mut self, centre: &[f64], bounds: &[Interval], limits: &Limits) -> Result<(f64, f64)> {
+        self.take_centre(centre);
+        let prices: Vec<f64> = self
+            .hull
+            .mix
+            .iter()
+            .zip(&self.centre)
+            .zip(&self.penalties)
+            .map(|((x, z), penalty)| penalty * (x - z))
+            .collect();
+        let answer = self.ask(0.0, &prices, |shared| bounds[shared], (f64::INFINITY, 0.0), limits)?;
+        self.store(&answer.found);
+        // The prices cancel over the blocks only up to the rounding of the centre, which the scale allows for.
+        let scales = prices
+            .iter()
+            .zip(&self.centre)
+            .zip(&self.penalties)
+            .map(|((price, z), penalty)| (price.abs() + 1e-6 * penalty * z.abs()) * z.abs().max(1.0));
+        Ok((answer.bound - dot(&prices, &self.centre), scales.sum()))
+    }
+
+    /// How large its objective is, going by its columns.
+    pub fn objective_size(&self) -> f64 {
+        let sizes = self.hull.columns.iter().map(|(column, values)| column.cost.abs() + dot(&self.trial, values).abs());
+        sizes.fold(0.0, f64::max)
+    }
+
+    /// A bound on the own cost with the linking variables at `point`.
+    pub fn floor(&self, point: &[f64], is_in_node: bool) -> f64 {
+        let at_point = |cut: &Cut| {
+            cut.bound - self.links.iter().zip(&cut.prices).map(|(link, price)| price * point[link.shared]).sum::<f64>()
+        };
+        if is_in_node { at_point(&self.cut).max(at_point(&self.root_cut)) } else { at_point(&self.root_cut) }
+    }
+
+    /// The least own cost with the linking variables at `point`: infinity if there is none, and `cutoff` if it is no less.
+    pub fn respond(&mut self, point: &[f64], cutoff: f64, limits: &Limits) -> Result<f64> {
+        if let Some((values, cost)) = &self.recourse
+            && self.links.iter().all(|link| values[link.local] == point[link.shared])
+        {
+            return Ok(*cost);
+        }
+        let answer = self.ask(1.0, &[], |shared| Interval::exactly(point[shared]), (cutoff, 0.0), limits)?;
+        let Found::Point(values) = answer.found else {
+            return Ok(if answer.bound == f64::INFINITY { answer.bound } else { cutoff });
+        };
+        let cost = self.own_cost(&values);
+        self.recourse = Some((values, cost));
+        Ok(cost)
+    }
+
+    /// The values of the block's variables in the last response that it found.
+    pub fn response(&self) -> &[f64] {
+        self.recourse.as_ref().map_or(&[], |recourse| &recourse.0)
+    }
+}

@@ -1,0 +1,98 @@
+//! Branch-and-bound on the Lagrangian dual of "all blocks agree on the linking variables".
+//!
+//! Block `i` holds a copy `xᵢ` of the linking variables `z` and a share `sᵢ` of each. For multipliers with
+//! `Σ λᵢ = c`, the linking variables' costs, `Σ min { λᵢ·xᵢ + dᵢ·yᵢ }` over the blocks is a bound. It is raised by
+//! SDM-GS-ALM: an augmented Lagrangian method whose subproblems are solved over the columns that pricing has found.
+
+mod block;
+mod branch;
+mod ground;
+mod linking;
+mod master;
+mod method;
+mod parts;
+mod penalty;
+mod primal;
+mod saving;
+mod stopping;
+mod tenders;
+
+use blockwise_runtime::{Backend, Decomposition, Model, Result, Run, Settings, Status, settings};
+
+use crate::engine::relaxation::Stabilized;
+use crate::engine::search::search;
+use crate::engine::stabilizer::Stabilizer;
+use crate::engine::{intake, round};
+use method::Solver;
+
+settings! {
+    /// How [`Pscg`] measures on which linking variable the blocks disagree most.
+    pub enum Branching {
+        /// The dispersion of the vertices that were priced last (Carøe and Schultz).
+        Baseline = "baseline",
+        /// The dispersion of all columns, weighted by their convex multipliers and by each block's fractionality.
+        Improved = "improved",
+    }
+}
+
+settings! {
+    /// How [`Pscg`] changes its penalty from step to step.
+    pub enum PenaltyRule {
+        /// Up after steps that gain what was predicted, down after a run of null steps.
+        Adaptive = "adaptive",
+        /// Kiwiel's rule, which interpolates the last step.
+        Kiwiel = "kiwiel",
+    }
+}
+
+settings! {
+    /// Parallel stabilised column generation inside branch-and-bound. It detects the blocks of a model that has none.
+    ///
+    /// It is made for stochastic MIPs: the first stage may be binary, integer, continuous or mixed.
+    pub struct Pscg {
+        /// How the variable to branch on is chosen.
+        branching: Branching = Branching::Improved;
+        /// How the penalty on disagreement changes from step to step.
+        penalty: PenaltyRule = PenaltyRule::Adaptive;
+        /// Whether to branch also on the sums of linking variables that the blocks' rows hold.
+        tenders: bool = true;
+        /// Whether, below the root, to cut blocks into the parts that only first-stage rows hold together.
+        parts: bool = true;
+        /// The most Gauss-Seidel sweeps over the blocks between two pricing rounds.
+        sweeps: usize = 40, 1..=10_000;
+    }
+}
+
+impl Pscg {
+    pub(crate) fn solve_on(&self, given: &Decomposition, run: &mut Run) -> Result<Status> {
+        run.announce(self.name(), given.blocks().len());
+        if run.model().variables().len() == 0 {
+            return Ok(intake::without_variables(run));
+        }
+        let linked = Some(given.without_master(run.model())?).filter(|blocks| blocks.coupling_rows().is_empty());
+        round::on_threads(run, |run| {
+            // For coupling rows, `z` is the projection of the blocks' activities, as in the shared proximal master.
+            let Some(decomposition) = linked else { return Stabilized(Stabilizer::PROXIMAL).search(self, given, run) };
+            run.announce(self.name(), decomposition.blocks().len());
+            let mut solver = Solver::deal(self, &decomposition, run)?;
+            let root = solver.root();
+            search(&mut solver, root, run)
+        })
+    }
+}
+
+impl Backend for Pscg {
+    fn name(&self) -> &str {
+        "pscg"
+    }
+
+    fn accepts(&self, model: &Model) -> Result<()> {
+        self.validate()?;
+        crate::refuse_convex(self.name(), model)?;
+        crate::refuse_semi(self.name(), model)
+    }
+
+    fn solve(&self, run: &mut Run) -> Result<Status> {
+        self.solve_on(&crate::blocks_of(self.name(), run)?, run)
+    }
+}

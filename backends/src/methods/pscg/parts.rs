@@ -1,0 +1,69 @@
+//! Cuts blocks into the parts that only the shared rows hold together, such as the periods of a scenario.
+//!
+//! The shared rows become one more block. The bound is weaker than that of whole blocks, and branching soon makes up
+//! for it, while a part has few linking variables: it is priced much faster, and needs far fewer columns.
+
+use petgraph::unionfind::UnionFind;
+
+use super::linking::{Draft, Linking, Role};
+use crate::solvers::program::Program;
+
+/// The weight of the block of shared rows, beside that of all others.
+const FIRST_STAGE_WEIGHT: f64 = 0.1;
+
+/// `None` unless most blocks have several parts that are linked.
+pub fn of(linking: &Linking, drafts: &[Draft]) -> Option<Vec<Draft>> {
+    let mut parts: Vec<Draft> = drafts.iter().flat_map(parts).collect();
+    let is_linked = |part: &&Draft| part.roles.iter().any(|role| role.copied().is_some());
+    if linking.total(parts.iter().filter(is_linked).count() as f64 - 2.0 * drafts.len() as f64) < 0.0 {
+        return None;
+    }
+    let weight = FIRST_STAGE_WEIGHT * linking.total(drafts.iter().map(|draft| draft.weight).sum());
+    parts.extend((linking.team.rank() == 0).then(|| Draft {
+        key: (usize::MAX, 0),
+        name: "first stage".into(),
+        weight,
+        program: linking.program.clone(),
+        roles: (0..linking.len()).map(Role::Copy).collect(),
+        is_shared: vec![true; linking.program.limits.len()],
+    }));
+    Some(parts)
+}
+
+fn parts(draft: &Draft) -> Vec<Draft> {
+    let (whole, mut groups) = (&draft.program, UnionFind::<usize>::new(draft.roles.len()));
+    for terms in draft.own_rows() {
+        terms.iter().for_each(|term| _ = groups.union(terms[0].0, term.0));
+    }
+    let is_held = draft.held();
+    let groups = groups.into_labeling();
+    let (mut parts, mut part_of_group) = (Vec::<Draft>::new(), vec![None; groups.len()]);
+    let mut places: Vec<Option<(usize, usize)>> = vec![None; groups.len()];
+    for variable in (0..groups.len()).filter(|&variable| is_held[variable] || draft.roles[variable].copied().is_none())
+    {
+        let part = *part_of_group[groups[variable]].get_or_insert(parts.len());
+        let empty = || Draft {
+            key: (draft.key.0, part),
+            name: draft.name.clone(),
+            weight: draft.weight,
+            program: Program::default(),
+            ..Draft::default()
+        };
+        parts.resize_with(parts.len().max(part + 1), empty);
+        parts[part].roles.push(draft.roles[variable]);
+        places[variable] = Some((
+            part,
+            parts[part].program.add_variable(whole.costs[variable], whole.bounds[variable], whole.kinds[variable]),
+        ));
+    }
+    for ((limits, terms), &is_shared) in whole.rows().zip(&draft.is_shared) {
+        let Some((part, _)) = terms.first().and_then(|first| places[first.0]) else { continue };
+        let placed =
+            terms.iter().map(|&(variable, value)| Some((places[variable].filter(|place| place.0 == part)?.1, value)));
+        if let Some(terms) = placed.collect::<Option<Vec<_>>>() {
+            parts[part].program.add_row(limits, terms);
+            parts[part].is_shared.push(is_shared);
+        }
+    }
+    parts
+}
