@@ -14,3 +14,7 @@ pub mod prelude {
     pub use blockwise_backends::{Auto, Benders, Bundle, ColumnGeneration, Monolithic, MvLagrangian, Pscg};
     pub use blockwise_runtime::{Family, Log, Model, Options, Solution, Status, Var, Vars, model};
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/extending.md")]
+struct Manual;

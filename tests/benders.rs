@@ -3,7 +3,7 @@
 mod common;
 /// The backend's own source, compiled here where only the public API is in reach.
 #[allow(dead_code, unused_imports)]
-#[path = "../backends/src/benders/mod.rs"]
+#[path = "../backends/src/methods/benders/mod.rs"]
 mod outside;
 
 use blockwise::prelude::*;

@@ -101,7 +101,7 @@ fn the_manual_has_every_setting_with_its_default() {
                 format!("| `{}` | `{}` |", setting.name, setting.default),
                 format!("| `{}` | {} |", setting.name, setting.default),
             ];
-            assert!(starts.iter().any(|start| include_str!("../docs/backends.md").contains(start)), "{starts:?}");
+            assert!(starts.iter().any(|start| include_str!("../docs/settings.md").contains(start)), "{starts:?}");
         }
     }
 }

@@ -1,6 +1,8 @@
 //! MPS, LP, decomposition and solution files.
 
 mod common;
+#[path = "common/peer.rs"]
+mod peer;
 
 use blockwise::prelude::*;
 use common::random::{self, Shape};
@@ -275,4 +277,20 @@ fn decomposition_files() {
     ] {
         assert!(with("m.dec", text).unwrap_err().to_string().contains(cause));
     }
+}
+
+#[test]
+fn highs_reads_what_we_write() {
+    let (folder, mut compared) = (common::folder(&[]), 0);
+    for seed in 0..64 {
+        let model = common::random::model(seed, common::random::Shape::of(seed));
+        let Some(optimum) = common::exact(&model).objective() else { continue };
+        for path in ["m.mps", "m.lp"].map(|name| folder.path().join(name)) {
+            blockwise::write(&model, &path).unwrap();
+            let read = peer::highs_reads(&path, true).unwrap();
+            assert!((read - optimum).abs() <= 1e-5 * (1.0 + optimum.abs()), "seed {seed}: {read} for {optimum}");
+            compared += 1;
+        }
+    }
+    assert!(compared > 40);
 }

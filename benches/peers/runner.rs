@@ -1,6 +1,6 @@
 //! Solves one instance, and holds the answer against reference.tsv.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use blockwise::Sense;
@@ -8,10 +8,11 @@ use blockwise::prelude::*;
 
 pub type Failure = Box<dyn std::error::Error>;
 
+#[derive(Clone)]
 pub struct Bench {
     data: PathBuf,
     /// The best known value of each file, and its proven bound.
-    references: HashMap<String, (f64, f64)>,
+    references: BTreeMap<String, (f64, f64)>,
     pub with_peers: bool,
 }
 
@@ -55,6 +56,15 @@ impl Bench {
             Some((fields[0].to_owned(), (best, fields.get(2)?.parse().unwrap_or(best))))
         };
         Ok(Self { references: table.lines().filter_map(entry).collect(), data, with_peers })
+    }
+
+    pub fn alone(&self) -> Self {
+        Self { with_peers: false, ..self.clone() }
+    }
+
+    /// Those that have a value, by name.
+    pub fn files(&self) -> impl Iterator<Item = &String> {
+        self.references.keys()
     }
 
     pub fn path(&self, file: &str) -> PathBuf {

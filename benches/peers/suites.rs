@@ -4,43 +4,31 @@ use crate::common::peak_megabytes;
 use crate::gcg::Gcg;
 use crate::runner::{Bench, Failure, Terms, Timing, geometric_mean, stem};
 
-pub const NAMES: [&str; 6] = ["dcap", "stochastic", "branching", "mip", "tree", "flow"];
+pub const NAMES: [&str; 8] = ["dcap", "benders", "stochastic", "branching", "mip", "tree", "flow", "auto"];
+
+const DCAP: &str = "233_200 233_300 233_500 243_200 243_500 332_200 332_500 342_200 342_500";
+const BENDERS: &str = "sslp_5_25_50 sslp_15_45_5 sslp_10_50_50 4node-1024 stormG2_1000";
+const TREES: &str = "path_15x60_12 tree_15x60_12 path_15x100_20 tree_15x100_20";
+const FLOWS: &str =
+    "netgen-1000-1-0-a-a-ns dense_200x10000 mixed_200x10000 dense_1000x100000 mixed_1000x100000 sparse_5000x40000";
 
 pub fn run(suite: &str, bench: &Bench) -> Result<(), Failure> {
-    let smps =
-        |names: &str, prefix: &str| names.split(' ').map(|name| format!("smps/{prefix}{name}.cor")).collect::<Vec<_>>();
-    let terms = Terms { gap: 1e-4, cap: 300.0, threads: 2 };
+    let files = |start: &str, names: &str, end: &str| -> Vec<String> {
+        names.split(' ').map(|name| format!("{start}{name}.{end}")).collect()
+    };
+    let terms = Terms { gap: 1e-4, cap: 180.0, threads: 2 };
     match suite {
-        "dcap" => beside_whole(
-            bench,
-            &smps("233_200 233_300 233_500 243_200 243_500 332_200 332_500 342_200 342_500", "dcap"),
-            "pscg",
-            terms,
-        ),
-        "stochastic" => beside_whole(
-            bench,
-            &smps("farmer lands chem sizes3 sslp_5_25_50 sslp_15_45_5", ""),
-            "pscg",
-            Terms { cap: 120.0, ..terms },
-        ),
-        "tree" => beside_whole(
-            bench,
-            &["path_15x60_12", "tree_15x60_12", "path_15x100_20", "tree_15x100_20"]
-                .map(|name| format!("tree/stable_{name}.lp.gz")),
-            "mv",
-            Terms { cap: 120.0, ..terms },
-        ),
-        "flow" => beside_whole(
-            bench,
-            &"netgen-1000-1-0-a-a-ns dense_200x10000 mixed_200x10000 dense_1000x100000 mixed_1000x100000 sparse_5000x40000"
-                .split(' ')
-                .map(|name| format!("flow/{name}.dmx"))
-                .collect::<Vec<_>>(),
-            "bundle",
-            Terms { gap: 1e-6, ..terms },
-        ),
+        "dcap" => beside_whole(bench, &files("smps/dcap", DCAP, "cor"), "pscg", terms),
+        "benders" => {
+            beside_whole(bench, &files("smps/", BENDERS, "cor"), "benders", Terms { cap: 120.0, ..terms })?;
+            beside_whole(&bench.alone(), &files("smps/sslp_10_50_", "500 2000", "cor"), "benders", terms)
+        }
+        "stochastic" => beside_whole(bench, &files("smps/", "farmer lands chem sizes3", "cor"), "pscg", terms),
+        "tree" => beside_whole(bench, &files("tree/stable_", TREES, "lp.gz"), "mv", Terms { cap: 60.0, ..terms }),
+        "flow" => beside_whole(bench, &files("flow/", FLOWS, "dmx"), "bundle", Terms { gap: 1e-6, ..terms }),
         "mip" => beside_gcg(bench, Terms { gap: 1e-6, cap: 60.0, ..terms }),
-        _ => branching(bench, &smps("233_500 243_500 332_500 342_500", "dcap"), terms),
+        "auto" => crate::choice::run(bench, terms),
+        _ => branching(bench, &files("smps/dcap", "233_500 243_500 332_500 342_500", "cor"), terms),
     }
 }
 

@@ -1,4 +1,4 @@
-//! The restricted master LP, kept warm in HiGHS, and its pool of columns.
+//! The restricted master LP, kept warm, and its pool of columns.
 //!
 //! Its rows are the reformulation's, then one for each class, then one for each further cell. Its columns are the direct
 //! variables, the artificial ones, and the pool. Artificial columns never have a cost beside the true ones: they are
@@ -9,6 +9,7 @@ use rustc_hash::FxHashSet;
 
 use super::cells::{Cell, Region};
 use super::reformulation::{Entries, Reformulation};
+use crate::solvers::columns::ColumnLp;
 use crate::solvers::highs::{Highs, Outcome};
 use crate::solvers::program::{Program, dot, fingerprint, largest, power_of_two};
 
@@ -51,7 +52,7 @@ impl Column {
 }
 
 pub struct Master {
-    highs: Highs,
+    lp: ColumnLp,
     largest_cost: f64,
     scale: f64,
     direct_costs: Vec<f64>,
@@ -64,8 +65,6 @@ pub struct Master {
     pub columns: Vec<Column>,
     known: FxHashSet<u64>,
     seeks_feasibility: bool,
-    /// Whether the last basis is still feasible, so that the primal simplex method can go on from it.
-    is_primal: bool,
     solves: usize,
     pub objective: f64,
     pub duals: Vec<f64>,
@@ -74,26 +73,23 @@ pub struct Master {
 
 impl Master {
     pub fn new(problem: &Reformulation) -> Result<Self> {
-        let (mut program, region) = (Program::default(), Region::whole(problem));
+        let region = Region::whole(problem);
         let limits: Vec<Interval> =
             problem.limits.iter().copied().chain(region.cells.iter().map(|cells| cells[0].count)).collect();
-        limits.iter().for_each(|&limits| program.add_row(limits, []));
-        let mut highs = Highs::new(&program, 1)?;
-        highs.set("presolve", "off")?;
+        let mut lp = ColumnLp::new(&limits);
         let direct_costs: Vec<f64> = problem.directs.iter().map(|direct| direct.cost).collect();
         let size = problem.classes.iter().map(|class| largest(&class.costs)).fold(largest(&direct_costs), f64::max);
         let scale = if size > 0.0 { power_of_two(size.clamp(COST_RANGE.0, COST_RANGE.1) / size) } else { 1.0 };
-        highs.add_columns(
-            problem.directs.iter().map(|direct| (scale * direct.cost, direct.bounds, direct.entries.clone())),
-        )?;
+        let directs = problem.directs.iter().map(|direct| (scale * direct.cost, direct.bounds, direct.entries.clone()));
+lp.add_columns(directs.collect())?;
         let sides =
             limits.iter().enumerate().flat_map(|(row, limits)| [(row, 1.0, limits.lower), (row, -1.0, limits.upper)]);
         // The last one serves the rows of all cells.
         let artificials: Vec<Entries> =
             sides.filter(|side| side.2.is_finite()).map(|side| vec![(side.0, side.1)]).chain([Vec::new()]).collect();
-        highs.add_columns(artificials.iter().map(|entries| (0.0, Interval::exactly(0.0), entries.clone())))?;
+        lp.add_columns(artificials.iter().map(|entries| (0.0, Interval::exactly(0.0), entries.clone())).collect())?;
         Ok(Self {
-            highs,
+            lp,
             largest_cost: size,
             scale,
             artificials: artificials.len(),
@@ -104,7 +100,6 @@ impl Master {
             columns: Vec::new(),
             known: FxHashSet::default(),
             seeks_feasibility: false,
-            is_primal: false,
             solves: 0,
             objective: f64::INFINITY,
             duals: Vec::new(),
@@ -132,7 +127,7 @@ impl Master {
     /// Moves to another region. Columns outside it stay in the pool, at a weight of 0.
     pub fn enter(&mut self, region: Region) -> Result<()> {
         let (class_rows, first) = (self.base_rows + region.cells.len(), self.first_column());
-        self.highs.truncate_rows(class_rows)?;
+        self.lp.truncate_rows(class_rows)?;
         self.rows = class_rows;
         for (class, cells) in region.cells.iter().enumerate() {
             self.first_cell_rows[class] = self.rows;
@@ -140,10 +135,8 @@ impl Master {
                 let inside =
                     |(_, column): &(usize, &Column)| column.class == class && cell.holds(&column.values, false);
                 let entries = self.columns.iter().enumerate().filter(inside).map(|(at, _)| (first + at, 1.0));
-                self.highs.add_row(
-                    cell.count,
-                    (cell.count.lower > 0.0).then_some((first - 1, 1.0)).into_iter().chain(entries),
-                )?;
+                let artificial = (cell.count.lower > 0.0).then_some((first - 1, 1.0));
+self.lp.add_row(cell.count, &artificial.into_iter().chain(entries).collect::<Vec<_>>())?;
                 self.rows += 1;
             }
         }
@@ -161,8 +154,7 @@ impl Master {
             .columns
             .iter()
             .map(|column| Interval::between(column.fixed, open(column.is_allowed).max(column.fixed)));
-        self.is_primal = false;
-        self.highs
+        self.lp
             .set_bounds(&self.region.directs.iter().copied().chain(artificials).chain(columns).collect::<Vec<_>>())
     }
 
@@ -175,8 +167,8 @@ impl Master {
             .iter()
             .map(|cost| scale * cost)
             .chain(std::iter::repeat_n(f64::from(seeks), self.artificials));
-        self.highs
-            .set_costs(&costs.chain(self.columns.iter().map(|column| scale * column.cost)).collect::<Vec<_>>(), 0.0)?;
+        self.lp
+            .set_costs(&costs.chain(self.columns.iter().map(|column| scale * column.cost)).collect::<Vec<_>>())?;
         self.push_bounds()
     }
 
@@ -219,7 +211,7 @@ impl Master {
             }
         }
         let count = added.len();
-        self.highs.add_columns(added.into_iter()).map(|()| count)
+        self.lp.add_columns(added).map(|()| count)
     }
 
     /// Drops the columns that have gone unused for longest.
@@ -230,32 +222,24 @@ impl Master {
         }
         let mut ages: Vec<usize> = self.columns.iter().map(|column| column.used).collect();
         let oldest_kept = *ages.select_nth_unstable(self.columns.len() - 2 * most / 3).1;
-        let (basic, first) = (self.highs.basic(), self.first_column());
+        let (basic, first) = (self.lp.basic(), self.first_column());
         let stays =
             |(at, column): (usize, &Column)| column.used >= oldest_kept || column.fixed > 0.0 || basic[first + at];
         let kept: Vec<bool> =
             std::iter::repeat_n(true, first).chain(self.columns.iter().enumerate().map(stays)).collect();
         let mut flags = kept[first..].iter();
         self.columns.retain(|column| flags.next() == Some(&true) || !self.known.remove(&column.key()));
-        self.highs.retain_columns(&kept)
+        self.lp.retain_columns(&kept)
     }
 
     pub fn solve(&mut self, limits: &Limits) -> Result<Outcome> {
         self.thin_out()?;
-        // 4 is the primal simplex method, and 1 the dual.
-        self.highs.set("simplex_strategy", if self.is_primal { 4 } else { 1 })?;
-        let mut outcome = self.highs.run(limits)?;
-        if matches!(outcome, Outcome::Failed(_)) {
-            self.highs.reset();
-            self.highs.set("simplex_strategy", 1)?;
-            outcome = self.highs.run(limits)?;
-        }
+        let outcome = self.lp.solve(limits)?;
         self.solves += 1;
-        self.is_primal = outcome == Outcome::Optimal;
         if outcome == Outcome::Optimal {
-            let (values, first, unit) = (self.highs.values(), self.first_column(), self.unit());
-            self.objective = self.highs.bound(outcome) / unit;
-            self.duals = self.highs.duals().iter().map(|dual| dual / unit).collect();
+            let (values, first, unit) = (&self.lp.values, self.first_column(), self.unit());
+            self.objective = self.lp.objective / unit;
+            self.duals = self.lp.duals.iter().map(|dual| dual / unit).collect();
             self.direct_values.copy_from_slice(&values[..self.direct_costs.len()]);
             for (column, &weight) in self.columns.iter_mut().zip(&values[first..]) {
                 column.weight = if weight > 1e-10 { weight } else { 0.0 };

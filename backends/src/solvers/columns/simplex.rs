@@ -1,0 +1,390 @@
+//! The primal and the dual simplex method on `Ax − s = 0`, both with exact steepest edges.
+//!
+//! The dual method reaches a feasible basis under shifted costs, and the primal one an optimal basis, under widened
+//! bounds if it stalls. They take turns until the true costs and bounds hold.
+
+use blockwise_runtime::{Interval, Limits};
+use multiversion::multiversion;
+
+use super::inverse::Inverse;
+use crate::solvers::program::{add_scaled, dot, largest};
+
+/// By how much a value may miss its bounds, and a reduced cost have the wrong sign. The final check allows twice that.
+const TOLERANCE: (f64, f64) = (2e-9, 4e-8);
+
+/// The least pivot, and the least that is taken in an inverse that is built anew.
+const PIVOT: (f64, f64) = (1e-7, 1e-5);
+
+/// The size of the random shifts that break ties: in bounds, and in costs as a share of the largest dual.
+const SHIFT: (f64, f64) = (1e-6, 1e-7);
+
+/// Bounds are widened after this many pivots in a row without a step.
+const MOST_STALLS: usize = 20;
+
+/// The inverse is built anew after this many pivots for each row.
+const LIFETIME: usize = 20;
+
+pub struct Variable {
+    pub cost: f64,
+    pub bounds: Interval,
+    pub entries: Vec<(usize, f64)>,
+    pub is_basic: bool,
+    pub value: f64,
+    reduced: f64,
+    /// The squared length of its edge, or 0 until that is needed.
+    edge: f64,
+    /// By how much its bounds are widened.
+    room: f64,
+}
+
+impl Variable {
+    pub fn new(cost: f64, bounds: Interval, entries: Vec<(usize, f64)>) -> Self {
+        Self { cost, bounds, entries, is_basic: false, value: 0.0, reduced: 0.0, edge: 0.0, room: 0.0 }
+    }
+
+    #[inline(always)]
+    fn times(&self, row: &[f64]) -> f64 {
+        self.entries.iter().map(|&(at, entry)| entry * row[at]).sum()
+    }
+
+    /// Whether it is free to rise, if `direction` is positive, or else to fall.
+    #[inline(always)]
+    fn can_move(&self, direction: f64) -> bool {
+        if direction > 0.0 { self.value < self.bounds.upper } else { self.value > self.bounds.lower }
+    }
+
+    /// Its bound in a direction, as widened.
+    #[inline(always)]
+    fn end(&self, direction: f64) -> f64 {
+        if direction > 0.0 { self.bounds.upper + self.room } else { self.bounds.lower - self.room }
+    }
+}
+
+#[derive(Default)]
+pub struct Simplex {
+    pub rows: usize,
+    /// The rows' slacks, and then the columns.
+    pub variables: Vec<Variable>,
+    pub duals: Vec<f64>,
+    /// The basic variable of each row. It is empty while the inverse is out of date.
+    heads: Vec<usize>,
+    inverse: Inverse,
+    age: usize,
+    /// The variables that are neither basic nor fixed.
+    open: Vec<usize>,
+    column: Vec<f64>,
+    row: Vec<f64>,
+    work: Vec<f64>,
+    seed: u64,
+}
+
+/// Whether the rows can hold.
+#[multiversion(targets("x86_64+avx+avx2"))]
+fn optimize(simplex: &mut Simplex, limits: &Limits) -> Option<bool> {
+    for turn in 0..8 {
+        if simplex.heads.len() != simplex.rows || simplex.age > LIFETIME * simplex.rows {
+            simplex.factor();
+        }
+        let is_accurate = simplex.place() & simplex.price();
+        let is_feasible = |&head: &usize| {
+            let own = &simplex.variables[head];
+            own.bounds.distance(own.value) <= 2.0 * TOLERANCE.0
+        };
+        if !is_accurate {
+            (simplex.age > 0).then_some(())?;
+            simplex.heads.clear();
+        } else if !simplex.heads.iter().all(is_feasible) {
+            if !simplex.dual(limits)? {
+                return Some(false);
+            }
+            simplex.price();
+            simplex.primal(limits)?;
+        } else if simplex.primal(limits)? == 0 || turn == 7 {
+            return (turn < 7).then_some(true);
+        }
+    }
+    None
+}
+
+impl Simplex {
+    pub fn columns(&self) -> &[Variable] {
+        &self.variables[self.rows..]
+    }
+
+    pub fn columns_mut(&mut self) -> &mut [Variable] {
+        &mut self.variables[self.rows..]
+    }
+
+    pub fn retain_columns(&mut self, kept: &[bool]) {
+        let stays: Vec<bool> = std::iter::repeat_n(true, self.rows).chain(kept.iter().copied()).collect();
+        let places: Vec<usize> =
+            stays.iter().scan(0, |next, &stays| Some(std::mem::replace(next, *next + usize::from(stays)))).collect();
+        self.heads.iter_mut().for_each(|head| *head = places[*head]);
+        let mut stays = stays.into_iter();
+        self.variables.retain(|_| stays.next() == Some(true));
+    }
+
+    pub fn add_row(&mut self, limits: Interval, terms: &[(usize, f64)]) {
+        let row = self.rows;
+        terms.iter().for_each(|&(column, entry)| self.columns_mut()[column].entries.push((row, entry)));
+        self.variables.insert(row, Variable { is_basic: true, ..Variable::new(0.0, limits, vec![(row, -1.0)]) });
+        self.rows += 1;
+        self.heads.clear();
+    }
+
+    pub fn truncate_rows(&mut self, kept: usize) {
+        if kept < self.rows {
+            self.variables.drain(kept..self.rows);
+            self.variables.iter_mut().for_each(|variable| variable.entries.retain(|entry| entry.0 < kept));
+            self.rows = kept;
+            self.heads.clear();
+        }
+    }
+
+    /// Whether the rows can hold. `None` if it is stopped, loses accuracy, or finds no end to an edge.
+    pub fn solve(&mut self, limits: &Limits) -> Option<bool> {
+        limits.reached().is_none().then(|| optimize(self, limits))?
+    }
+
+    /// Inverts the basis. A column that depends on the others gives way to a slack.
+    #[inline(always)]
+    fn factor(&mut self) {
+        (self.inverse, self.heads, self.age) = (Inverse::of_slacks(self.rows), (0..self.rows).collect(), 0);
+        for at in self.rows..self.variables.len() {
+            if std::mem::take(&mut self.variables[at].is_basic) {
+                self.inverse.solve(&self.variables[at].entries, &mut self.column);
+                let free = (0..self.rows).filter(|&row| self.heads[row] == row && !self.variables[row].is_basic);
+                let best = free.max_by(|&a, &b| self.column[a].abs().total_cmp(&self.column[b].abs()));
+                if let Some(row) = best.filter(|&row| self.column[row].abs() > PIVOT.1) {
+                    self.inverse.replace(row, &self.column);
+                    self.heads[row] = at;
+                }
+            }
+        }
+        self.heads.iter().for_each(|&head| self.variables[head].is_basic = true);
+    }
+
+    /// Puts the other variables on their true bounds, and solves for the basic ones. False if the rows do not hold then.
+    #[inline(always)]
+    fn place(&mut self) -> bool {
+        self.open.clear();
+        for (at, own) in self.variables.iter_mut().enumerate() {
+            let Interval { lower, upper } = own.bounds;
+            (own.room, own.edge) = (0.0, 0.0);
+            if !own.is_basic {
+                let nearest = if own.value - lower <= upper - own.value { lower } else { upper };
+                own.value = if nearest.is_finite() { nearest } else { 0.0 };
+                self.open.extend((lower < upper).then_some(at));
+            }
+        }
+        for _ in 0..3 {
+            let (mut misses, mut sizes) = (vec![0.0; self.rows], vec![0.0; self.rows]);
+            for own in self.variables.iter().filter(|own| own.value != 0.0) {
+                for &(row, entry) in &own.entries {
+                    misses[row] -= entry * own.value;
+                    sizes[row] += (entry * own.value).abs();
+                }
+            }
+            if misses.iter().zip(sizes).all(|(miss, size)| miss.abs() <= 1e-12 + 1e-14 * size) {
+                return true;
+            }
+            let misses: Vec<(usize, f64)> = misses.into_iter().enumerate().filter(|own| own.1 != 0.0).collect();
+            self.inverse.solve(&misses, &mut self.column);
+            self.advance(-1.0);
+        }
+        false
+    }
+
+    /// Solves for the duals and the reduced costs. False if those of the basic variables are not 0.
+    #[inline(always)]
+    fn price(&mut self) -> bool {
+        self.duals.clear();
+        self.duals.resize(self.rows, 0.0);
+        let mut is_accurate = false;
+        for _ in 0..3 {
+            self.row.clear();
+            let basic = self.heads.iter().map(|&head| &self.variables[head]);
+            self.row.extend(basic.map(|own| own.cost - own.times(&self.duals)));
+            is_accurate = largest(&self.row) <= 0.05 * TOLERANCE.1 + 1e-14 * largest(&self.duals);
+            if is_accurate {
+                break;
+            }
+            self.inverse.solve_transposed(&self.row, &mut self.work);
+            add_scaled(&mut self.duals, 1.0, &self.work);
+        }
+        for &at in &self.open {
+            let own = &mut self.variables[at];
+            own.reduced = own.cost - own.times(&self.duals);
+        }
+        is_accurate
+    }
+
+    /// Moves the basic variables as the one of `column` rises by `step`.
+    #[inline(always)]
+    fn advance(&mut self, step: f64) {
+        self.heads.iter().zip(&self.column).for_each(|(&head, entry)| self.variables[head].value -= step * entry);
+    }
+
+    /// Lets the open variable at `place` enter in `row`. The one that leaves takes this reduced cost and edge.
+    #[inline(always)]
+    fn exchange(&mut self, row: usize, place: usize, (reduced, edge): (f64, f64)) {
+        let entering = self.open.swap_remove(place);
+        let leaving = std::mem::replace(&mut self.heads[row], entering);
+        self.variables[entering].is_basic = true;
+        let own = &mut self.variables[leaving];
+        (own.is_basic, own.reduced, own.edge) = (false, reduced, edge);
+        self.open.extend((own.bounds.lower < own.bounds.upper).then_some(leaving));
+        self.inverse.replace(row, &self.column);
+        self.age += 1;
+    }
+
+    /// A number from 1 to 2.
+    #[inline(always)]
+    fn random(seed: &mut u64) -> f64 {
+        *seed = seed.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        1.0 + (*seed >> 11) as f64 / (1_u64 << 53) as f64
+    }
+
+    #[inline(always)]
+    fn may_go_on(&self, pivots: usize, limits: &Limits) -> Option<()> {
+        (pivots < 1000 + 30 * self.rows && (pivots % 64 < 63 || limits.reached().is_none())).then_some(())
+    }
+
+    /// Pivots to a feasible basis. False if there is none.
+    #[inline(always)]
+    fn dual(&mut self, limits: &Limits) -> Option<bool> {
+        let shift = SHIFT.1 * largest(&self.duals).max(1.0);
+        for &at in &self.open {
+            let own = &mut self.variables[at];
+            let side = f64::from(own.can_move(1.0)) - f64::from(own.can_move(-1.0));
+            own.reduced = side * ((side * own.reduced).max(0.0) + shift * Self::random(&mut self.seed));
+        }
+        let mut entries = Vec::new();
+        for pivots in 0.. {
+            self.may_go_on(pivots, limits)?;
+            self.inverse.row_norms(&mut self.work);
+            let misses = self.heads.iter().map(|&head| &self.variables[head]).map(|own| {
+                own.value - own.value.max(own.bounds.lower).min(own.bounds.upper)
+            });
+            let broken = misses.enumerate().filter(|own| own.1.abs() > TOLERANCE.0);
+            let steepness = |&(row, miss): &(usize, f64)| miss * miss / self.work[row];
+            let Some((row, miss)) = broken.max_by(|a, b| steepness(a).total_cmp(&steepness(b))) else { break };
+            self.inverse.row(row, &mut self.row);
+            entries.clear();
+            entries.extend(self.open.iter().map(|&at| self.variables[at].times(&self.row)));
+            let Some(place) = self.entering(&entries, miss) else { return (miss.abs() > 1e-7).then_some(false) };
+            let entering = self.open[place];
+            self.inverse.solve(&self.variables[entering].entries, &mut self.column);
+            let dual_step = self.variables[entering].reduced / self.column[row];
+            self.open.iter().zip(&entries).for_each(|(&at, entry)| self.variables[at].reduced -= dual_step * entry);
+            let step = miss / self.column[row];
+            self.advance(step);
+            self.variables[entering].value += step;
+            let leaving = &mut self.variables[self.heads[row]];
+            leaving.value = leaving.end(miss);
+            self.exchange(row, place, (-dual_step, 0.0));
+        }
+        Some(true)
+    }
+
+    /// Harris's ratio test on the reduced costs. A wrong sign in the one that it chooses is shifted away.
+    #[inline(always)]
+    fn entering(&mut self, entries: &[f64], miss: f64) -> Option<usize> {
+        let (mut reach, mut near) = (f64::INFINITY, Vec::new());
+        for (place, (&at, &entry)) in self.open.iter().zip(entries).enumerate() {
+            let (own, direction) = (&self.variables[at], (entry * miss).signum());
+            if entry.abs() > PIVOT.0 && own.can_move(direction) && direction * own.reduced <= reach * entry.abs() {
+                reach = reach.min(((direction * own.reduced).max(0.0) + TOLERANCE.1) / entry.abs());
+                near.push((place, direction * own.reduced, entry.abs()));
+            }
+        }
+        let (place, cost, _) = near.into_iter().filter(|own| own.1 <= reach * own.2).max_by(|a, b| a.2.total_cmp(&b.2))?;
+        if cost < 0.0 {
+            self.variables[self.open[place]].reduced = 0.0;
+        }
+        Some(place)
+    }
+
+    /// Pivots from a feasible basis to an optimal one, and returns how often.
+    #[inline(always)]
+    fn primal(&mut self, limits: &Limits) -> Option<usize> {
+        let mut stalls = 0;
+        for pivots in 0.. {
+            self.may_go_on(pivots, limits)?;
+            let Some(place) = self.steepest(if pivots == 0 { 2.0 * TOLERANCE.1 } else { TOLERANCE.1 }) else {
+                return Some(pivots);
+            };
+            if stalls >= MOST_STALLS {
+                for &head in &self.heads {
+                    self.variables[head].room += SHIFT.0 * Self::random(&mut self.seed);
+                }
+                stalls = 0;
+            }
+            let own = &self.variables[self.open[place]];
+            let direction = -own.reduced.signum();
+            self.inverse.solve(&own.entries, &mut self.column);
+            let (length, row) = self.leaving(direction, (own.end(direction) - own.value).abs());
+            length.is_finite().then_some(())?;
+            stalls = if length <= TOLERANCE.0 { stalls + 1 } else { 0 };
+            self.advance(direction * length);
+            let own = &mut self.variables[self.open[place]];
+            own.value = if row.is_some() { own.value + direction * length } else { own.end(direction) };
+            if let Some(row) = row {
+                self.turn(row, place, direction);
+            }
+        }
+        None
+    }
+
+    /// The place of the open variable whose edge descends most steeply.
+    #[inline(always)]
+    fn steepest(&mut self, tolerance: f64) -> Option<usize> {
+        let (mut chosen, mut best) = (None, 0.0);
+        for (place, &at) in self.open.iter().enumerate() {
+            let own = &mut self.variables[at];
+            let square = own.reduced * own.reduced;
+            if own.can_move(-own.reduced) && own.reduced.abs() > tolerance && square > best * own.edge.max(1.0) {
+                if own.edge == 0.0 {
+                    self.inverse.solve(&own.entries, &mut self.work);
+                    own.edge = 1.0 + dot(&self.work, &self.work);
+                }
+                if square > best * own.edge {
+                    (chosen, best) = (Some(place), square / own.edge);
+                }
+            }
+        }
+        chosen
+    }
+
+    /// Harris's ratio test on the values: the length of the step, and the row that ends it before it is `most`.
+    #[inline(always)]
+    fn leaving(&self, direction: f64, most: f64) -> (f64, Option<usize>) {
+        let moving = self.column.iter().enumerate().filter(|own| own.1.abs() > PIVOT.0).map(|(row, &entry)| {
+            let (own, rate) = (&self.variables[self.heads[row]], -direction * entry);
+            (row, ((own.end(rate) - own.value) * rate.signum()).max(0.0), rate.abs())
+        });
+        let reach = moving.clone().map(|(_, room, rate)| (room + 0.5 * TOLERANCE.0) / rate).fold(f64::INFINITY, f64::min);
+        let best = moving.filter(|own| own.1 <= reach * own.2).max_by(|a, b| a.2.total_cmp(&b.2));
+        best.filter(|_| reach < most).map_or((most, None), |(row, room, rate)| (room / rate, Some(row)))
+    }
+
+    /// Carries the reduced costs and the known edges over to the next basis (Goldfarb and Reid).
+    #[inline(always)]
+    fn turn(&mut self, row: usize, place: usize, direction: f64) {
+        self.inverse.row(row, &mut self.row);
+        self.inverse.solve_transposed(&self.column, &mut self.work);
+        let (pivot, edge) = (self.column[row], 1.0 + dot(&self.column, &self.column));
+        let reduced = self.variables[self.open[place]].reduced;
+        for &at in &self.open {
+            let own = &mut self.variables[at];
+            let ratio = own.times(&self.row) / pivot;
+            own.reduced -= ratio * reduced;
+            if own.edge > 0.0 && ratio != 0.0 {
+                own.edge = (own.edge + ratio * (ratio * edge - 2.0 * own.times(&self.work))).max(1.0 + ratio * ratio);
+            }
+        }
+        let leaving = &mut self.variables[self.heads[row]];
+        leaving.value = leaving.end(-direction * pivot);
+        self.exchange(row, place, (-reduced / pivot, edge / (pivot * pivot)));
+    }
+}

@@ -1,0 +1,38 @@
+//! Reading MPS files of 25 and 100 MB, beside the reader of HiGHS.
+
+mod common;
+#[path = "../tests/common/peer.rs"]
+mod peer;
+
+use std::time::Instant;
+
+use blockwise::prelude::*;
+
+fn best_seconds<T>(work: impl Fn() -> T) -> f64 {
+    let once = |_| {
+        let start = Instant::now();
+        (work(), start.elapsed().as_secs_f64()).1
+    };
+    (0..3).map(once).fold(f64::INFINITY, f64::min)
+}
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let folder = tempfile::tempdir()?;
+    let path = folder.path().join("large.mps");
+    println!("| file, MB | blockwise, s | its peak, MB | HiGHS, s | ratio |\n|---:|---:|---:|---:|---:|");
+    for rows in [27_000_usize, 108_000] {
+        let built = model! {
+            var x[j in 0..4 * rows] in 0..=9;
+            constraint limit[i in 0..rows]:
+                sum((1 + (i + k) % 97) / 8 * x[(7 * i + 1009 * k) % (4 * rows)] for k in 0..20) <= 1 + i % 50;
+            maximize sum((1 + j % 13) * x[j] for j in 0..4 * rows);
+        };
+        blockwise::write(&built?.model, &path)?;
+        common::peak_megabytes();
+        let ours = best_seconds(|| blockwise::read(&path).expect("it was just written"));
+        let (peak, theirs) = (common::peak_megabytes(), best_seconds(|| peer::highs_reads(&path, false)));
+        let size = path.metadata()?.len() / 1_000_000;
+        println!("| {size} | {ours:.2} | {peak} | {theirs:.2} | {:.1} |", theirs / ours);
+    }
+    Ok(())
+}
