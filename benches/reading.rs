@@ -27,7 +27,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
                 sum((1 + (i + k) % 97) / 8 * x[(7 * i + 1009 * k) % (4 * rows)] for k in 0..20) <= 1 + i % 50;
             maximize sum((1 + j % 13) * x[j] for j in 0..4 * rows);
         };
-        blockwise::write(&built?.model, &path)?;
+        blockwise::write(&path, &built?.model)?;
         common::peak_megabytes();
         let ours = best_seconds(|| blockwise::read(&path).expect("it was just written"));
         let (peak, theirs) = (common::peak_megabytes(), best_seconds(|| peer::highs_reads(&path, false)));

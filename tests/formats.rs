@@ -286,7 +286,7 @@ fn highs_reads_what_we_write() {
         let model = common::random::model(seed, common::random::Shape::of(seed));
         let Some(optimum) = common::exact(&model).objective() else { continue };
         for path in ["m.mps", "m.lp"].map(|name| folder.path().join(name)) {
-            blockwise::write(&model, &path).unwrap();
+            blockwise::write(&path, &model).unwrap();
             let read = peer::highs_reads(&path, true).unwrap();
             assert!((read - optimum).abs() <= 1e-5 * (1.0 + optimum.abs()), "seed {seed}: {read} for {optimum}");
             compared += 1;

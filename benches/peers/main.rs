@@ -2,9 +2,9 @@
 //!
 //! `BLOCKWISE_DATA=folder cargo bench --bench peers -- SUITE`
 
+mod choice;
 #[path = "../common/mod.rs"]
 mod common;
-mod choice;
 mod gcg;
 mod runner;
 mod suites;

@@ -81,7 +81,7 @@ impl Master {
         let size = problem.classes.iter().map(|class| largest(&class.costs)).fold(largest(&direct_costs), f64::max);
         let scale = if size > 0.0 { power_of_two(size.clamp(COST_RANGE.0, COST_RANGE.1) / size) } else { 1.0 };
         let directs = problem.directs.iter().map(|direct| (scale * direct.cost, direct.bounds, direct.entries.clone()));
-lp.add_columns(directs.collect())?;
+        lp.add_columns(directs.collect())?;
         let sides =
             limits.iter().enumerate().flat_map(|(row, limits)| [(row, 1.0, limits.lower), (row, -1.0, limits.upper)]);
         // The last one serves the rows of all cells.
@@ -136,7 +136,7 @@ lp.add_columns(directs.collect())?;
                     |(_, column): &(usize, &Column)| column.class == class && cell.holds(&column.values, false);
                 let entries = self.columns.iter().enumerate().filter(inside).map(|(at, _)| (first + at, 1.0));
                 let artificial = (cell.count.lower > 0.0).then_some((first - 1, 1.0));
-self.lp.add_row(cell.count, &artificial.into_iter().chain(entries).collect::<Vec<_>>())?;
+                self.lp.add_row(cell.count, &artificial.into_iter().chain(entries).collect::<Vec<_>>())?;
                 self.rows += 1;
             }
         }
@@ -154,8 +154,7 @@ self.lp.add_row(cell.count, &artificial.into_iter().chain(entries).collect::<Vec
             .columns
             .iter()
             .map(|column| Interval::between(column.fixed, open(column.is_allowed).max(column.fixed)));
-        self.lp
-            .set_bounds(&self.region.directs.iter().copied().chain(artificials).chain(columns).collect::<Vec<_>>())
+        self.lp.set_bounds(&self.region.directs.iter().copied().chain(artificials).chain(columns).collect::<Vec<_>>())
     }
 
     /// Switches between the true objective and the sum of the artificial columns.
@@ -167,8 +166,7 @@ self.lp.add_row(cell.count, &artificial.into_iter().chain(entries).collect::<Vec
             .iter()
             .map(|cost| scale * cost)
             .chain(std::iter::repeat_n(f64::from(seeks), self.artificials));
-        self.lp
-            .set_costs(&costs.chain(self.columns.iter().map(|column| scale * column.cost)).collect::<Vec<_>>())?;
+        self.lp.set_costs(&costs.chain(self.columns.iter().map(|column| scale * column.cost)).collect::<Vec<_>>())?;
         self.push_bounds()
     }
 

@@ -263,9 +263,11 @@ impl Simplex {
         for pivots in 0.. {
             self.may_go_on(pivots, limits)?;
             self.inverse.row_norms(&mut self.work);
-            let misses = self.heads.iter().map(|&head| &self.variables[head]).map(|own| {
-                own.value - own.value.max(own.bounds.lower).min(own.bounds.upper)
-            });
+            let misses = self
+                .heads
+                .iter()
+                .map(|&head| &self.variables[head])
+                .map(|own| own.value - own.value.max(own.bounds.lower).min(own.bounds.upper));
             let broken = misses.enumerate().filter(|own| own.1.abs() > TOLERANCE.0);
             let steepness = |&(row, miss): &(usize, f64)| miss * miss / self.work[row];
             let Some((row, miss)) = broken.max_by(|a, b| steepness(a).total_cmp(&steepness(b))) else { break };
@@ -298,7 +300,8 @@ impl Simplex {
                 near.push((place, direction * own.reduced, entry.abs()));
             }
         }
-        let (place, cost, _) = near.into_iter().filter(|own| own.1 <= reach * own.2).max_by(|a, b| a.2.total_cmp(&b.2))?;
+        let (place, cost, _) =
+            near.into_iter().filter(|own| own.1 <= reach * own.2).max_by(|a, b| a.2.total_cmp(&b.2))?;
         if cost < 0.0 {
             self.variables[self.open[place]].reduced = 0.0;
         }
@@ -363,7 +366,8 @@ impl Simplex {
             let (own, rate) = (&self.variables[self.heads[row]], -direction * entry);
             (row, ((own.end(rate) - own.value) * rate.signum()).max(0.0), rate.abs())
         });
-        let reach = moving.clone().map(|(_, room, rate)| (room + 0.5 * TOLERANCE.0) / rate).fold(f64::INFINITY, f64::min);
+        let reach =
+            moving.clone().map(|(_, room, rate)| (room + 0.5 * TOLERANCE.0) / rate).fold(f64::INFINITY, f64::min);
         let best = moving.filter(|own| own.1 <= reach * own.2).max_by(|a, b| a.2.total_cmp(&b.2));
         best.filter(|_| reach < most).map_or((most, None), |(row, room, rate)| (room / rate, Some(row)))
     }
