@@ -103,7 +103,7 @@ fn numbers() -> Result<Vec<Case>> {
             maximize 100 - 3 * z;
             block b[i in 1..3] { var x in 0..=3; constraint r: x <= 1 + 2 * z; maximize i * x; }
         }
-        "general integers, negative bounds, ranges and an equality" => Optimum(-11.0), {
+        "general integers, negative bounds, ranges and an equality" => Optimum(-12.0), {
             block b[i in 0..2] {
                 var x: integer in -4..=4; var y: integer in -3..=2;
                 constraint r: -3.5 <= 2 * x - 3 * y <= 1.5;

@@ -1,14 +1,20 @@
 //! What a backend does before it starts: it refuses what it cannot take, and finds the blocks.
 
-use blockwise_runtime::{Decomposition, Error, Model, Result, Run, Status};
+use blockwise_runtime::{Block, Decomposition, Error, Model, Result, Run, Status, Var};
 
-/// The model's own blocks, or else the best that are detected.
+/// With more copies of linking variables than this, the scenarios of a continuous tree make too large a master.
+const MOST_COPIES: usize = 5000;
+
+/// The model's own blocks, or else the best that are detected. Those of a wide continuous scenario tree are its subtrees.
 ///
 /// # Errors
 /// A refusal in the name of `backend`, if there are none.
 pub fn blocks_of(backend: &str, run: &Run) -> Result<Decomposition> {
     if let Some(declared) = run.model().decomposition() {
-        return Ok(declared.clone());
+        let is_link = |own: &&Var| declared.linking_variables().binary_search(own).is_ok();
+        let copies = || declared.blocks().iter().flat_map(Block::variables).filter(is_link).count();
+        let is_wide = run.model().is_continuous() && copies() > MOST_COPIES;
+        return if is_wide { declared.subtrees(run.model()) } else { Ok(declared.clone()) };
     }
     let detection = run.detect()?;
     run.note(&detection.to_string());

@@ -11,6 +11,9 @@ use serde::de::DeserializeOwned;
 /// A rank gives blocks away if it has worked this many times as long as the mean.
 const OVERLOAD: f64 = 1.08;
 
+/// After a round of less work than this, in seconds, the next stays on one thread: waking the others would cost more.
+const BRIEF: f64 = 2e-4;
+
 /// Visits a method's blocks, each on the rank that it is dealt to, and gives every rank all answers.
 pub struct Round {
     names: Vec<String>,
@@ -19,6 +22,8 @@ pub struct Round {
     /// How long this rank has worked on each block since the last deal.
     seconds: Vec<f64>,
     rounds: usize,
+    /// About how long a block took in the last round.
+    pace: f64,
 }
 
 impl Round {
@@ -26,7 +31,7 @@ impl Round {
     pub fn new(run: &Run, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         let (names, team) = (names.into_iter().map(Into::into).collect::<Vec<String>>(), run.team());
         let owners = (0..names.len()).map(|block| block % team.size()).collect();
-        Self { owners, rank: team.rank(), seconds: vec![0.0; names.len()], rounds: 0, names }
+        Self { owners, rank: team.rank(), seconds: vec![0.0; names.len()], rounds: 0, pace: f64::INFINITY, names }
     }
 
     /// Whether this rank visits the block.
@@ -50,7 +55,11 @@ impl Round {
         let mut own: Vec<(usize, B)> = blocks.into_iter().filter(|block| self.owns(block.0)).collect();
         let named = |(at, block): &mut (usize, B)| in_block(&self.names[*at], || work(*at, block));
         if team.size() == 1 {
-            return try_visit(&mut own, named);
+            let (start, is_brief) = (Instant::now(), self.pace * (own.len() as f64) < BRIEF);
+            let answers = if is_brief { own.iter_mut().map(named).collect() } else { try_visit(&mut own, named) };
+            let threads = if is_brief { 1 } else { rayon::current_num_threads().min(own.len()) };
+            self.pace = start.elapsed().as_secs_f64() * threads as f64 / own.len() as f64;
+            return answers;
         }
         let timed = |block: &mut (usize, B)| {
             let start = Instant::now();

@@ -6,7 +6,7 @@ use blockwise_runtime::tolerance::INTEGRALITY;
 use super::cells::{Region, meet};
 use super::master::{Column, Master};
 use super::reformulation::{Class, Reformulation};
-use crate::solvers::program::add_scaled;
+use crate::solvers::program::{add_scaled, fingerprint};
 
 pub fn fractionality(value: f64) -> f64 {
     (value - value.round()).abs()
@@ -14,23 +14,25 @@ pub fn fractionality(value: f64) -> f64 {
 
 /// The used columns of one class that share their integer values: their total weight, and their mean.
 struct Group {
+    key: u64,
     weight: f64,
     values: Vec<f64>,
 }
 
 fn groups(class: &Class, columns: &[&Column]) -> Vec<Group> {
+    let integers: Vec<usize> = (0..class.costs.len()).filter(|&at| class.is_integer(at)).collect();
     let mut groups: Vec<Group> = Vec::new();
     for column in columns {
-        let is_alike = |group: &&mut Group| {
-            (0..column.values.len()).all(|at| !class.is_integer(at) || group.values[at] == column.values[at])
-        };
+        let key = fingerprint(integers.iter().map(|&at| column.values[at]));
+        let is_alike =
+            |group: &&mut Group| group.key == key && integers.iter().all(|&at| group.values[at] == column.values[at]);
         match groups.iter_mut().find(is_alike) {
             Some(group) => {
                 group.weight += column.weight;
                 let share = column.weight / group.weight;
                 group.values.iter_mut().zip(&column.values).for_each(|(mean, value)| *mean += share * (value - *mean));
             }
-            None => groups.push(Group { weight: column.weight, values: column.values.clone() }),
+            None => groups.push(Group { key, weight: column.weight, values: column.values.clone() }),
         }
     }
     groups
@@ -53,12 +55,12 @@ pub fn point(problem: &Reformulation, master: &Master, size: usize) -> Option<Ve
     let mut point = vec![0.0; size];
     for (class, columns) in problem.classes.iter().zip(used_by_class(master)) {
         let groups = if class.members.len() == 1 {
-            vec![Group { weight: 1.0, values: mix(class, &columns) }]
+            vec![Group { key: 0, weight: 1.0, values: mix(class, &columns) }]
         } else {
             groups(class, &columns)
         };
         let mut members = class.members.iter();
-        for Group { weight, values } in groups {
+        for Group { weight, values, .. } in groups {
             if fractionality(weight) > INTEGRALITY
                 || (0..values.len()).any(|at| class.is_integer(at) && fractionality(values[at]) > INTEGRALITY)
             {

@@ -16,6 +16,9 @@ use crate::oracle::Query;
 /// Dives may take this share of all pricing rounds.
 const DIVING_SHARE: f64 = 0.15;
 
+/// The blocks respond to the master's linking variables once in this many pricing rounds, at most.
+const RESPONSE_EVERY: usize = 10;
+
 pub struct Node {
     pub region: Region,
     /// The parent's best duals.
@@ -43,6 +46,7 @@ pub struct Solver<'a, A> {
     /// The children of the node that was bounded last, chosen before any dive disturbs the master.
     children: Vec<(Region, Option<Change>)>,
     diving_rounds: usize,
+    responses: usize,
     has_branched: bool,
 }
 
@@ -59,6 +63,10 @@ impl<A: Ascent> Method for Solver<'_, A> {
             return Ok(None);
         }
         self.generator.master.enter(node.region.clone())?;
+        if visit.depth == 0 && self.generator.problem.direct_links > 0 {
+            let _timer = visit.run.time(Phase::Heuristics);
+            self.generator.respond(false, visit)?;
+        }
         let end = self.ascent.raise(&mut self.generator, &mut centre, visit)?;
         if let Some(change) = node.change.filter(|_| (centre.bound - node.centre.bound).is_finite()) {
             self.pseudocosts.learn(change, centre.bound - node.centre.bound);
@@ -114,6 +122,7 @@ impl<'a, A: Ascent> Solver<'a, A> {
             pseudocosts: Pseudocosts::default(),
             children: Vec::new(),
             diving_rounds: 0,
+responses: 0,
             has_branched: false,
         }
     }
@@ -134,6 +143,10 @@ impl<'a, A: Ascent> Solver<'a, A> {
 
     fn find_points(&mut self, centre: &Centre, visit: &mut Visit<'_>) -> Result<()> {
         let (start, _timer) = (self.generator.rounds, visit.run.time(Phase::Heuristics));
+        if self.generator.problem.direct_links > 0 && self.responses * RESPONSE_EVERY <= start {
+            self.responses += 1;
+            self.generator.respond(true, visit)?;
+        }
         if self.ascent.dives() && !self.children.is_empty() && self.diving_rounds as f64 <= DIVING_SHARE * start as f64
         {
             self.generator.dive(centre, if visit.depth == 0 { 3 * start } else { start }, visit)?;

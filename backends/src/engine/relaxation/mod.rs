@@ -14,6 +14,7 @@ mod price;
 mod pricer;
 mod proximal;
 mod reformulation;
+mod respond;
 mod saving;
 mod stabilized;
 

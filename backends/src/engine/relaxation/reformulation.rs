@@ -45,6 +45,7 @@ pub struct Class {
     pub name: String,
     /// The position of its first block in the decomposition.
     pub block: usize,
+    pub weight: f64,
     /// The variables of each block, in the order of the oracle's.
     pub members: Vec<Vec<Var>>,
     pub oracle: Oracle,
@@ -142,6 +143,7 @@ impl Reformulation {
             Class {
                 name: block.name().to_owned(),
                 block: *at,
+weight: block.weight(),
                 members: std::mem::take(members),
                 costs: program.costs.clone(),
                 oracle: Oracle::new(program),

@@ -49,7 +49,8 @@ impl Ascent for Stabilized {
     fn raise(&mut self, generator: &mut Generator<'_>, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<End> {
         let rows = generator.problem.limits.len();
         if centre.duals.is_empty() {
-            centre.duals = visit.run.start_multipliers(rows)?;
+            let given = visit.run.start_multipliers(rows)?;
+centre.duals = if given.iter().all(|&own| own == 0.0) { generator.first_duals() } else { given };
         }
         self.ascend(generator, centre, visit)?;
         let end = if visit.is_over() { End::Closed } else { generator.generate(centre, visit)? };

@@ -80,6 +80,9 @@ impl Backend for ColumnGeneration {
 
 impl Ascent for &ColumnGeneration {
     fn raise(&mut self, generator: &mut Generator<'_>, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<End> {
+        if centre.duals.is_empty() {
+            centre.duals = generator.first_duals();
+        }
         if visit.depth == 0 && self.smoothing && generator.has_cheap_rounds() {
             generator.ascend(centre, visit)?;
         }

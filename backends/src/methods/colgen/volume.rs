@@ -2,9 +2,8 @@
 //!
 //! Where a pricing round costs far less than an LP, this replaces the many LPs that poor first duals would take.
 
-use std::collections::VecDeque;
-
 use blockwise_runtime::{Interval, Result};
+use rustc_hash::FxHashSet;
 
 use crate::engine::relaxation::{Centre, Generator};
 use crate::engine::search::Visit;
@@ -33,7 +32,7 @@ impl Generator<'_> {
     pub fn ascend(&mut self, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<()> {
         centre.duals.resize(self.master.rows(), 0.0);
         let first = self.price(&mut centre.duals, 1.0, visit)?;
-        let (mut direction, mut columns) = (first.shortfall, VecDeque::new());
+        let (mut direction, mut columns, most) = (first.shortfall, Vec::new(), KEPT * self.master.rows());
         let unit = self.master.largest_cost();
         let (mut length, mut idle, offset) = (0.5, 0, visit.run.model().offset());
         centre.bound = first.bound;
@@ -62,13 +61,20 @@ impl Generator<'_> {
                 length *= 0.6;
             }
             direction.iter_mut().zip(round.shortfall).for_each(|(old, new)| *old += NEWEST * (new - *old));
-            for column in round.columns {
-                let key = column.key();
-                columns.retain(|(other, _)| *other != key);
-                columns.push_back((key, column));
+            columns.extend(round.columns.into_iter().map(|column| (column.key(), column)));
+            if columns.len() > 4 * most {
+                keep_last(&mut columns, most);
             }
-            columns.drain(..columns.len().saturating_sub(KEPT * self.master.rows()));
         }
+        keep_last(&mut columns, most);
         self.master.add(columns.into_iter().map(|(_, column)| column).collect()).map(drop)
     }
+}
+
+/// Keeps the last items of distinct keys, in their order.
+fn keep_last<T>(items: &mut Vec<(u64, T)>, most: usize) {
+    let mut seen = FxHashSet::default();
+    items.reverse();
+    items.retain(|item| seen.len() < most && seen.insert(item.0));
+    items.reverse();
 }

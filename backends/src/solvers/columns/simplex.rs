@@ -21,6 +21,12 @@ const SHIFT: (f64, f64) = (1e-6, 1e-7);
 /// Bounds are widened after this many pivots in a row without a step.
 const MOST_STALLS: usize = 20;
 
+/// How often all columns are priced in one solve, at most.
+const MOST_TURNS: usize = 24;
+
+/// In between, pivots consider only the cheapest columns: this many for each row, and this many more.
+const SIFTED: (usize, usize) = (2, 40);
+
 /// The inverse is built anew after this many pivots for each row.
 const LIFETIME: usize = 20;
 
@@ -44,7 +50,11 @@ impl Variable {
 
     #[inline(always)]
     fn times(&self, row: &[f64]) -> f64 {
-        self.entries.iter().map(|&(at, entry)| entry * row[at]).sum()
+        let mut sum = 0.0;
+        for &(at, entry) in &self.entries {
+            sum += entry * row[at];
+        }
+        sum
     }
 
     /// Whether it is free to rise, if `direction` is positive, or else to fall.
@@ -81,26 +91,29 @@ pub struct Simplex {
 /// Whether the rows can hold.
 #[multiversion(targets("x86_64+avx+avx2"))]
 fn optimize(simplex: &mut Simplex, limits: &Limits) -> Option<bool> {
-    for turn in 0..8 {
+    let mut is_sifting = true;
+    for turn in 0..MOST_TURNS {
         if simplex.heads.len() != simplex.rows || simplex.age > LIFETIME * simplex.rows {
             simplex.factor();
         }
-        let is_accurate = simplex.place() & simplex.price();
-        let is_feasible = |&head: &usize| {
-            let own = &simplex.variables[head];
-            own.bounds.distance(own.value) <= 2.0 * TOLERANCE.0
-        };
-        if !is_accurate {
+        if !(simplex.place() & simplex.price()) {
             (simplex.age > 0).then_some(())?;
             simplex.heads.clear();
-        } else if !simplex.heads.iter().all(is_feasible) {
-            if !simplex.dual(limits)? {
-                return Some(false);
+            continue;
+        }
+        let is_sifted = is_sifting && 2 * turn < MOST_TURNS && simplex.sift();
+        let mut basic = simplex.heads.iter().map(|&head| &simplex.variables[head]);
+        if basic.all(|own| own.bounds.distance(own.value) <= 2.0 * TOLERANCE.0) {
+            if simplex.primal(limits)? == 0 {
+                return Some(true);
             }
+        } else if simplex.dual(limits)? {
             simplex.price();
             simplex.primal(limits)?;
-        } else if simplex.primal(limits)? == 0 || turn == 7 {
-            return (turn < 7).then_some(true);
+        } else if is_sifted {
+            is_sifting = false;
+        } else {
+            return Some(false);
         }
     }
     None
@@ -201,12 +214,12 @@ impl Simplex {
         self.duals.clear();
         self.duals.resize(self.rows, 0.0);
         let mut is_accurate = false;
-        for _ in 0..3 {
+        for step in 0..3 {
             self.row.clear();
             let basic = self.heads.iter().map(|&head| &self.variables[head]);
             self.row.extend(basic.map(|own| own.cost - own.times(&self.duals)));
             is_accurate = largest(&self.row) <= 0.05 * TOLERANCE.1 + 1e-14 * largest(&self.duals);
-            if is_accurate {
+            if step == 2 || largest(&self.row) <= 1e-15 * largest(&self.duals) {
                 break;
             }
             self.inverse.solve_transposed(&self.row, &mut self.work);
@@ -217,6 +230,23 @@ impl Simplex {
             own.reduced = own.cost - own.times(&self.duals);
         }
         is_accurate
+    }
+
+    /// Closes the columns with the worst reduced costs, but none that improves. False if there are too few for that.
+    #[inline(always)]
+    fn sift(&mut self) -> bool {
+        let most = SIFTED.0 * self.rows + SIFTED.1;
+        if self.open.len() <= most {
+            return false;
+        }
+        let loss = |&at: &usize| {
+            let own = &self.variables[at];
+            if own.can_move(-own.reduced) { 0.0 } else { own.reduced.abs() }
+        };
+        let mut losses: Vec<f64> = self.open.iter().map(loss).collect();
+        let worst = *losses.select_nth_unstable_by(most, f64::total_cmp).1;
+        self.open.retain(|at| loss(at) <= worst);
+        true
     }
 
     /// Moves the basic variables as the one of `column` rises by `step`.
