@@ -14,7 +14,11 @@ pub fn blocks_of(backend: &str, run: &Run) -> Result<Decomposition> {
         let is_link = |own: &&Var| declared.linking_variables().binary_search(own).is_ok();
         let copies = || declared.blocks().iter().flat_map(Block::variables).filter(is_link).count();
         let is_wide = run.model().is_continuous() && copies() > MOST_COPIES;
-        return if is_wide { declared.subtrees(run.model()) } else { Ok(declared.clone()) };
+        return if is_wide {
+            declared.subtrees(run.model())?.without_master(run.model())
+        } else {
+            Ok(declared.clone())
+        };
     }
     let detection = run.detect()?;
     run.note(&detection.to_string());

@@ -46,14 +46,14 @@ impl Generator<'_> {
                 .collect();
             let Some(key) = self.fix_next(passed) else { break };
             if depth < DETOURS.1 && passed.len() < DETOURS.0 {
-                detours.push((depth, key, before, centre.clone()));
+                detours.push((depth, key, before, centre.clone(), self.master.lp.basis()));
             }
             depth += 1;
             if self.resolve(region, &mut centre, visit)? != End::Converged {
                 break;
             }
         }
-        for (depth, key, before, mut centre) in detours {
+        for (depth, key, before, mut centre, basis) in detours {
             if visit.is_over() || self.rounds >= last_round {
                 break;
             }
@@ -61,6 +61,7 @@ impl Generator<'_> {
                 let key = column.key();
                 column.fixed = before.iter().find(|fixed| fixed.0 == key).map_or(0.0, |fixed| fixed.1);
             }
+            self.master.lp.restore(&basis);
             if self.resolve(region, &mut centre, visit)? == End::Converged {
                 passed.push(key);
                 self.descend(region, centre, (depth, &mut *passed), last_round, visit)?;

@@ -52,7 +52,7 @@ impl Column {
 }
 
 pub struct Master {
-    lp: ColumnLp,
+    pub lp: ColumnLp,
     largest_cost: f64,
     scale: f64,
     direct_costs: Vec<f64>,

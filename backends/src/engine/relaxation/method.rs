@@ -24,6 +24,8 @@ pub struct Node {
     /// The parent's best duals.
     pub centre: Arc<Centre>,
     pub change: Option<Change>,
+    /// The parent's optimal basis, or none.
+    pub basis: Arc<[u32]>,
 }
 
 /// How a method moves the multipliers.
@@ -63,6 +65,7 @@ impl<A: Ascent> Method for Solver<'_, A> {
             return Ok(None);
         }
         self.generator.master.enter(node.region.clone())?;
+        self.generator.master.lp.restore(&node.basis);
         if visit.depth == 0 && self.generator.problem.direct_links > 0 {
             let _timer = visit.run.time(Phase::Heuristics);
             self.generator.respond(false, visit)?;
@@ -88,6 +91,7 @@ impl<A: Ascent> Method for Solver<'_, A> {
         if !visit.is_over() {
             let Generator { problem, master, .. } = &self.generator;
             self.children = branch::children(problem, master, &node.region, &self.pseudocosts);
+            node.basis = self.generator.master.lp.basis().into();
             self.find_points(&centre, visit)?;
             self.fix_by_reduced_cost(&node.region, &centre, visit);
         }
@@ -100,7 +104,7 @@ impl<A: Ascent> Method for Solver<'_, A> {
         Ok(self
             .children
             .drain(..)
-            .map(|(region, change)| Node { region, centre: node.centre.clone(), change })
+            .map(|(region, change)| Node { region, centre: node.centre.clone(), change, basis: node.basis.clone() })
             .collect())
     }
 
@@ -122,14 +126,14 @@ impl<'a, A: Ascent> Solver<'a, A> {
             pseudocosts: Pseudocosts::default(),
             children: Vec::new(),
             diving_rounds: 0,
-responses: 0,
+            responses: 0,
             has_branched: false,
         }
     }
 
     pub fn search(mut self, run: &mut Run) -> Result<Status> {
         let centre = Arc::new(Centre { duals: Vec::new(), bound: f64::NEG_INFINITY });
-        let root = Node { region: self.generator.master.region.clone(), centre, change: None };
+        let root = Node { region: self.generator.master.region.clone(), centre, change: None, basis: Arc::default() };
         search(&mut self, root, run)
     }
 

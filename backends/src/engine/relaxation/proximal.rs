@@ -4,7 +4,7 @@
 //! and then `π = centre + t r`. Gauss-Seidel sweeps with momentum solve that one block at a time, so that a sweep costs
 //! time in proportion to the number of blocks.
 
-use blockwise_runtime::{Interval, Result};
+use blockwise_runtime::{Interval, Limits, Result};
 use rustc_hash::FxHashMap;
 
 use super::generate::{Centre, Generator};
@@ -175,8 +175,13 @@ impl Proximal {
         }
         stabilizer.propose(room, |step| {
             let predicted;
-            (duals, predicted) =
-                self.solve(&generator.problem, &generator.master.region.directs, &centre.duals, (step, base));
+            (duals, predicted) = self.solve(
+                &generator.problem,
+                &generator.master.region.directs,
+                &centre.duals,
+                (step, base),
+                visit.run.limits(),
+            );
             Ok(predicted)
         })?;
         let round = generator.price(&mut duals, 1.0, visit)?;
@@ -203,6 +208,7 @@ impl Proximal {
         bounds: &[Interval],
         centre: &[f64],
         (step, base): (f64, f64),
+        limits: &Limits,
     ) -> (Vec<f64>, f64) {
         let steps: Vec<f64> = self.row_scales.iter().map(|scale| scale * step).collect();
         let (mut residuals, mut sides) = (vec![0.0; centre.len()], vec![0.0; centre.len()]);
@@ -223,7 +229,8 @@ impl Proximal {
             let duals: Vec<f64> = (0..centre.len()).map(|row| centre[row] + steps[row] * residuals[row]).collect();
             let predicted = cost + dot(&duals, &residuals) - base;
             let error = || self.shares.iter().map(|share| share.error(&duals)).sum::<f64>();
-            if sweep >= MOST_SWEEPS || sweep % 2 == 0 && error() <= MOST_ERROR * predicted {
+            if sweep >= MOST_SWEEPS || limits.reached().is_some() || sweep % 2 == 0 && error() <= MOST_ERROR * predicted
+            {
                 return (duals, predicted);
             }
             let value = cost + 0.5 * (dot(centre, &residuals) + dot(&duals, &residuals));

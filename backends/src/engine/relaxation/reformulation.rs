@@ -143,7 +143,7 @@ impl Reformulation {
             Class {
                 name: block.name().to_owned(),
                 block: *at,
-weight: block.weight(),
+                weight: block.weight(),
                 members: std::mem::take(members),
                 costs: program.costs.clone(),
                 oracle: Oracle::new(program),

@@ -50,7 +50,8 @@ impl Generator<'_> {
                 let fixed = |(&own, link): (&Interval, &Option<usize>)| {
                     link.filter(|&link| is_decided[link]).map_or(own, |link| Interval::exactly(values[link]))
                 };
-                let bounds: Vec<Interval> = master.region.cells[at][0].bounds.iter().zip(&class.copies).map(fixed).collect();
+                let bounds: Vec<Interval> =
+                    master.region.cells[at][0].bounds.iter().zip(&class.copies).map(fixed).collect();
                 let costs = reduced_costs(class, 1.0, &duals);
                 class.oracle.minimize(&Query::new(&costs, &bounds, limits))
             })?;

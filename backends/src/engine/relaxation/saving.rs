@@ -108,7 +108,12 @@ pub fn restore(generator: &mut Generator<'_>, bytes: &[u8], has_branched: &mut b
         let cells = changed(whole.cells.clone(), cells.into_iter().map(class).collect::<Option<_>>()?)?;
         let centre: Arc<Centre> = centre.map(Arc::new).or(first.clone())?;
         first.get_or_insert(centre.clone());
-        Some(Node { region: Region { directs: changed(whole.directs.clone(), directs)?, cells }, centre, change: None })
+        Some(Node {
+            region: Region { directs: changed(whole.directs.clone(), directs)?, cells },
+            centre,
+            change: None,
+            basis: Arc::default(),
+        })
     };
     Ok(stored.nodes.into_iter().map(node).collect())
 }

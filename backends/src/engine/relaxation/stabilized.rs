@@ -50,7 +50,7 @@ impl Ascent for Stabilized {
         let rows = generator.problem.limits.len();
         if centre.duals.is_empty() {
             let given = visit.run.start_multipliers(rows)?;
-centre.duals = if given.iter().all(|&own| own == 0.0) { generator.first_duals() } else { given };
+            centre.duals = if given.iter().all(|&own| own == 0.0) { generator.first_duals() } else { given };
         }
         self.ascend(generator, centre, visit)?;
         let end = if visit.is_over() { End::Closed } else { generator.generate(centre, visit)? };

@@ -88,6 +88,17 @@ impl ColumnLp {
         self.highs.as_ref().map_or_else(own, Highs::basic)
     }
 
+    /// The present basis, for [`restore`](Self::restore). It is empty once HiGHS has taken over.
+    pub fn basis(&mut self) -> Vec<u32> {
+        if self.highs.is_none() { self.simplex.basis() } else { Vec::new() }
+    }
+
+    pub fn restore(&mut self, basis: &[u32]) {
+        if !basis.is_empty() {
+            self.simplex.restore(basis);
+        }
+    }
+
     pub fn solve(&mut self, limits: &Limits) -> Result<Outcome> {
         let is_small = self.highs.is_none() && self.simplex.rows <= MOST_ROWS && self.failures < MOST_FAILURES;
         if is_small {
