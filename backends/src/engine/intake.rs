@@ -20,7 +20,7 @@ pub fn blocks_of(backend: &str, run: &Run) -> Result<Decomposition> {
             Ok(declared.clone())
         };
     }
-    let detection = run.detect()?;
+    let detection = run.detect_best()?;
     run.note(&detection.to_string());
     let best = detection.candidates.into_iter().next().map(|best| best.decomposition);
     best.ok_or_else(|| Error::refused(backend, "it does not fall into blocks; `monolithic` takes it"))

@@ -52,7 +52,7 @@ pub fn choose(run: &Run) -> Result<Choice> {
         _ if !model.is_linear() => convex(model),
         Some(blocks) => with_blocks(model, blocks)?,
         None if model.is_continuous() => Choice::whole(None),
-        None => detected(model, &run.detect()?.candidates)?,
+        None => detected(model, &run.detect_best()?.candidates)?,
     };
     choice.rival = choice.rival.filter(|_| model.variables().len() <= MOST_RACED);
     Ok(choice)
@@ -105,7 +105,11 @@ fn detected(model: &Model, candidates: &[Candidate]) -> Result<Choice> {
     let all = || candidates.iter().map(|candidate| &candidate.decomposition);
     let staged = all().find_map(|blocks| Stages::new(model, blocks).ok().filter(|own| own.has_linear_blocks(model)));
     let linked = all().find(|blocks| blocks.coupling_rows().is_empty());
-    let rival = staged.map(Route::Benders).or(linked.cloned().map(Route::Products));
+    let by_links = |blocks: &Decomposition| {
+        let is_whole = blocks.linking_variables().iter().all(|&link| model.variable(link).kind.is_integer());
+        if is_whole { Route::Products(blocks.clone()) } else { Route::Pscg(blocks.clone()) }
+    };
+    let rival = staged.map(Route::Benders).or(linked.map(by_links));
     Ok(Choice::whole(rival.or_else(|| Some(Route::Bundle(best.decomposition.clone())))))
 }
 

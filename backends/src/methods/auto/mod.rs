@@ -70,7 +70,9 @@ impl Backend for Auto {
         run.note(&format!("auto chose {}: {}", choice.favourite.name(), choice.reason));
         match &choice.rival {
             Some((rival, head_start)) => {
-                run.race(|run| choice.favourite.solve(run), *head_start, |run| rival.solve(run))
+                // HiGHS gains little from more threads, and keeps them busy.
+                let shares = matches!(choice.favourite, Route::Whole);
+                run.race(|run| choice.favourite.solve(run), (*head_start, shares), |run| rival.solve(run))
             }
             None => choice.favourite.solve(run),
         }

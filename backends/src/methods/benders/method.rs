@@ -99,9 +99,9 @@ impl Method for Solver<'_> {
         });
         if !self.is_deferred
             && self.nodes.is_power_of_two()
-            && (visit.run.point().is_none() || !self.blocks.has_integers())
+            && (is_far(bound, visit.run) || !self.blocks.has_integers())
         {
-            self.round(node, &point, visit)?;
+            self.round(node, (&point, bound), visit)?;
             self.last = Some((point, bound));
         }
         Ok(None)
@@ -296,12 +296,12 @@ impl<'a> Solver<'a> {
     }
 
     /// Looks for a point with the integer variables rounded to the nearest value, or failing that upward.
-    fn round(&mut self, node: &Node, point: &[f64], visit: &mut Visit<'_>) -> Result<()> {
+    fn round(&mut self, node: &Node, (point, bound): (&[f64], f64), visit: &mut Visit<'_>) -> Result<()> {
         let _timer = visit.run.time(Phase::Heuristics);
         for lift in [0.0, 0.499] {
             if visit.is_over()
                 || self.fractional(point, INTEGRALITY).next().is_none()
-                || lift > 0.0 && visit.run.point().is_some()
+                || lift > 0.0 && !is_far(bound, visit.run)
             {
                 break;
             }
@@ -314,4 +314,9 @@ impl<'a> Solver<'a> {
         }
         Ok(())
     }
+}
+
+/// Whether the best point, if there is one, is so poor that a rough one is likely to beat it.
+fn is_far(bound: f64, run: &Run) -> bool {
+    run.incumbent() - bound > 0.5 * bound.abs()
 }

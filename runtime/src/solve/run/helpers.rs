@@ -16,8 +16,18 @@ impl Run {
     /// # Errors
     /// [`Error::Stopped`] if a limit is reached first.
     pub fn detect(&self) -> Result<Detection> {
+        self.look_for_blocks(true)
+    }
+
+    /// Like [`detect`](Self::detect), but it stops at a candidate that is hard to beat.
+    pub fn detect_best(&self) -> Result<Detection> {
+        self.look_for_blocks(false)
+    }
+
+    fn look_for_blocks(&self, is_thorough: bool) -> Result<Detection> {
         let (_timer, model, limits) = (self.time(Phase::Detection), self.model.clone(), self.limits.clone());
-        let detection = self.limits.supervise(move |_| crate::structure::detect_within(&model, &limits), |()| ())?;
+        let detection =
+            self.limits.supervise(move |_| crate::structure::detect_within(&model, is_thorough, &limits), |()| ())?;
         self.limits.reached().map_or(Ok(detection), |status| Err(Error::Stopped(status)))
     }
 }

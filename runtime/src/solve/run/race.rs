@@ -12,12 +12,12 @@ impl Run {
     /// Runs `favourite`, and after `head_start` seconds also `rival`, silently and on spare threads. The first to end
     /// the solve gives the result. At a limit, the better point and the better bound count.
     ///
-    /// With one thread or several ranks, only `favourite` runs.
+    /// If the favourite `shares`, it leaves the rival's threads free. With one thread or several ranks, only `favourite` runs.
     #[doc(hidden)]
     pub fn race(
         &mut self,
         favourite: impl FnOnce(&mut Self) -> Result<Status>,
-        head_start: f64,
+        (head_start, shares): (f64, bool),
         rival: impl FnOnce(&mut Self) -> Result<Status> + Send,
     ) -> Result<Status> {
         if self.threads() == 1 || self.ranks > 1 {
@@ -26,6 +26,9 @@ impl Run {
         let (flags, (hurry, hurried)) = ([Cancel::default(), Cancel::default()], mpsc::channel::<bool>());
         let options =
             Options::default().threads(self.threads() / 2).gap(self.options.gap).node_limit(self.nodes_left());
+        if shares {
+            self.options.threads = Some(self.threads().div_ceil(2));
+        }
         let (model, start) = (self.model.clone(), self.point.clone());
         let limits = self.limits.clone().outrun_by(&flags[1]);
         self.limits = self.limits.clone().outrun_by(&flags[0]);

@@ -10,6 +10,7 @@ mod regions;
 mod score;
 mod tree;
 
+use std::cell::Cell;
 use std::fmt;
 
 use rustc_hash::FxHashSet;
@@ -24,6 +25,9 @@ const KEPT: usize = 8;
 
 /// The score from which a decomposition is likely to pay.
 const USEFUL: f64 = 0.25;
+
+/// A solve that only wants the best candidate looks no further once a border scores this.
+const DECISIVE: f64 = 0.85;
 
 /// The block of a coupling row.
 const NONE: u32 = u32::MAX;
@@ -102,13 +106,14 @@ impl fmt::Display for Detection {
 
 /// Looks for blocks that a few rows couple or a few variables link, whatever the model's names and order.
 pub fn detect(model: &Model) -> Detection {
-    detect_within(model, &Limits::default())
+    detect_within(model, true, &Limits::default())
 }
 
 /// Once a limit is reached, it hurries to an end with whatever it has.
-pub(crate) fn detect_within(model: &Model, limits: &Limits) -> Detection {
+pub(crate) fn detect_within(model: &Model, is_thorough: bool, limits: &Limits) -> Detection {
     let incidence = Incidence::of(model);
     let (mut ranked, mut seen) = (Vec::<(Rating, Proposal)>::new(), FxHashSet::default());
+    let best = Cell::new(0.0);
     let mut consider = |proposal: Proposal| {
         if limits.reached().is_some() || !seen.insert(super::hash(&proposal.blocks)) {
             return;
@@ -117,13 +122,15 @@ pub(crate) fn detect_within(model: &Model, limits: &Limits) -> Detection {
             let place = ranked.partition_point(|other| other.0.score >= rating.score);
             ranked.insert(place, (rating, proposal));
             ranked.truncate(KEPT);
+            best.set(ranked[0].0.score);
         }
     };
     borders::propose(model, &incidence, &mut consider);
-    if limits.reached().is_none() {
+    let goes_on = || limits.reached().is_none() && (is_thorough || best.get() < DECISIVE);
+    if goes_on() {
         partition::propose(&incidence, &mut consider);
     }
-    let treewidth = limits.reached().is_none().then(|| tree::propose(&incidence, &mut consider)).flatten();
+    let treewidth = goes_on().then(|| tree::propose(&incidence, &mut consider)).flatten();
     let candidate = |(rating, proposal): (Rating, Proposal)| {
         let block = |(number, rows): (usize, Vec<u32>)| Block::new((number + 1).to_string(), rows.into_iter().map(Row));
         let decomposition = Decomposition::new(model, proposal.rows().into_iter().enumerate().map(block)).ok()?;
