@@ -102,14 +102,15 @@ fn detected(model: &Model, candidates: &[Candidate]) -> Result<Choice> {
     if is_convincing(best, model) || MvLagrangian::excels_on(model, &best.decomposition) {
         return with_blocks(model, &best.decomposition);
     }
-    let all = || candidates.iter().map(|candidate| &candidate.decomposition);
-    let staged = all().find_map(|blocks| Stages::new(model, blocks).ok().filter(|own| own.has_linear_blocks(model)));
-    let linked = all().find(|blocks| blocks.coupling_rows().is_empty());
-    let by_links = |blocks: &Decomposition| {
-        let is_whole = blocks.linking_variables().iter().all(|&link| model.variable(link).kind.is_integer());
-        if is_whole { Route::Products(blocks.clone()) } else { Route::Pscg(blocks.clone()) }
+    let linked = |blocks: &Decomposition| match Stages::new(model, blocks) {
+        Ok(stages) if stages.has_linear_blocks(model) => Some(Route::Benders(stages)),
+        _ if !blocks.coupling_rows().is_empty() => None,
+        _ if blocks.linking_variables().iter().all(|&link| model.variable(link).kind.is_integer()) => {
+            Some(Route::Products(blocks.clone()))
+        }
+        _ => Some(Route::Pscg(blocks.clone())),
     };
-    let rival = staged.map(Route::Benders).or(linked.map(by_links));
+    let rival = candidates.iter().find_map(|candidate| linked(&candidate.decomposition));
     Ok(Choice::whole(rival.or_else(|| Some(Route::Bundle(best.decomposition.clone())))))
 }
 
