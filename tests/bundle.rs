@@ -48,7 +48,7 @@ fn separable(seed: u64, is_network: bool) -> Model {
             (builder.variable(&format!("x{at}"), domain).unwrap(), random.random_range(lower..=upper).round());
         for end in 0..if is_network { 2 } else { 3 } {
             let entry = if is_network { [1.0, -1.0][end] } else { f64::from(random.random_range(-4..=4)) };
-            let row = random.random_range(0..rows + usize::from(seed % 4 == 0));
+            let row = random.random_range(0..rows + usize::from(seed.is_multiple_of(4)));
             entries[row].push((variable, entry));
             planted[row] += entry * value;
         }

@@ -171,7 +171,9 @@ fn benders() {
 #[test]
 #[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
 fn multistage_by_the_lagrangian_methods() {
-    ["pscg", "colgen", "bundle"].iter().for_each(|name| solves(name, 1e-6, &["smps/lands3", "smps/pltexpA3_6"]));
+    ["pscg", "colgen", "bundle"]
+        .iter()
+        .for_each(|name| solves(name, 1e-6, &["smps/lands3", "smps/pltexpA3_6", "smps/sgpf5y4"]));
 }
 
 #[test]

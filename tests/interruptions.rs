@@ -74,10 +74,6 @@ fn a_cancelled_search_goes_on_under_auto() {
 fn checkpoints_of_version_1_open() {
     for name in ON_THE_TREE {
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/checkpoints/v1-{name}.ckpt"));
-        if std::env::var_os("WRITE_FIXTURES").is_some() {
-            let _ = std::fs::remove_file(&path);
-            solve(&parity(), name, Options::default().checkpoint(&path).node_limit(2)).unwrap();
-        }
         let opened = solve(&parity(), name, Options::default().resume(&path).node_limit(0)).unwrap();
         assert_eq!((opened.status(), opened.nodes()), (Status::NodeLimit, 2), "{name}");
         assert_agree(&solve(&parity(), name, Options::default().resume(&path)).unwrap(), &exact(&parity()), 1e-6, name);

@@ -273,7 +273,7 @@ fn products_on_packing_blocks_agree_with_brute_force_and_mccormick() {
         let products = scopes.each_ref().map(|scope| {
             let form = if random.random() { Form::Monomial } else { Form::Indicator };
             let costs =
-                (0..16).filter_map(|state| random.random_bool(0.5).then(|| (state, random.random_range(-5.0..5.0))));
+                (0..16).map(|state| (state, random.random_range(-10.0..10.0_f64))).filter(|own| own.1.abs() < 5.0);
             Products { scope, form, costs: costs.collect() }
         });
         let cost = |point: &[f64]| {

@@ -48,10 +48,7 @@ impl Packing {
             least <= 0.0 && most >= 0.0 && terms.iter().all(|term| (0.51 * most..=most).contains(&(sign * term.1)))
         };
         let is_packing = program.kinds.iter().zip(&program.bounds).all(is_binary) && program.rows().all(is_clique);
-        if program.costs.len() > MOST_VERTICES
-            || !is_packing
-            || program.limits.iter().any(|limits| *limits == Interval::FREE)
-        {
+        if program.costs.len() > MOST_VERTICES || !is_packing || program.limits.contains(&Interval::FREE) {
             return None;
         }
         let mut conflicts = vec![Vec::new(); program.costs.len()];

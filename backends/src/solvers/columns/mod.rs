@@ -20,6 +20,9 @@ const MOST_ROWS: usize = 400;
 /// After this many failures, HiGHS takes the LP over.
 const MOST_FAILURES: usize = 3;
 
+/// A cost, bounds, and the entries by row.
+type NewColumn = (f64, Interval, Vec<(usize, f64)>);
+
 pub struct ColumnLp {
     simplex: Simplex,
     /// Once it has taken over, it gets every change.
@@ -46,8 +49,7 @@ impl ColumnLp {
         self.highs.as_mut().map_or(Ok(()), change)
     }
 
-    /// Appends columns, each with its cost, its bounds and its entries by row.
-    pub fn add_columns(&mut self, columns: Vec<(f64, Interval, Vec<(usize, f64)>)>) -> Result<()> {
+    pub fn add_columns(&mut self, columns: Vec<NewColumn>) -> Result<()> {
         self.tell(|highs| highs.add_columns(columns.iter().cloned()))?;
         let added = columns.into_iter().map(|(cost, bounds, entries)| Variable::new(cost, bounds, entries));
         self.simplex.variables.extend(added);
