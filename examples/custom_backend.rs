@@ -3,7 +3,7 @@
 use blockwise::prelude::*;
 use blockwise::toolkit::{Found, Oracle, Program, Query, Round, Run, settings};
 use blockwise::toolkit::{blocks_of, on_threads, refuse_convex, refuse_semi};
-use blockwise::{Backend, Decomposition, Error, Result, Settings, conformance};
+use blockwise::{Decomposition, Error, Result, Settings, conformance};
 
 settings! {
     /// It proves bounds, and finds a point when the blocks' best ones happen to meet the coupling rows.

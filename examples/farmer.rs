@@ -56,5 +56,6 @@ fn main() -> blockwise::Result<()> {
     for (crop, &acres) in farm.acres.iter() {
         println!("{:5.0} acres of {crop:?}", plan[acres]);
     }
+    println!("\n{}", blockwise::information(&plan, &Options::default().gap(1e-8))?);
     Ok(())
 }

@@ -12,9 +12,13 @@ pub use blockwise_runtime::{
 /// What most programs need: `use blockwise::prelude::*`.
 pub mod prelude {
     pub use blockwise_backends::{Auto, Benders, Bundle, ColumnGeneration, Monolithic, MvLagrangian, Pscg};
-    pub use blockwise_runtime::{Family, Log, Model, Options, Solution, Status, Var, Vars, model};
+    pub use blockwise_runtime::{Backend, Family, Log, Model, Options, Solution, Status, Var, Vars, model};
 }
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/extending.md")]
-struct Manual;
+struct Extending;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/language.md")]
+struct Language;

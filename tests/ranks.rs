@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use blockwise::prelude::*;
 use blockwise::toolkit::Ranks;
-use blockwise::{Backend, Cancel, Priced};
+use blockwise::{Cancel, Priced};
 use common::random::{self, Shape};
 use common::{assert_agree, exact};
 

@@ -14,3 +14,6 @@ pub const ABSOLUTE_GAP: f64 = 1e-6;
 
 /// A bound of this size or more, in a file or a model, is infinite.
 pub const INFINITE: f64 = 1e20;
+
+/// How far from whole an integer variable may be in a point that rounding would make infeasible.
+pub const STRICT_INTEGRALITY: f64 = 1e-8;

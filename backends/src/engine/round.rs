@@ -14,6 +14,9 @@ const OVERLOAD: f64 = 1.08;
 /// After a round of less work than this, in seconds, the next stays on one thread: waking the others would cost more.
 const BRIEF: f64 = 2e-4;
 
+/// The user is told of the first round that takes this many seconds for each block.
+const SLOW: f64 = 1.0;
+
 /// Visits a method's blocks, each on the rank that it is dealt to, and gives every rank all answers.
 pub struct Round {
     names: Vec<String>,
@@ -24,6 +27,7 @@ pub struct Round {
     rounds: usize,
     /// About how long a block took in the last round.
     pace: f64,
+    has_warned: bool,
 }
 
 impl Round {
@@ -31,7 +35,15 @@ impl Round {
     pub fn new(run: &Run, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         let (names, team) = (names.into_iter().map(Into::into).collect::<Vec<String>>(), run.team());
         let owners = (0..names.len()).map(|block| block % team.size()).collect();
-        Self { owners, rank: team.rank(), seconds: vec![0.0; names.len()], rounds: 0, pace: f64::INFINITY, names }
+        Self {
+            owners,
+            rank: team.rank(),
+            seconds: vec![0.0; names.len()],
+            rounds: 0,
+            pace: f64::INFINITY,
+            has_warned: false,
+            names,
+        }
     }
 
     /// Whether this rank visits the block.
@@ -59,6 +71,12 @@ impl Round {
             let answers = if is_brief { own.iter_mut().map(named).collect() } else { try_visit(&mut own, named) };
             let threads = if is_brief { 1 } else { rayon::current_num_threads().min(own.len()) };
             self.pace = start.elapsed().as_secs_f64() * threads as f64 / own.len() as f64;
+            if self.pace > SLOW && !own.is_empty() && !std::mem::replace(&mut self.has_warned, true) {
+                run.note(&format!(
+                    "pricing takes {:.1} s a block: smaller blocks or tighter rows in them would help",
+                    self.pace
+                ));
+            }
             return answers;
         }
         let timed = |block: &mut (usize, B)| {

@@ -157,7 +157,11 @@ impl Task {
         highs.set("mip_max_nodes", self.nodes.min(i32::MAX as u64) as i32)?;
         self.start.iter().filter(|_| !self.program.is_continuous()).for_each(|start| highs.suggest(start));
         let mut outcome = self.attempt(&mut highs, scale, sender)?;
-        let holds = |point: Vec<f64>| self.model.check(&point[..self.model.variables().len()]).is_ok();
+        let holds = |point: Vec<f64>| {
+            let whole = |(value, kind): (&f64, &Kind)| if kind.is_integer() { value.round() } else { *value };
+            let point: Vec<f64> = point.iter().zip(&self.program.kinds).map(whole).collect();
+            self.model.check(&point[..self.model.variables().len()]).is_ok()
+        };
         if matches!(outcome, Outcome::Failed(_)) || outcome == Outcome::Optimal && !highs.point().is_some_and(holds) {
             highs.reset();
             highs.set("presolve", "off")?;

@@ -63,7 +63,8 @@ impl General {
             self.highs.reset();
         }
         match failure {
-            Outcome::Failed(status) => {
+            // Multipliers run away to such costs where the blocks cannot agree, and the method has to find that out.
+            Outcome::Failed(status) if size <= COST_RANGE.1 => {
                 Err(Error::Solver(format!("HiGHS ended a block with its model status {status}")))
             }
             _ => Ok(Answer::nothing(f64::NEG_INFINITY)),
@@ -107,7 +108,9 @@ impl General {
         if cone.run(query.limits)? != Outcome::Optimal {
             return Ok(Some(Answer::nothing(f64::NEG_INFINITY)));
         }
-        let ray = cone.point().filter(|ray| dot(costs, ray) < -1e-12 * largest(costs) && largest(ray) > 0.5);
+        let size = |ray: &[f64]| costs.iter().zip(ray).map(|(cost, entry)| (cost * entry).abs()).sum::<f64>();
+        let descends = |ray: &[f64]| dot(costs, ray) < -1e-12 * size(ray) - 1e-15 * largest(costs);
+        let ray = cone.point().filter(|ray| descends(ray) && largest(ray) > 0.5);
         Ok(ray.map(|ray| Answer { bound: f64::NEG_INFINITY, found: Found::Ray(ray) }))
     }
 }

@@ -17,8 +17,9 @@ const MOST_ROWS: usize = 4000;
 /// After this many failures of the small simplex method in a row, HiGHS takes the block over.
 const MOST_FAILURES: usize = 3;
 
-/// The share of the largest cost up to which a reduced cost toward an infinite bound is rounding: here, and from HiGHS.
-const NOISE: (f64, f64) = (1e-10, 1e-8);
+/// A reduced cost toward an infinite bound is rounding up to this share of its own terms, and this share of the largest cost.
+/// The second is tiny, or a penalty would hide the small costs beside it.
+const NOISE: (f64, f64) = (1e-10, 1e-14);
 
 /// Rows that miss by less than this in all are too close to call infeasible.
 const LEAST_EXCESS: f64 = 2e-8;
@@ -83,7 +84,7 @@ impl Relaxed {
         if is_small {
             let matrix = self.matrix.get_or_insert_with(|| Arc::new(Matrix::new(program)));
             let checked = match simplex::solve(matrix, &program.limits, query, &mut self.basis) {
-                Some(End::Optimal { point, duals }) => solved(program, query, point, &duals, NOISE.0)
+                Some(End::Optimal { point, duals }) => solved(program, query, point, &duals)
                     .filter(|(found, is_tight)| {
                         *is_tight && matches!(found, Relaxation::Solved { point, .. } if program.rows_hold(point))
                     })
@@ -105,8 +106,9 @@ impl Relaxed {
     fn ask(&mut self, highs: &mut Highs, program: &Program, query: &Query<'_>) -> Result<Relaxation> {
         let size = largest(query.costs);
         highs.set_bounds(query.bounds)?;
-        // The later attempts start cold. They allow more, since the rows may be all but feasible.
-        for (target, tolerance) in [(1e3, 1e-9), (1e3, 1e-7), (1.0, 4e-7)] {
+        // The later attempts start cold. One magnifies small costs, and two allow more, since the rows may be all but feasible.
+        let mut loose = None;
+        for (target, tolerance) in [(1e3, 1e-9), (1e8, 1e-9), (1e3, 1e-7), (1.0, 4e-7)] {
             let scale = if size > 0.0 { power_of_two(target / size) } else { 1.0 };
             highs.set_costs(&query.costs.iter().map(|cost| scale * cost).collect::<Vec<f64>>(), 0.0)?;
             highs.set("primal_feasibility_tolerance", tolerance)?;
@@ -115,7 +117,10 @@ impl Relaxed {
                 Outcome::Optimal => {
                     self.basis = Basis::of(&highs.basic());
                     let duals: Vec<f64> = highs.duals().iter().map(|dual| dual / scale).collect();
-                    solved(program, query, highs.values(), &duals, NOISE.1).map(|(found, _)| found)
+                    match solved(program, query, highs.values(), &duals) {
+                        Some((found, false)) if loose.is_none() => loose.replace(found),
+                        other => other.map(|(found, _)| found),
+                    }
                 }
                 Outcome::Stopped => Some(Relaxation::Stopped),
                 Outcome::MaybeUnbounded => elastic(program, query)?.or(Some(Relaxation::Unbounded)),
@@ -126,7 +131,7 @@ impl Relaxed {
             }
             highs.reset();
         }
-        Err(Error::Solver("HiGHS could not solve a block's relaxation accurately".into()))
+        loose.ok_or_else(|| Error::Solver("HiGHS could not solve a block's relaxation accurately".into()))
     }
 }
 
@@ -152,23 +157,18 @@ fn elastic(program: &Program, query: &Query<'_>) -> Result<Option<Relaxation>> {
 }
 
 /// Also says whether the bound meets the point's cost.
-fn solved(
-    program: &Program,
-    query: &Query<'_>,
-    point: Vec<f64>,
-    duals: &[f64],
-    noise: f64,
-) -> Option<(Relaxation, bool)> {
+fn solved(program: &Program, query: &Query<'_>, point: Vec<f64>, duals: &[f64]) -> Option<(Relaxation, bool)> {
     let (bound, size, slopes) =
-        dual_value(program, query.costs.to_vec(), query.bounds, duals, noise * largest(query.costs))?;
-    let is_tight = (dot(query.costs, &point) - bound).abs() <= 1e-9 * (size + largest(query.costs));
+        dual_value(program, query.costs.to_vec(), query.bounds, duals, NOISE.1 * largest(query.costs))?;
+    let is_tight = (dot(query.costs, &point) - bound).abs() <= 1e-9 * size + 1e-12 * largest(query.costs);
     Some((Relaxation::Solved { bound, slopes, point }, is_tight))
 }
 
 fn infeasible(program: &Program, query: &Query<'_>, mut ray: Vec<f64>) -> Option<Relaxation> {
     let length = Some(largest(&ray)).filter(|&length| length > 0.0)?;
     ray.iter_mut().for_each(|entry| *entry /= length);
-    let (excess, size, slopes) = dual_value(program, vec![0.0; query.costs.len()], query.bounds, &ray, NOISE.0)?;
+    let (excess, size, slopes) =
+        dual_value(program, vec![0.0; query.costs.len()], query.bounds, &ray, 100.0 * NOISE.1)?;
     (excess > LEAST_EXCESS + 1e-12 * size).then_some(Relaxation::Infeasible { excess, slopes })
 }
 
@@ -181,17 +181,21 @@ fn dual_value(
     noise: f64,
 ) -> Option<(f64, f64, Vec<f64>)> {
     let (mut sum, mut size) = (0.0, 0.0);
+    let mut sizes: Vec<f64> = costs.iter().map(|cost| cost.abs()).collect();
     let mut add = |term: f64| (sum, size) = (sum + term, size + term.abs());
     for ((limits, terms), &dual) in program.rows().zip(duals).filter(|row| *row.1 != 0.0) {
         let side = if dual > 0.0 { limits.lower } else { limits.upper };
         if side.is_finite() {
             add(dual * side);
-            terms.iter().for_each(|&(variable, coefficient)| costs[variable] -= dual * coefficient);
+            for &(variable, coefficient) in terms {
+                costs[variable] -= dual * coefficient;
+                sizes[variable] += (dual * coefficient).abs();
+            }
         }
     }
-    for (&cost, bounds) in costs.iter().zip(bounds) {
+    for ((&cost, bounds), own) in costs.iter().zip(bounds).zip(sizes) {
         let end = if cost > 0.0 { bounds.lower } else { bounds.upper };
-        let is_rounding = cost.abs() <= noise && end.abs() >= 1e7 && bounds.lower < bounds.upper;
+        let is_rounding = cost.abs() <= NOISE.0 * own + noise && end.abs() >= 1e7 && bounds.lower < bounds.upper;
         add(if is_rounding { 0.0 } else { cost * end });
     }
     sum.is_finite().then_some((sum, size, costs))

@@ -301,6 +301,11 @@ impl Highs {
         bound.unwrap_or(f64::NEG_INFINITY)
     }
 
+    /// The largest reduced cost of the wrong sign at an LP's optimum, also below the tolerance.
+    pub fn dual_miss(&self) -> f64 {
+        self.real_info(c"max_dual_infeasibility").unwrap_or(0.0)
+    }
+
     /// The feasible point of the last run, if it found one.
     pub fn point(&self) -> Option<Vec<f64>> {
         (self.whole_info(c"primal_solution_status") == sys::SOLUTION_STATUS_FEASIBLE).then(|| self.values())

@@ -11,7 +11,8 @@ use crate::{Error, Result, Var};
 /// What can index a family: integers, enums, strings, tuples of them, and the like. `Debug` gives the names.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be an index",
-    note = "an index owns its data and needs `#[derive(Clone, Debug, PartialEq, Eq, Hash)]`"
+    note = "an index owns its data and needs `#[derive(Clone, Debug, PartialEq, Eq, Hash)]`",
+    note = "where that cannot be, as with `f64` fields, index by position or by name"
 )]
 pub trait Key: Clone + Debug + Eq + Hash + Send + Sync + 'static {}
 
@@ -134,10 +135,29 @@ impl<K: Key, T> Index<K> for Family<K, T> {
     #[inline]
     #[track_caller]
     fn index(&self, key: K) -> &T {
-        match self.at(&key) {
+        &self[&key]
+    }
+}
+
+impl<K: Key, T> Index<&K> for Family<K, T> {
+    type Output = T;
+
+    #[inline]
+    #[track_caller]
+    fn index(&self, key: &K) -> &T {
+        match self.at(key) {
             Ok(item) => item,
             Err(error) => panic!("{error}"),
         }
+    }
+}
+
+impl<T> Index<&str> for Family<String, T> {
+    type Output = T;
+
+    #[track_caller]
+    fn index(&self, key: &str) -> &T {
+        &self[key.to_owned()]
     }
 }
 

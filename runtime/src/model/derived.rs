@@ -9,8 +9,11 @@ impl Model {
     /// decomposition carry over, and convex terms do not.
     pub fn recession(&self) -> Self {
         let mut table = self.written_out(&[]);
+        // Larger costs lift a slight descent above the absolute gap.
+        let scale = if table.variables.iter().all(|variable| variable.cost.abs() <= 1e6) { 1024.0 } else { 1.0 };
         for variable in &mut table.variables {
             (variable.bounds, variable.kind) = (variable.range().directions(1.0), Kind::Continuous);
+            variable.cost *= scale;
         }
         table.limits.iter_mut().for_each(|limits| *limits = limits.directions(f64::INFINITY));
         self.with_table(Table { sense: Sense::Minimize, offset: 0.0, convex: Convex::default(), ..table })

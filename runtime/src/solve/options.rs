@@ -57,8 +57,8 @@ impl Options {
     }
 
     /// Stops after this many seconds of wall time.
-    pub fn time_limit(self, seconds: f64) -> Self {
-        Self { time_limit: seconds, ..self }
+    pub fn time_limit(self, seconds: impl Into<f64>) -> Self {
+        Self { time_limit: seconds.into(), ..self }
     }
 
     /// Stops after this many nodes of the search tree. The root is one.
@@ -76,9 +76,9 @@ impl Options {
         Self { cancel: cancel.clone(), ..self }
     }
 
-    /// Starts from this feasible point, which has a value for each variable. Any other point is an error.
-    pub fn start(self, values: &[f64]) -> Self {
-        Self { start: Some(values.into()), ..self }
+    /// Starts from this feasible point: a solution, or a value for each variable. Any other point is an error.
+    pub fn start(self, values: &(impl AsRef<[f64]> + ?Sized)) -> Self {
+        Self { start: Some(values.as_ref().into()), ..self }
     }
 
     /// Starts `bundle` from the [multipliers](crate::Solution::multipliers) of a model with the same rows and blocks.

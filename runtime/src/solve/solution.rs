@@ -237,6 +237,13 @@ impl Index<Var> for Solution {
 }
 
 /// A summary of a few lines, without the values.
+/// Its values, which are empty without a point.
+impl AsRef<[f64]> for Solution {
+    fn as_ref(&self) -> &[f64] {
+        self.values().unwrap_or_default()
+    }
+}
+
 impl fmt::Display for Solution {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "status     {}", self.status)?;

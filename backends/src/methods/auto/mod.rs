@@ -72,7 +72,7 @@ impl Backend for Auto {
             Some((rival, head_start)) => {
                 // HiGHS gains little from more threads, and keeps them busy.
                 let shares = matches!(choice.favourite, Route::Whole);
-                run.race(|run| choice.favourite.solve(run), (*head_start, shares), |run| rival.solve(run))
+                run.race(|run| choice.favourite.solve(run), (rival.name(), *head_start, shares), |run| rival.solve(run))
             }
             None => choice.favourite.solve(run),
         }

@@ -53,9 +53,13 @@ impl Cut {
         self.plane.at(values) - self.group.map_or(0.0, |group| values[group])
     }
 
+    /// It is scaled up where the LP would drop a slope that is small and yet no rounding.
     pub fn row(&self) -> (Interval, Vec<(usize, f64)>) {
+        let sizes = self.plane.slopes.iter().map(|slope| slope.1.abs());
+        let noise = (1e-13 * sizes.clone().fold(0.0, f64::max)).max(1e-16);
+        let scale = (1e-11 / sizes.filter(|&size| size > noise).fold(1e-11, f64::min)).log2().ceil().exp2();
         let terms = self.plane.slopes.iter().copied().chain(self.group.map(|group| (group, -1.0)));
-        (Interval::at_most(-self.plane.constant), terms.collect())
+        (Interval::at_most(-scale * self.plane.constant), terms.map(|(at, value)| (at, scale * value)).collect())
     }
 
     /// Equal for cuts that differ only in their last digits.

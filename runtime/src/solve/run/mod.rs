@@ -6,7 +6,7 @@ mod saving;
 
 use super::phases::Stopwatch;
 use super::{Event, Limits, Options, Phase, Progress, Solution, Status, Team, Timer};
-use crate::tolerance::{ABSOLUTE_GAP, ROUNDING};
+use crate::tolerance::{ABSOLUTE_GAP, ROUNDING, STRICT_INTEGRALITY};
 use crate::{Error, Model, Result, Row, Violation};
 
 /// By what share of the objective's size tolerances may lift a bound above a checked point.
@@ -149,9 +149,13 @@ impl Run {
                 *value = rounded.max(range.lower).min(range.upper) + 0.0;
             }
         }
-        let objective = self.model.check(&point).or_else(|_| {
+        let objective = self.model.check(&point).or_else(|violation| {
+            // Behind a large coefficient, a value that is all but whole buys what a whole one would not.
+            let is_off = |(own, value): (_, &f64)| {
+                self.model.variable(own).kind.is_integer() && (value - value.round()).abs() > STRICT_INTEGRALITY
+            };
             point = values.to_vec();
-            self.model.check(&point)
+            if self.model.variables().zip(values).any(is_off) { Err(violation) } else { self.model.check(&point) }
         })?;
         let objective = self.model.sense().apply(objective);
         if objective < self.incumbent {

@@ -9,7 +9,7 @@ use crate::solve::{Cancel, Options, Status};
 use crate::{Error, Result};
 
 impl Run {
-    /// Runs `favourite`, and after `head_start` seconds also `rival`, silently and on spare threads. The first to end
+    /// Runs `favourite`, and after `head_start` seconds also `rival`, which has this `name`, silently and on spare threads. The first to end
     /// the solve gives the result. At a limit, the better point and the better bound count.
     ///
     /// If the favourite `shares`, it leaves the rival's threads free. With one thread or several ranks, only `favourite` runs.
@@ -17,12 +17,13 @@ impl Run {
     pub fn race(
         &mut self,
         favourite: impl FnOnce(&mut Self) -> Result<Status>,
-        (head_start, shares): (f64, bool),
+        (name, head_start, shares): (&str, f64, bool),
         rival: impl FnOnce(&mut Self) -> Result<Status> + Send,
     ) -> Result<Status> {
         if self.threads() == 1 || self.ranks > 1 {
             return favourite(self);
         }
+        self.note(&format!("{name} joins it after {head_start} s, without a log of its own"));
         let (flags, (hurry, hurried)) = ([Cancel::default(), Cancel::default()], mpsc::channel::<bool>());
         let options =
             Options::default().threads(self.threads() / 2).gap(self.options.gap).node_limit(self.nodes_left());
@@ -58,11 +59,14 @@ impl Run {
         match challenged {
             _ if ended.as_ref().is_ok_and(|&status| self.is_settled_by(status)) => ended,
             Some((side, Some(status))) => {
-                self.note(&format!("{} ran beside it, and finished first", side.backend));
+                self.note(&format!("{name} finished first"));
                 self.adopt(side);
                 Ok(status)
             }
             Some((side, None)) => {
+                if side.incumbent < self.incumbent || side.bound > self.bound {
+                    self.note(&format!("{name} has a better point or bound, which the result takes"));
+                }
                 side.point.iter().for_each(|point| _ = self.offer(point));
                 self.raise_bound(side.bound);
                 ended
