@@ -44,6 +44,24 @@ fn big_switch() -> Model {
     built.unwrap().model
 }
 
+/// The dual of the coupling row is 1e-8.
+fn heavy_row() -> Model {
+    let built = model! {
+        var spare: integer in -2..=2;
+        minimize -0.001 * spare;
+        block b[i in 1..3] { var n: integer in 0..=3; constraint r: 2 * n >= i; minimize 100 * n; }
+        coupling c: 2e5 * b[1].n + 3e5 * b[2].n - 1e5 * spare <= 4e5;
+    };
+    built.unwrap().model
+}
+
+#[test]
+fn a_tiny_dual_of_a_heavy_row_counts() {
+    let solution = heavy_row().solve_with(ColumnGeneration::default(), &Options::default().gap(1e-8)).unwrap();
+    assert_eq!(solution.status(), Status::Optimal);
+    assert!((solution.objective().unwrap() - 199.998).abs() < 1e-7);
+}
+
 #[test]
 fn no_backend_loses_a_small_cost_beside_a_large_one() {
     let endless = f64::NEG_INFINITY;

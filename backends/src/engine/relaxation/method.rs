@@ -81,6 +81,15 @@ impl<A: Ascent> Method for Solver<'_, A> {
             node.centre = Arc::new(centre);
             return Ok(None);
         }
+        // A slight descent without end can hide below the master's tolerance, and then no duals prove a bound.
+        let is_bottomless = visit.depth == 0 && centre.bound == f64::NEG_INFINITY && !visit.is_over();
+        if is_bottomless
+            && end != End::Unbounded
+            && self.generator.master.columns.iter().any(|column| column.is_ray)
+            && let Some(status) = unbounded::verdict(self.backend, visit.run)?
+        {
+            return Ok(Some(status));
+        }
         match end {
             End::Unbounded => return Ok(unbounded::verdict(self.backend, visit.run)?.or(Some(Status::Stalled))),
             End::Closed | End::Stopped => return Ok(None),

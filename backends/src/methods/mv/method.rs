@@ -29,7 +29,9 @@ pub struct Products {
 impl Ascent for Products {
     fn raise(&mut self, generator: &mut Generator<'_>, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<End> {
         generator.is_thorough = visit.depth == 0;
+        // Without costs there is no bound to raise, and the LP finds a point sooner.
         if visit.depth == 0
+            && generator.master.largest_cost() > 0.0
             && let Some(proximal) = Proximal::start(Stabilizer::PROXIMAL, generator, centre, visit)?
         {
             self.ascend(proximal, generator, centre, visit)?;

@@ -14,6 +14,9 @@ const MOST_RETRIES: usize = 3;
 /// The first and the last step of the pattern search, as shares of each variable's reach.
 const STEPS: (f64, f64) = (0.125, 1e-3);
 
+/// A consensus with such a value has run away, and the solvers would take it for infinite.
+const FARTHEST: f64 = 1e15;
+
 /// How many tried points are remembered.
 const MOST_REMEMBERED: usize = 100_000;
 
@@ -126,6 +129,9 @@ impl Primal {
                 (if linking.is_integer(at) { value.round() } else { *value }).clamp(bounds.lower, bounds.upper) + 0.0;
         }
         linking.update_tenders(&mut point);
+        if !point.iter().all(|value| value.abs() < FARTHEST) {
+            return Ok(None);
+        }
         let fixed =
             |(at, bounds): (usize, &Interval)| if linking.is_felt[at] { Interval::exactly(point[at]) } else { *bounds };
         let bounds: Vec<Interval> = linking.program.bounds.iter().enumerate().map(fixed).collect();

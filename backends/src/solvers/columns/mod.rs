@@ -51,8 +51,9 @@ impl ColumnLp {
 
     pub fn add_columns(&mut self, columns: Vec<NewColumn>) -> Result<()> {
         self.tell(|highs| highs.add_columns(columns.iter().cloned()))?;
-        let added = columns.into_iter().map(|(cost, bounds, entries)| Variable::new(cost, bounds, entries));
-        self.simplex.variables.extend(added);
+        for (cost, bounds, entries) in columns {
+            self.simplex.add_column(Variable::new(cost, bounds, entries));
+        }
         Ok(())
     }
 

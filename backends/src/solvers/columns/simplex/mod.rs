@@ -34,6 +34,8 @@ pub struct Variable {
     pub value: f64,
     /// It tells the variable from all others, wherever it moves. It is 0 until a basis is noted.
     pub serial: u32,
+    /// How far it moves for a unit of the other variables, at most: the largest entry of a slack's row, or else 1.
+    reach: f64,
     reduced: f64,
     /// The squared length of its edge, or 0 until that is needed.
     edge: f64,
@@ -43,7 +45,18 @@ pub struct Variable {
 
 impl Variable {
     pub fn new(cost: f64, bounds: Interval, entries: Vec<(usize, f64)>) -> Self {
-        Self { cost, bounds, entries, is_basic: false, value: 0.0, serial: 0, reduced: 0.0, edge: 0.0, room: 0.0 }
+        Self {
+            cost,
+            bounds,
+            entries,
+            is_basic: false,
+            value: 0.0,
+            serial: 0,
+            reach: 1.0,
+            reduced: 0.0,
+            edge: 0.0,
+            room: 0.0,
+        }
     }
 
     #[inline(always)]
@@ -125,6 +138,13 @@ impl Simplex {
 
     pub fn columns_mut(&mut self) -> &mut [Variable] {
         &mut self.variables[self.rows..]
+    }
+
+    pub fn add_column(&mut self, column: Variable) {
+        for &(row, entry) in &column.entries {
+            self.variables[row].reach = self.variables[row].reach.max(entry.abs());
+        }
+        self.variables.push(column);
     }
 
     pub fn retain_columns(&mut self, kept: &[bool]) {

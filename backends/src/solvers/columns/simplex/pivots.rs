@@ -120,7 +120,10 @@ impl Simplex {
         for (place, &at) in self.open.iter().enumerate() {
             let own = &mut self.variables[at];
             let square = own.reduced * own.reduced;
-            if own.can_move(-own.reduced) && own.reduced.abs() > tolerance && square > best * own.edge.max(1.0) {
+            if own.can_move(-own.reduced)
+                && own.reach * own.reduced.abs() > tolerance
+                && square > best * own.edge.max(1.0)
+            {
                 if own.edge == 0.0 {
                     self.inverse.solve(&own.entries, &mut self.work);
                     own.edge = 1.0 + dot(&self.work, &self.work);
