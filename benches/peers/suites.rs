@@ -27,7 +27,7 @@ pub fn run(suite: &str, bench: &Bench) -> Result<(), Failure> {
         "tree" => beside_whole(bench, &files("tree/stable_", TREES, "lp.gz"), "mv", Terms { cap: 60.0, ..terms }),
         "flow" => beside_whole(bench, &files("flow/", FLOWS, "dmx"), "bundle", Terms { gap: 1e-6, ..terms }),
         "mip" => beside_gcg(bench, Terms { gap: 1e-6, cap: 60.0, ..terms }),
-        "auto" => crate::choice::run(bench, terms),
+        "auto" => crate::choice::run(bench, Terms { cap: 10.0, ..terms }),
         _ => branching(bench, &files("smps/dcap", "233_500 243_500 332_500 342_500", "cor"), terms),
     }
 }

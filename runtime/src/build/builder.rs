@@ -1,10 +1,8 @@
 //! The builder that `model!` expands to.
 
-use std::sync::Arc;
-
 use rustc_hash::FxHashSet;
 
-use super::family::Keys;
+use super::family::{Keys, Listings};
 use super::{Family, Key, Terms, Vars};
 use crate::model::{Names, Number, Table};
 use crate::structure::Scope;
@@ -41,6 +39,7 @@ pub struct Builder {
     pub(super) offset: f64,
     pub(super) variable_names: Names,
     row_names: Names,
+    listings: Listings,
     taken_names: FxHashSet<(&'static str, String)>,
     pub(super) scopes: Vec<Scope>,
     /// Whether each scope encloses the place that is being built.
@@ -76,6 +75,7 @@ impl Builder {
             offset: 0.0,
             variable_names: Names::default(),
             row_names: Names::default(),
+            listings: Listings::default(),
             taken_names: FxHashSet::default(),
             scopes: vec![Scope { weight: 1.0, ..Scope::default() }],
             open: vec![true],
@@ -99,10 +99,11 @@ impl Builder {
         keys: impl IntoIterator<Item = K>,
         mut domain: impl FnMut(&K) -> Domain,
     ) -> Result<Vars<K>> {
-        let keys = Keys::new(self.claim("variable", name)?, keys.into_iter().collect())?;
+        let full = self.claim("variable", name)?;
+        let keys = self.listings.keys(name, full, keys.into_iter().collect())?;
         let namer = keys.clone();
         self.variable_names.begin_run(self.variables.len(), move |position| namer.name_at(position));
-        self.variables.reserve(keys.list.len());
+        self.variables.reserve(keys.list().len());
         self.each("variable", keys, |builder, key| builder.push_variable(domain(key)))
     }
 
@@ -160,9 +161,10 @@ impl Builder {
         mut weight: impl FnMut(&K) -> f64,
         mut fill: impl FnMut(&mut Self, &K) -> Result<T>,
     ) -> Result<Family<K, T>> {
-        let keys = Keys::new(self.claim("block", name)?, keys.into_iter().collect())?;
-        let mut blocks = Vec::with_capacity(keys.list.len());
-        for (position, key) in keys.list.iter().enumerate() {
+        let full = self.claim("block", name)?;
+        let keys = self.listings.keys(name, full, keys.into_iter().collect())?;
+        let mut blocks = Vec::with_capacity(keys.list().len());
+        for (position, key) in keys.list().iter().enumerate() {
             blocks.push(self.scoped(keys.name_at(position), weight(key), |builder| fill(builder, key))?);
         }
         Ok(Family::new(keys, blocks))
@@ -224,11 +226,11 @@ impl Builder {
     fn each<K: Key, T>(
         &mut self,
         what: &str,
-        keys: Arc<Keys<K>>,
+        keys: Keys<K>,
         mut declare: impl FnMut(&mut Self, &K) -> Result<T>,
     ) -> Result<Family<K, T>> {
-        let mut items = Vec::with_capacity(keys.list.len());
-        for (position, key) in keys.list.iter().enumerate() {
+        let mut items = Vec::with_capacity(keys.list().len());
+        for (position, key) in keys.list().iter().enumerate() {
             items.push(declare(self, key).map_err(|error| self.blame(what, &keys.name_at(position), error))?);
         }
         Ok(Family::new(keys, items))
@@ -258,7 +260,8 @@ impl Builder {
         keys: Vec<K>,
         mut write: impl FnMut(&mut Terms, &K) -> Result<Interval>,
     ) -> Result<Family<K, Row>> {
-        let keys = Keys::new(self.claim("constraint", name)?, keys)?;
+        let full = self.claim("constraint", name)?;
+        let keys = self.listings.keys(name, full, keys)?;
         let namer = keys.clone();
         self.row_names.begin_run(self.limits.len(), move |position| namer.name_at(position));
         self.each("constraint", keys, |builder, key| {

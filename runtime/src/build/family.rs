@@ -1,9 +1,12 @@
 //! Handles indexed by the user's own keys.
 
+use std::any::Any;
 use std::fmt::{self, Debug};
 use std::hash::Hash;
 use std::ops::Index;
 use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
 
 use super::lookup::Lookup;
 use crate::{Error, Result, Var};
@@ -18,23 +21,46 @@ pub trait Key: Clone + Debug + Eq + Hash + Send + Sync + 'static {}
 
 impl<K: Clone + Debug + Eq + Hash + Send + Sync + 'static> Key for K {}
 
-/// The keys of a family, shared by its handles and by the model, which makes names from them.
+/// The name and the keys of a family, shared by its handles and by the model, which makes names from them.
+#[derive(Clone)]
 pub(super) struct Keys<K> {
-    name: String,
-    pub list: Vec<K>,
+    name: Arc<str>,
+    listing: Arc<Listing<K>>,
+}
+
+struct Listing<K> {
+    list: Vec<K>,
     lookup: Lookup<K>,
 }
 
-impl<K: Key> Keys<K> {
-    pub fn new(name: String, list: Vec<K>) -> Result<Arc<Self>> {
-        match Lookup::new(&list) {
-            Ok(lookup) => Ok(Arc::new(Self { name, list, lookup })),
-            Err(key) => Err(Error::model(format!("`{name}`"), format!("the index [{}] occurs twice", label(key)))),
-        }
-    }
+/// The keys that each name was last declared with. Blocks mostly repeat them, and then share one list.
+#[derive(Default)]
+pub(super) struct Listings(FxHashMap<String, Arc<dyn Any + Send + Sync>>);
 
+impl Listings {
+    /// `name` is the family's name in its block, and `full` that in the model.
+    pub fn keys<K: Key>(&mut self, name: &str, full: String, list: Vec<K>) -> Result<Keys<K>> {
+        let last = self.0.get(name).and_then(|last| last.clone().downcast::<Listing<K>>().ok());
+        if let Some(listing) = last.filter(|last| last.list == list) {
+            return Ok(Keys { name: full.into(), listing });
+        }
+        let twice = |key| Error::model(format!("`{full}`"), format!("the index [{}] occurs twice", label(key)));
+        let listing = Arc::new(Listing { lookup: Lookup::new(&list).map_err(twice)?, list });
+        self.0.insert(name.to_owned(), listing.clone());
+        Ok(Keys { name: full.into(), listing })
+    }
+}
+
+impl<K> Keys<K> {
+    #[inline]
+    pub fn list(&self) -> &[K] {
+        &self.listing.list
+    }
+}
+
+impl<K: Key> Keys<K> {
     pub fn name_at(&self, position: usize) -> String {
-        format!("{}[{}]", self.name, label(&self.list[position]))
+        format!("{}[{}]", self.name, label(&self.list()[position]))
     }
 }
 
@@ -59,7 +85,7 @@ fn label(key: &impl Debug) -> String {
 /// Variables, constraints or blocks, one for each key. It owns its data, so it can outlive the builder.
 #[derive(Clone)]
 pub struct Family<K, T> {
-    keys: Arc<Keys<K>>,
+    keys: Keys<K>,
     items: Vec<T>,
     /// Whether the items were declared one after the other.
     is_consecutive: bool,
@@ -69,14 +95,14 @@ pub struct Family<K, T> {
 pub type Vars<K> = Family<K, Var>;
 
 impl<K: Key, T> Family<K, T> {
-    pub(super) fn new(keys: Arc<Keys<K>>, items: Vec<T>) -> Self {
+    pub(super) fn new(keys: Keys<K>, items: Vec<T>) -> Self {
         Self { keys, items, is_consecutive: true }
     }
 
     /// The item of this key, if there is one.
     #[inline]
     pub fn get(&self, key: &K) -> Option<&T> {
-        self.items.get(self.keys.lookup.position(&self.keys.list, key)?)
+        self.items.get(self.keys.listing.lookup.position(self.keys.list(), key)?)
     }
 
     /// The item of this key.
@@ -90,7 +116,7 @@ impl<K: Key, T> Family<K, T> {
 
     #[cold]
     fn missing(&self, key: &K) -> Error {
-        Error::MissingIndex { family: self.keys.name.clone(), key: label(key) }
+        Error::MissingIndex { family: self.keys.name.to_string(), key: label(key) }
     }
 
     /// How many keys it has.
@@ -105,7 +131,7 @@ impl<K: Key, T> Family<K, T> {
 
     /// Its keys and items, in the order of declaration.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&K, &T)> {
-        self.keys.list.iter().zip(&self.items)
+        self.keys.list().iter().zip(&self.items)
     }
 
     /// A family over the same keys. This takes handles out of blocks, whose own type has no name.
@@ -163,6 +189,6 @@ impl<T> Index<&str> for Family<String, T> {
 
 impl<K: Debug, T: Debug> Debug for Family<K, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_map().entries(self.keys.list.iter().zip(&self.items)).finish()
+        f.debug_map().entries(self.keys.list().iter().zip(&self.items)).finish()
     }
 }
