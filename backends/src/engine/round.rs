@@ -151,7 +151,7 @@ pub fn visit<B: Send, T: Send>(blocks: &mut [B], work: impl Fn(&mut B) -> T + Sy
     blocks.par_iter_mut().with_max_len(longest).map(&work).collect()
 }
 
-/// Like [`visit`], for work that can fail. The error is that of the first such block.
+/// Does `work` on each block, on this rank's threads. The error is that of the first block whose work fails.
 pub fn try_visit<B: Send, T: Send>(blocks: &mut [B], work: impl Fn(&mut B) -> Result<T> + Sync) -> Result<Vec<T>> {
     visit(blocks, |block| work(block).map_err(Box::new))
         .into_iter()

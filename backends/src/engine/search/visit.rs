@@ -63,7 +63,7 @@ impl Visit<'_> {
 
     /// Whether no open node has a bound that is lower by more than the gap. If one has, work on this one may be wasted.
     ///
-    /// To leave the node for later, [`split`](Method::split) returns it as its own only child.
+    /// To leave the node for later, [`split`](super::Method::split) returns it as its own only child.
     pub fn is_lowest(&self) -> bool {
         self.bound <= self.waiting + self.run.allowed_gap(self.bound)
     }
