@@ -8,7 +8,8 @@ use crate::runner::{Bench, Failure, Terms, stem};
 pub fn run(bench: &Bench, terms: Terms) -> Result<(), Failure> {
     println!("\n| instance | `auto`, s | it chose | best, s | which is |\n|---|---:|---|---:|---|");
     let (mut count, mut met) = (0, 0);
-    for file in bench.files() {
+    // The published value of this one is for probabilities that are not normalised.
+    for file in bench.files().filter(|file| stem(file) != "fxm2_6") {
         let chosen = bench.solve(file, "auto", &[], terms)?;
         if chosen.status() != Status::Optimal {
             println!("| {} | > {} | `{}` | not judged | |", stem(file), terms.cap, chosen.backend());

@@ -1,6 +1,8 @@
 //! Models, decompositions, file formats and the backend interface of blockwise.
 //!
 //! No solver lives here. Depend on the `blockwise` crate, which re-exports this one beside the backends.
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
 
 mod build;
 mod error;
