@@ -1,4 +1,5 @@
 //! What the expansion of `model!` needs beside the builder. Not for use by hand.
+#![allow(missing_docs)]
 
 pub use blockwise_macros::expand_model;
 
