@@ -3,18 +3,11 @@
 mod common;
 #[path = "../tests/common/peer.rs"]
 mod peer;
-
-use std::time::Instant;
+#[path = "common/timing.rs"]
+mod timing;
 
 use blockwise::prelude::*;
-
-fn best_seconds<T>(work: impl Fn() -> T) -> f64 {
-    let once = |_| {
-        let start = Instant::now();
-        (work(), start.elapsed().as_secs_f64()).1
-    };
-    (0..3).map(once).fold(f64::INFINITY, f64::min)
-}
+use timing::best_seconds;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let folder = tempfile::tempdir()?;
@@ -29,8 +22,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         };
         blockwise::write(&path, &built?.model)?;
         common::peak_megabytes();
-        let ours = best_seconds(|| blockwise::read(&path).expect("it was just written"));
-        let (peak, theirs) = (common::peak_megabytes(), best_seconds(|| peer::highs_reads(&path, false)));
+        let ours = best_seconds(3, || blockwise::read(&path).expect("it was just written"));
+        let (peak, theirs) = (common::peak_megabytes(), best_seconds(3, || peer::highs_reads(&path, false)));
         let size = path.metadata()?.len() / 1_000_000;
         println!("| {size} | {ours:.2} | {peak} | {theirs:.2} | {:.1} |", theirs / ours);
     }

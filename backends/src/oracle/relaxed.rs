@@ -118,7 +118,11 @@ impl Relaxed {
                     self.basis = Basis::of(&highs.basic());
                     let duals: Vec<f64> = highs.duals().iter().map(|dual| dual / scale).collect();
                     match solved(program, query, highs.values(), &duals) {
-                        Some((found, false)) if loose.is_none() => loose.replace(found),
+                        // A valid bound that misses its point's cost gets one more attempt.
+                        Some((found, false)) if loose.is_none() => {
+                            loose = Some(found);
+                            None
+                        }
                         other => other.map(|(found, _)| found),
                     }
                 }

@@ -173,10 +173,6 @@ impl Highs {
         checked(status, "add columns")
     }
 
-    pub fn add_row(&mut self, limits: Interval, terms: impl Iterator<Item = (usize, f64)>) -> Result<()> {
-        self.add_rows([(limits, terms)])
-    }
-
     pub fn add_rows<T>(&mut self, rows: impl IntoIterator<Item = (Interval, T)>) -> Result<()>
     where
         T: IntoIterator<Item = (usize, f64)>,

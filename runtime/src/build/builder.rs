@@ -99,8 +99,7 @@ impl Builder {
         keys: impl IntoIterator<Item = K>,
         mut domain: impl FnMut(&K) -> Domain,
     ) -> Result<Vars<K>> {
-        let full = self.claim("variable", name)?;
-        let keys = self.listings.keys(name, full, keys.into_iter().collect())?;
+        let keys = self.claim_family("variable", name, keys.into_iter().collect())?;
         let namer = keys.clone();
         self.variable_names.begin_run(self.variables.len(), move |position| namer.name_at(position));
         self.variables.reserve(keys.list().len());
@@ -161,8 +160,7 @@ impl Builder {
         mut weight: impl FnMut(&K) -> f64,
         mut fill: impl FnMut(&mut Self, &K) -> Result<T>,
     ) -> Result<Family<K, T>> {
-        let full = self.claim("block", name)?;
-        let keys = self.listings.keys(name, full, keys.into_iter().collect())?;
+        let keys = self.claim_family("block", name, keys.into_iter().collect())?;
         let mut blocks = Vec::with_capacity(keys.list().len());
         for (position, key) in keys.list().iter().enumerate() {
             blocks.push(self.scoped(keys.name_at(position), weight(key), |builder| fill(builder, key))?);
@@ -209,6 +207,11 @@ impl Builder {
             return Err(Error::model(format!("{what} `{full}`"), "the name is taken"));
         }
         Ok(full)
+    }
+
+    fn claim_family<K: Key>(&mut self, what: &'static str, name: &str, keys: Vec<K>) -> Result<Keys<K>> {
+        let full = self.claim(what, name)?;
+        self.listings.keys(name, full, keys)
     }
 
     #[cold]
@@ -260,8 +263,7 @@ impl Builder {
         keys: Vec<K>,
         mut write: impl FnMut(&mut Terms, &K) -> Result<Interval>,
     ) -> Result<Family<K, Row>> {
-        let full = self.claim("constraint", name)?;
-        let keys = self.listings.keys(name, full, keys)?;
+        let keys = self.claim_family("constraint", name, keys)?;
         let namer = keys.clone();
         self.row_names.begin_run(self.limits.len(), move |position| namer.name_at(position));
         self.each("constraint", keys, |builder, key| {

@@ -236,7 +236,6 @@ impl Index<Var> for Solution {
     }
 }
 
-/// A summary of a few lines, without the values.
 /// Its values, which are empty without a point.
 impl AsRef<[f64]> for Solution {
     fn as_ref(&self) -> &[f64] {
@@ -244,6 +243,7 @@ impl AsRef<[f64]> for Solution {
     }
 }
 
+/// A summary of a few lines, without the values.
 impl fmt::Display for Solution {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "status     {}", self.status)?;

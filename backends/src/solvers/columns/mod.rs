@@ -65,7 +65,7 @@ impl ColumnLp {
 
     pub fn add_row(&mut self, limits: Interval, terms: &[(usize, f64)]) -> Result<()> {
         self.simplex.add_row(limits, terms);
-        self.tell(|highs| highs.add_row(limits, terms.iter().copied()))
+        self.tell(|highs| highs.add_rows([(limits, terms.iter().copied())]))
     }
 
     /// Deletes all rows after the first `kept`.
