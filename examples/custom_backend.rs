@@ -1,7 +1,7 @@
 //! A backend from outside the library: the subgradient method on the Lagrangian dual of the coupling rows.
 
 use blockwise::prelude::*;
-use blockwise::toolkit::{Found, Oracle, Program, Query, Round, Run, settings};
+use blockwise::toolkit::{Found, Oracle, Query, Round, Run, settings};
 use blockwise::toolkit::{blocks_of, on_threads, refuse_convex, refuse_semi};
 use blockwise::{Decomposition, Error, Result, Settings, conformance};
 
@@ -35,9 +35,7 @@ impl Backend for Subgradient {
 impl Subgradient {
     fn ascend(&self, blocks: &Decomposition, run: &mut Run) -> Result<Status> {
         let (model, parts) = (run.model().clone(), blocks.blocks());
-        let program = |at: usize| Program::of(&model, parts[at].rows().iter().copied(), parts[at].variables());
-        let mut oracles: Vec<Oracle> = (0..parts.len()).map(|at| Oracle::new(program(at))).collect();
-        let mut round = Round::new(run, parts.iter().map(|block| block.name()));
+        let mut round = Round::new(run, parts.iter().map(|block| block.name()), |at| Oracle::of(&model, &parts[at]));
         let rows: Vec<_> = blocks.coupling_rows().iter().map(|&row| model.constraint(row)).collect();
         let mut multipliers = vec![0.0; rows.len()];
         for step in 0..self.steps {
@@ -48,7 +46,7 @@ impl Subgradient {
                 row.terms().for_each(|(variable, value)| costs[variable.index()] -= price * value);
                 bound += price * if price > 0.0 { row.limits().lower } else { row.limits().upper };
             }
-            let answers = round.visit(run, oracles.iter_mut().enumerate(), |at, oracle| {
+            let answers = round.visit(run, 0..parts.len(), |at, oracle| {
                 let own: Vec<f64> = parts[at].variables().iter().map(|variable| costs[variable.index()]).collect();
                 oracle.minimize(&Query::new(&own, &oracle.program().bounds.clone(), run.limits()))
             })?;

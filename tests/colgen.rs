@@ -5,8 +5,6 @@ mod common;
 use blockwise::prelude::*;
 use common::random::{self, Shape};
 use common::{assert_agree, exact};
-use rand::{Rng, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 
 fn agrees(usual: u64, make: impl Fn(u64) -> Model) {
     random::agree(ColumnGeneration::default(), usual, make);
@@ -49,26 +47,12 @@ fn seeds_that_once_failed() {
     agrees(5, |at| unbounded([384, 565, 973, 1455, 1596][at as usize % 5]));
 }
 
-/// General integers and a continuous variable in identical blocks, one of which may differ in a single coefficient.
 #[test]
 fn identical_blocks() {
     agrees(200, |seed| {
-        let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let [width, need, gain] =
-            [(3, 12), (1, 7), (-3, 3)].map(|(least, most)| [0; 3].map(|_| random.random_range(least..=most)));
-        let (odd, spill) = (seed % 2, seed % 3);
-        let mill = model! {
-            block roll[r in 0..5] {
-                var used: binary;
-                var cut[i in 0..3]: integer in 0..=4;
-                var over in 0..=spill;
-                constraint fits: sum(width[i] * cut[i] for i in 0..3) <= (20 + if r == 2 { odd }) * used + over;
-                minimize 10 * used + 1.5 * over + sum(gain[i] * cut[i] for i in 0..3);
-            }
-            coupling served[i in 0..3]: need[i] <= sum(roll[r].cut[i] for r in 0..5) <= need[i] + i;
-        };
-        let mill = mill.unwrap().model;
-        assert_eq!(mill.decomposition().unwrap().identical_blocks(&mill).len(), 1 + odd as usize);
+        let mill = random::rolls(seed);
+
+        assert_eq!(mill.decomposition().unwrap().identical_blocks(&mill).len(), 1 + seed as usize % 2);
         mill
     });
 }

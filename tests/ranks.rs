@@ -7,8 +7,8 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
 
 use blockwise::prelude::*;
-use blockwise::toolkit::Ranks;
-use blockwise::{Cancel, Priced};
+use blockwise::toolkit::{Ranks, Round, Run};
+use blockwise::{Cancel, Priced, Restriction};
 use common::random::{self, Shape};
 use common::{assert_agree, exact};
 
@@ -69,6 +69,56 @@ fn every_backend_agrees_with_one_process() {
             }
         }
     }
+}
+
+fn assert_ranks_agree(model: &Model, backend: impl Backend + Sync, size: usize, case: &str) {
+    for solution in on_ranks(size, |_, options| model.solve_with(&backend, &options)) {
+        assert_agree(&solution.expect(case), &exact(model), 1e-6, case);
+    }
+}
+
+#[test]
+fn masters_work_without_the_values_of_other_ranks() {
+    for seed in 0..24 {
+        let (size, colgen, case) = (2 + seed as usize % 3, ColumnGeneration::default, format!("seed {seed}"));
+        assert_ranks_agree(&random::rolls(seed), colgen(), size, &format!("merged blocks, {case}"));
+        let restriction = [Restriction::Conic, Restriction::Span, Restriction::Partition][seed as usize % 3];
+        let model = random::model(seed, Shape { convex: true, ..Shape::of(seed) });
+        assert_ranks_agree(&model, colgen().restriction(restriction), size, &format!("{restriction}, {case}"));
+    }
+    for seed in 0..3 {
+        let (graphs, shop) =
+            (common::stable_set::glued_graphs(seed, 5, 16, 4).unwrap(), random::assignment(seed, 4, 16));
+        for degree in [1, 2, 64] {
+            assert_ranks_agree(
+                &graphs,
+                MvLagrangian::default().degree(degree),
+                3,
+                &format!("degree {degree}, seed {seed}"),
+            );
+        }
+        assert_ranks_agree(&shop, Bundle::default(), 3, &format!("bundle, seed {seed}"));
+    }
+}
+
+#[test]
+fn a_block_lives_on_one_rank_and_moves_away_from_a_busy_one() {
+    let model = random::assignment(1, 3, 6);
+    let held = on_ranks(2, |_, options| {
+        let run = Run::new(&model, &options, "sleeper");
+        let mut round = Round::new(&run, ["a", "b", "c", "d"], |block| block);
+        let before: Vec<usize> = round.own().map(|own| *own.1).collect();
+        let work = |_, block: &mut usize| {
+            std::thread::sleep(Duration::from_millis(if *block == 0 { 300 } else { 1 }));
+            Ok(10 * *block)
+        };
+        assert_eq!(round.visit(&run, [3, 0, 2, 1], work).unwrap(), [30, 0, 20, 10]);
+        assert!(round.redeal(&run));
+        assert_eq!(round.ask(&run, |_, block| *block).unwrap(), [0, 1, 2, 3]);
+        (before, round.own().map(|own| *own.1).collect::<Vec<usize>>())
+    });
+    assert_eq!((&held[0].0, &held[1].0), (&vec![0, 2], &vec![1, 3]));
+    assert_eq!((held[0].1.len() + held[1].1.len(), held[0].1.len()), (4, 1));
 }
 
 #[test]

@@ -66,3 +66,22 @@ pub fn capacity_plan(seed: u64, scenarios: usize) -> Model {
     };
     plan.unwrap().model
 }
+
+/// General integers and a continuous variable in identical blocks. For an odd seed, one differs in a single coefficient.
+pub fn rolls(seed: u64) -> Model {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let [width, need, gain] =
+        [(3, 12), (1, 7), (-3, 3)].map(|(least, most)| [0; 3].map(|_| random.random_range(least..=most)));
+    let (odd, spill) = (seed % 2, seed % 3);
+    let mill = blockwise::model! {
+        block roll[r in 0..5] {
+            var used: binary;
+            var cut[i in 0..3]: integer in 0..=4;
+            var over in 0..=spill;
+            constraint fits: sum(width[i] * cut[i] for i in 0..3) <= (20 + if r == 2 { odd }) * used + over;
+            minimize 10 * used + 1.5 * over + sum(gain[i] * cut[i] for i in 0..3);
+        }
+        coupling served[i in 0..3]: need[i] <= sum(roll[r].cut[i] for r in 0..5) <= need[i] + i;
+    };
+    mill.unwrap().model
+}

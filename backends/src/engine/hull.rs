@@ -70,8 +70,8 @@ impl Columns {
     }
 
     /// The same columns in another space.
-    pub fn with_values(&self, size: usize, values: impl FnMut(&Column) -> Vec<f64>) -> Self {
-        Self { size, list: self.list.clone(), values: self.list.iter().flat_map(values).collect() }
+    pub fn with_values(&self, size: usize, values: Vec<f64>) -> Self {
+        Self { size, list: self.list.clone(), values }
     }
 
     /// Counts a pricing round, and drops the columns that have been idle for too many.

@@ -2,9 +2,11 @@
 
 #[cfg(feature = "mpi")]
 pub mod cluster;
+pub mod columns;
 pub mod convex;
 pub mod hull;
 pub mod intake;
+pub mod ledger;
 pub mod pseudocosts;
 pub mod relaxation;
 pub mod round;

@@ -2,10 +2,17 @@
 
 use std::hash::Hash;
 
+use blockwise_runtime::Interval;
 use rustc_hash::FxHashMap;
 
 /// What a child changed: where, in which direction, and by how much.
 pub type Change<Place> = (Place, usize, f64);
+
+/// The two ranges that leave out a fractional value, the upper one first, and the change that each makes.
+pub fn halves<Place: Copy>(place: Place, value: f64) -> [(Interval, Change<Place>); 2] {
+    [(1, Interval::at_least(value.ceil())), (0, Interval::at_most(value.floor()))]
+        .map(|(side, half)| (half, (place, side, half.distance(value))))
+}
 
 /// What branching down and up has gained for each unit of change: the sum and the count.
 pub struct Pseudocosts<Place> {

@@ -5,6 +5,8 @@
 
 use blockwise_runtime::{Result, settings};
 
+use crate::engine::search::Visit;
+
 /// A step is serious if it gains this share of what was predicted.
 const SERIOUS: f64 = 0.02;
 
@@ -87,8 +89,9 @@ impl Stabilizer {
         self.level == Some(LevelRule::Lp)
     }
 
-    pub fn has_run_away(&self) -> bool {
-        self.step > RUNAWAY * self.first_step
+    /// Whether the steps promise no more than `tail`, or have run away.
+    pub fn is_spent(&self, tail: f64) -> bool {
+        self.predicted <= tail || self.step > RUNAWAY * self.first_step
     }
 
     /// Forgets the level, after a change of the function that is maximised.
@@ -142,4 +145,10 @@ impl Stabilizer {
         }
         is_serious
     }
+}
+
+/// The gain that is not worth another step: a share of the gap that is allowed, or below the root of what the node lacks.
+pub fn tail((of_gap, of_lack): (f64, f64), bound: f64, visit: &Visit<'_>) -> f64 {
+    let lack = if visit.depth > 0 { visit.missing().min(0.1 * bound.abs()) } else { 0.0 };
+    (of_gap * visit.run.allowed_gap(bound)).max(of_lack * lack)
 }

@@ -15,7 +15,7 @@ mod tests;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use blockwise_runtime::{Interval, Limits, Result};
+use blockwise_runtime::{Block, Interval, Limits, Model, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::solvers::conic::Curves;
@@ -99,6 +99,11 @@ impl Oracle {
     /// Chooses the solvers for a block.
     pub fn new(program: Program) -> Self {
         Self::with_curves(program, Curves::default())
+    }
+
+    /// For one block of a linear model. The program's variables are the block's, in their order.
+    pub fn of(model: &Model, block: &Block) -> Self {
+        Self::new(Program::of(model, block.rows().iter().copied(), block.variables()))
     }
 
     /// For a block with convex terms, which must be continuous.

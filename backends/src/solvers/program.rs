@@ -5,7 +5,7 @@ use blockwise_runtime::tolerance::{FEASIBILITY, ROUNDING};
 use blockwise_runtime::{Interval, Kind, Model, Row, Var};
 
 /// Minimise `costs·x` within `bounds`, with each row's terms within its `limits`.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Program {
     /// For each variable.
     pub costs: Vec<f64>,

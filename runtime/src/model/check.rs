@@ -1,6 +1,6 @@
 //! Checks a point against the original model.
 
-use super::{Interval, Model, Number};
+use super::{Interval, Model, Number, Row, Var};
 use crate::tolerance::{FEASIBILITY, INTEGRALITY, ROUNDING};
 
 /// The first bound, integrality requirement or constraint that a point breaks.
@@ -25,32 +25,38 @@ impl Model {
             return Err(Violation { place: "the point".into(), cause });
         }
         let mut objective = self.offset();
-        for (handle, &value) in self.variables().zip(values) {
-            let variable = self.variable(handle);
-            let switched_off = variable.kind.is_semi() && value.abs() <= FEASIBILITY;
-            let mut fault = outside(value, value.abs(), variable.bounds).filter(|_| !switched_off);
-            if variable.kind.is_integer() && (value - value.round()).abs() > INTEGRALITY {
-                fault = Some(format!("is {}, not a whole number", Number(value)));
-            }
-            if let Some(cause) = fault {
-                return Err(Violation { place: format!("variable `{}`", self.variable_name(handle)), cause });
-            }
-            objective += variable.cost * value;
+        for (variable, &value) in self.variables().zip(values) {
+            self.check_variable(variable, value)?;
+            objective += self.variable(variable).cost * value;
         }
-        for row in self.rows() {
-            let constraint = self.constraint(row);
-            let terms = constraint.terms().map(|(variable, coefficient)| coefficient * values[variable.index()]);
-            let terms = terms.chain(self.convex_terms(Some(row)).map(|term| term.value(values)));
-            let (activity, size) = terms.fold((0.0, 0.0), |(sum, size), term: f64| (sum + term, size + term.abs()));
-            if let Some(cause) = outside(activity, size, constraint.limits) {
-                return Err(Violation { place: format!("constraint `{}`", self.row_name(row)), cause });
-            }
-        }
+        self.rows().try_for_each(|row| self.check_row(row, values))?;
         objective += self.convex_terms(None).map(|term| term.value(values)).sum::<f64>();
         if let Some(cause) = outside(objective, 0.0, Interval::FREE) {
             return Err(Violation { place: "the objective".into(), cause });
         }
         Ok(self.sense().apply(objective))
+    }
+
+    #[inline]
+    pub(crate) fn check_variable(&self, handle: Var, value: f64) -> Result<(), Violation> {
+        let variable = self.variable(handle);
+        let switched_off = variable.kind.is_semi() && value.abs() <= FEASIBILITY;
+        let mut fault = outside(value, value.abs(), variable.bounds).filter(|_| !switched_off);
+        if variable.kind.is_integer() && (value - value.round()).abs() > INTEGRALITY {
+            fault = Some(format!("is {}, not a whole number", Number(value)));
+        }
+        fault.map_or(Ok(()), |cause| {
+            Err(Violation { place: format!("variable `{}`", self.variable_name(handle)), cause })
+        })
+    }
+
+    pub(crate) fn check_row(&self, row: Row, values: &[f64]) -> Result<(), Violation> {
+        let constraint = self.constraint(row);
+        let terms = constraint.terms().map(|(variable, coefficient)| coefficient * values[variable.index()]);
+        let terms = terms.chain(self.convex_terms(Some(row)).map(|term| term.value(values)));
+        let (activity, size) = terms.fold((0.0, 0.0), |(sum, size), term: f64| (sum + term, size + term.abs()));
+        let fault = outside(activity, size, constraint.limits);
+        fault.map_or(Ok(()), |cause| Err(Violation { place: format!("constraint `{}`", self.row_name(row)), cause }))
     }
 }
 

@@ -108,7 +108,7 @@ impl Team {
         values
     }
 
-    /// Every rank's value, in the ranks' order.
+    /// Every rank's value, in the ranks' order. This rank's own is not copied, and keeps the fields that serde skips.
     ///
     /// # Errors
     /// On all ranks, if any gives an error.
@@ -123,8 +123,11 @@ impl Team {
         let bytes = postcard::to_extend(&told, vec![stop as u8]).map_err(garbled)?;
         let all = lockstep.ranks.gather(&bytes);
         lockstep.hear(bytes.len(), |stop| all.iter().any(|bytes| bytes.first() == Some(&(stop as u8))));
-        own?;
+        let mut own = Some(own?);
         let read = |(rank, bytes): (usize, &Vec<u8>)| {
+            if let Some(own) = own.take_if(|_| rank == self.rank()) {
+                return Ok(own);
+            }
             let told: Result<T, String> = postcard::from_bytes(bytes.get(1..).unwrap_or_default()).map_err(garbled)?;
             told.map_err(|cause| Error::Solver(format!("on rank {rank}, {cause}")))
         };

@@ -6,13 +6,10 @@ use blockwise_runtime::tolerance::INTEGRALITY;
 use blockwise_runtime::{Backend, Interval, Model, Phase, Result, Run, Status, Var};
 
 use super::generate::{Centre, End, Generator};
-use crate::engine::pseudocosts::{Change, Pseudocosts};
+use crate::engine::pseudocosts::{Change, Pseudocosts, halves};
 use crate::engine::relaxation::meet;
 use crate::engine::search::{Method, Visit, decode, encode};
 use crate::engine::unbounded;
-
-/// Dives may take this share of all pricing rounds.
-const DIVING_SHARE: f64 = 0.15;
 
 pub struct Node {
     pub decisions: Vec<(Var, Interval)>,
@@ -31,8 +28,7 @@ pub struct Solver<'a> {
     pub pseudocosts: Pseudocosts<Var>,
     /// The variable and the value at which to split the node that was bounded last.
     pub cut: Option<(Var, f64)>,
-    /// `None` if there are to be no dives.
-    pub diving_rounds: Option<usize>,
+    pub dives: bool,
     /// The fingerprint of the blocks, and the multipliers that the root starts from.
     pub first: (u64, Arc<Centre>),
 }
@@ -75,8 +71,8 @@ impl Method for Solver<'_> {
                 return Ok(None);
             }
         };
-        if visit.depth == 0 && !self.generator.layout.parts.is_empty() {
-            visit.run.note(&format!("the root ends after {} rounds: {reason}", self.generator.rounds));
+        if visit.depth == 0 && !self.generator.layout.blocks.is_empty() {
+            visit.run.note(&format!("the root ends after {} rounds: {reason}", self.generator.ledger.rounds));
         }
         if !visit.is_over() {
             self.cut = self.choose(&model, &point, &node.decisions);
@@ -88,12 +84,12 @@ impl Method for Solver<'_> {
 
     fn split(&mut self, node: Node, _: &mut Visit<'_>) -> Result<Vec<Node>> {
         let Some((variable, value)) = self.cut else { return Ok(Vec::new()) };
-        let child = |(side, half): (usize, Interval)| Node {
+        let child = |(half, change): (Interval, Change<Var>)| Node {
             decisions: node.decisions.iter().copied().chain([(variable, half)]).collect(),
             centre: node.centre.clone(),
-            change: Some((variable, side, half.distance(value))),
+            change: Some(change),
         };
-        Ok([(1, Interval::at_least(value.ceil())), (0, Interval::at_most(value.floor()))].map(child).into())
+        Ok(halves(variable, value).map(child).into())
     }
 
     fn save(&mut self, nodes: &[&Node], _: &Run) -> Result<Option<Vec<u8>>> {
@@ -119,7 +115,7 @@ impl Solver<'_> {
         let layout = &mut self.generator.layout;
         let directs = layout.directs.iter().zip(&mut layout.master.linear.bounds);
         directs.for_each(|(&direct, bounds)| *bounds = visit.run.model().variable(direct).range());
-        layout.parts.iter_mut().for_each(|part| part.narrowed = None);
+        layout.parts.own().for_each(|(_, part)| part.narrowed = None);
         for &(variable, half) in decisions {
             let narrow = |bounds: &mut Interval| *bounds = meet(*bounds, half);
             layout
@@ -127,8 +123,8 @@ impl Solver<'_> {
                 .binary_search(&variable)
                 .into_iter()
                 .for_each(|at| narrow(&mut layout.master.linear.bounds[at]));
-            for part in &mut layout.parts {
-                if let Ok(at) = part.variables.binary_search(&variable) {
+            for (block, part) in layout.parts.own() {
+                if let Ok(at) = layout.blocks[block].variables().binary_search(&variable) {
                     narrow(&mut part.narrowed.get_or_insert_with(|| part.oracle.program().bounds.clone())[at]);
                 }
             }
@@ -159,11 +155,10 @@ impl Solver<'_> {
         mut point: Vec<f64>,
         visit: &mut Visit<'_>,
     ) -> Result<()> {
-        let (start, _timer) = (self.generator.rounds, visit.run.time(Phase::Heuristics));
-        let Some(spent) = self.diving_rounds.filter(|&spent| spent as f64 <= DIVING_SHARE * start as f64) else {
+        if !self.dives || !self.generator.ledger.begin_dive() {
             return Ok(());
-        };
-        self.generator.is_diving = true;
+        }
+        let _timer = visit.run.time(Phase::Heuristics);
         'dive: while !visit.is_over() {
             let mut open: Vec<(Var, f64)> = fractional(visit.run.model(), &point).collect();
             open.sort_by(|a, b| a.1.total_cmp(&b.1));
@@ -185,8 +180,7 @@ impl Solver<'_> {
             }
             break;
         }
-        self.generator.is_diving = false;
-        self.diving_rounds = Some(spent + self.generator.rounds - start + 1);
+        self.generator.ledger.is_diving = false;
         Ok(())
     }
 }

@@ -1,9 +1,10 @@
 //! Column generation in one box.
 
-use blockwise_runtime::Result;
+use blockwise_runtime::{Result, Run};
 
 use super::layout::Layout;
 use super::part::Prices;
+use crate::engine::ledger::Ledger;
 use crate::engine::round;
 use crate::engine::search::Visit;
 use crate::engine::stabilizer::Stabilizer;
@@ -46,10 +47,9 @@ pub struct Centre {
 
 pub struct Generator<'m> {
     pub layout: Layout<'m>,
-    pub round: round::Round,
-    /// In a dive, bounds hold only under its fixings, and are not reported.
-    pub is_diving: bool,
-    pub rounds: usize,
+    pub ledger: Ledger,
+    /// For each block, whether it has given a ray, or a point far along an infinite bound.
+    pub strayed: Vec<bool>,
     pub stabilizer: Option<Stabilizer>,
 }
 
@@ -57,12 +57,12 @@ impl Generator<'_> {
     /// `centre` holds the multipliers to start from, and ends as the best that were found.
     pub fn generate(&mut self, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<End> {
         centre.bound = self.price(centre, 0.0, visit)?.0;
-        if let Some(stabilizer) = self.stabilizer.filter(|_| !self.is_diving) {
+        if let Some(stabilizer) = self.stabilizer.filter(|_| !self.ledger.is_diving) {
             self.ascend(stabilizer, centre, visit)?;
         }
         let (mut least, mut idle_rounds, mut repairs, mut last) = (f64::INFINITY, 0, 0, None);
         let mut boundless_rounds = 0;
-        while !self.closes(centre.bound, visit) && visit.run.limits().reached().is_none() {
+        while !self.ledger.closes(centre.bound, visit) && visit.run.limits().reached().is_none() {
             let solved = match self.solve_master(if repairs > 1 { -LEEWAY } else { 0.0 }, visit)? {
                 Verdict::Ray(_) => return Ok(End::Unbounded),
                 Verdict::Solved(solved) if solved.is_feasible || repairs > 0 => solved,
@@ -84,7 +84,7 @@ impl Generator<'_> {
             if bound > centre.bound {
                 *centre = Centre { bound, ..trial };
             }
-            if self.closes(centre.bound, visit) {
+            if self.ledger.closes(centre.bound, visit) {
                 break;
             }
             let stop = match value - centre.bound {
@@ -95,7 +95,7 @@ impl Generator<'_> {
                 _ => (idle_rounds > MOST_IDLE_ROUNDS).then_some("the master makes no progress"),
             };
             if stop.is_some() && value - centre.bound > allowed && self.has_strayed() {
-                self.offer(&solved, visit);
+                self.offer(&solved, visit)?;
                 return Ok(End::Stopped);
             }
             if let Some(end) = self.settle(&solved, stop, value - centre.bound, visit)? {
@@ -104,13 +104,13 @@ impl Generator<'_> {
             last = Some(solved);
         }
         if let Some(last) = last.filter(|_| visit.run.limits().reached().is_some()) {
-            self.offer(&last, visit);
+            self.offer(&last, visit)?;
         }
-        Ok(if self.closes(centre.bound, visit) { End::Closed } else { End::Stopped })
+        Ok(if self.ledger.closes(centre.bound, visit) { End::Closed } else { End::Stopped })
     }
 
     pub fn has_strayed(&self) -> bool {
-        self.layout.parts.iter().any(|part| part.has_strayed)
+        self.strayed.contains(&true)
     }
 
     /// Offers the master's point when that is due, and ends the generation if there is a reason to.
@@ -124,15 +124,15 @@ impl Generator<'_> {
         let is_continuous = self.layout.is_continuous;
         // Where branching is certain, further rounds would hardly change the outcome.
         let is_sharp = !is_continuous && visit.depth > 0 && distance <= 0.05 * visit.missing().min(solved.value.abs());
-        if stop.is_none() && !is_sharp && !self.rounds.is_multiple_of(OFFER_EVERY) {
+        if stop.is_none() && !is_sharp && !self.ledger.rounds.is_multiple_of(OFFER_EVERY) {
             return Ok(None);
         }
-        let (mut point, mut is_taken) = self.offer(solved, visit);
+        let (mut point, mut is_taken) = self.offer(solved, visit)?;
         let is_integral = is_continuous || super::branch::fractional(visit.run.model(), &point).next().is_none();
         // The point's rows are sums over all variables, and may differ from the master's in the last digits.
         for margin in [1e-8, 1e-7, 1e-6].into_iter().filter(|_| stop.is_some() && is_integral) {
             if !is_taken && let Verdict::Solved(inner) = self.solve_master(margin, visit)? {
-                (point, is_taken) = self.offer(&inner, visit);
+                (point, is_taken) = self.offer(&inner, visit)?;
             }
         }
         Ok(stop
@@ -140,29 +140,21 @@ impl Generator<'_> {
             .map(|stop| End::Converged(point, stop)))
     }
 
-    fn offer(&self, solved: &Solved, visit: &mut Visit<'_>) -> (Vec<f64>, bool) {
-        let point = self.layout.point(&solved.point, visit.run.model().variables().len());
+    fn offer(&mut self, solved: &Solved, visit: &mut Visit<'_>) -> Result<(Vec<f64>, bool)> {
+        let point = self.layout.point(&solved.point, visit.run)?;
         let is_taken = visit.run.offer(&point).is_ok();
-        (point, is_taken)
-    }
-
-    /// Reports a bound, unless it is that of a dive, and says whether it reaches the cutoff.
-    pub(super) fn closes(&self, bound: f64, visit: &mut Visit<'_>) -> bool {
-        if !self.is_diving {
-            visit.prove(bound);
-        }
-        visit.rounded(bound) >= visit.run.cutoff()
+        Ok((point, is_taken))
     }
 
     pub(super) fn solve_master(&mut self, margin: f64, visit: &mut Visit<'_>) -> Result<Verdict> {
-        let (run, is_whole) = (&mut *visit.run, self.layout.parts.is_empty());
+        let (run, is_whole) = (&mut *visit.run, self.layout.blocks.is_empty());
         let share = if is_whole { 0.9 } else { INNER_SHARE };
         let (relative, absolute) = (share * run.relative_gap().clamp(1e-9, 1.0), share * run.allowed_gap(0.0));
         let accuracy = Accuracy { relative, absolute, offset: run.model().offset(), margin };
-        let restricted = (!is_whole).then(|| self.layout.restricted_master());
+        let restricted = (!is_whole).then(|| self.layout.restricted_master(run)).transpose()?;
         let verdict = restricted.as_ref().unwrap_or(&self.layout.master).solve(accuracy, run.limits())?;
         if let Verdict::Solved(solved) = &verdict {
-            self.layout.parts.iter_mut().for_each(|part| part.set.age(&solved.point));
+            self.layout.weigh(&solved.point);
             run.count_iterations(if is_whole { solved.iterations } else { 0 });
         }
         Ok(verdict)
@@ -178,39 +170,50 @@ impl Generator<'_> {
         Centre { multipliers, directs: point[..directs.len()].to_vec(), bound: f64::NEG_INFINITY }
     }
 
-    /// One pricing round. Returns the Lagrangian bound, and whether any restricted set has grown.
-    pub(super) fn price(&mut self, at: &Centre, slack: f64, visit: &mut Visit<'_>) -> Result<(f64, bool)> {
-        let (Layout { master, parts, .. }, multipliers) = (&mut self.layout, &at.multipliers);
+    /// Each block's proven bound at some multipliers.
+    fn visit_blocks(&mut self, multipliers: &Multipliers, slack: f64, run: &Run) -> Result<Vec<f64>> {
+        let (Layout { master, parts, images, .. }, own_scale) = (&mut self.layout, multipliers.own_scale);
         let forms: Vec<f64> =
             multipliers.rows.iter().map(|dual| -dual).chain(multipliers.slopes.iter().copied()).collect();
-        let own_scale = multipliers.own_scale;
         let size = largest(&forms).max(own_scale * master.objective_size());
-        let prices =
-            Prices { own_scale, forms, size, slack: slack / parts.len().max(1) as f64, limits: visit.run.limits() };
-        self.round.redeal(visit.run);
-        let priced = self.round.visit(visit.run, parts.iter_mut().enumerate(), |_, part| part.price(&prices))?;
-        let priced = round::visit(&mut parts.iter_mut().zip(priced).collect::<Vec<_>>(), |(part, (bound, found))| {
-            (*bound, part.add(&found[0]) | part.add(&found[1]))
-        });
-        self.rounds += 1;
-        visit.run.count_iterations(u64::from(!parts.is_empty()));
-        if let Some(empty) = priced.iter().position(|answer| answer.0 == f64::INFINITY) {
-            if visit.depth == 0 && !self.is_diving {
-                visit.run.explain(format!("the block `{}` has no feasible point", parts[empty].name));
-            }
+        let prices = Prices { own_scale, forms, size, slack: slack / images.len().max(1) as f64, limits: run.limits() };
+        parts.visit(run, 0..images.len(), |at, part| part.price(&images[at], &prices))
+    }
+
+    /// On several ranks, a first round measures the blocks. They are dealt out for good, since they hold their columns.
+    pub fn deal(&mut self, at: &Centre, run: &Run) -> Result<()> {
+        if run.team().size() > 1 {
+            self.visit_blocks(&at.multipliers, 0.0, run)?;
+            self.layout.parts.redeal(run);
+        }
+        Ok(())
+    }
+
+    /// One pricing round. Returns the Lagrangian bound, and whether any restricted set has grown.
+    pub(super) fn price(&mut self, at: &Centre, slack: f64, visit: &mut Visit<'_>) -> Result<(f64, bool)> {
+        let (multipliers, own_scale) = (&at.multipliers, at.multipliers.own_scale);
+        let bounds = self.visit_blocks(multipliers, slack, visit.run)?;
+        let Layout { master, parts, images, blocks, .. } = &mut self.layout;
+        round::visit(&mut parts.own().collect::<Vec<_>>(), |(at, part)| part.absorb(&images[*at]));
+        let grown: Vec<bool>;
+        (grown, self.strayed) = parts.ask(visit.run, |_, part| (part.has_grown, part.has_strayed))?.into_iter().unzip();
+        self.ledger.count_round();
+        visit.run.count_iterations(u64::from(!blocks.is_empty()));
+        if let Some(empty) = bounds.iter().position(|&bound| bound == f64::INFINITY) {
+            self.ledger.blame(blocks[empty].name(), visit);
             return Ok((f64::INFINITY, false));
         }
         let outside = master.lagrangian(multipliers, &at.directs) + own_scale * visit.run.model().offset();
         let (bound, size) =
-            priced.iter().fold((outside, outside.abs()), |(sum, size), own| (sum + own.0, size + own.0.abs()));
-        Ok((bound - 64.0 * f64::EPSILON * size, priced.iter().any(|answer| answer.1)))
+            bounds.iter().fold((outside, outside.abs()), |(sum, size), own| (sum + own, size + own.abs()));
+        Ok((bound - 64.0 * f64::EPSILON * size, grown.contains(&true)))
     }
 
     /// Finds columns that make the master feasible, or proves that there are none. `None` says to try the master again.
     fn seek_feasibility(&mut self, attempt: usize, visit: &mut Visit<'_>) -> Result<Option<End>> {
         let (mut least, mut idle_rounds) = (f64::INFINITY, 0);
         while visit.run.limits().reached().is_none() {
-            let elastic = self.layout.restricted_master().elastic(self.layout.priced_rows);
+            let elastic = self.layout.restricted_master(visit.run)?.elastic(self.layout.priced_rows);
             let Verdict::Solved(solved) = elastic.solve(Accuracy::FULL, visit.run.limits())? else {
                 // A block may lack a column, because its oracle failed on the costs.
                 let Layout { master, directs, .. } = &self.layout;
@@ -224,7 +227,7 @@ impl Generator<'_> {
             }
             let (bound, has_grown) = self.price(&self.trial(&solved.multipliers, &solved.point, 0.0), 0.0, visit)?;
             if bound > INFEASIBILITY {
-                self.closes(f64::INFINITY, visit);
+                self.ledger.closes(f64::INFINITY, visit);
                 return Ok(Some(End::Closed));
             }
             idle_rounds = if solved.value < 0.999 * least { 0 } else { idle_rounds + 1 };

@@ -4,41 +4,11 @@
 
 use multiversion::multiversion;
 
+use crate::engine::columns::Sparse;
 use crate::solvers::program::add_scaled;
 
 /// How many costs are worked on at a time, so that they stay in the first-level cache.
 const TILE: usize = 2048;
-
-/// A vector of a block by its nonzero entries, which ascend.
-#[derive(Clone, Default, PartialEq)]
-pub struct Sparse {
-    pub positions: Vec<u32>,
-    pub values: Vec<f64>,
-}
-
-impl Sparse {
-    pub fn new(dense: &[f64]) -> Self {
-        let (mut positions, mut count) = (vec![0; dense.len() + 1], 0);
-        for (at, &value) in dense.iter().enumerate() {
-            positions[count] = at as u32;
-            count += usize::from(value != 0.0);
-        }
-        let positions = positions[..count].to_vec();
-        Self { values: positions.iter().map(|&at| dense[at as usize]).collect(), positions }
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = (usize, f64)> {
-        self.positions.iter().map(|&at| at as usize).zip(self.values.iter().copied())
-    }
-
-    pub fn get(&self, position: u32) -> f64 {
-        self.positions.binary_search(&position).map_or(0.0, |at| self.values[at])
-    }
-
-    pub fn dot(&self, dense: &[f64]) -> f64 {
-        self.iter().map(|(at, value)| value * dense[at]).sum()
-    }
-}
 
 struct Slice<'m> {
     slot: usize,

@@ -1,14 +1,13 @@
 //! Deals a model's rows and convex terms out to the master and the blocks.
 
-use blockwise_runtime::{Block, ConvexTerm, Decomposition, Interval, Kind, Model, Row, Var};
+use blockwise_runtime::{Block, ConvexTerm, Decomposition, Interval, Kind, Model, Result, Row, Run, Var};
 
 use super::images::Images;
 use super::part::Part;
 use super::places::{Place, Places};
-use super::restricted::Restricted;
 use super::{PricingRule, Restriction};
-use crate::engine::round;
-use crate::oracle::Oracle;
+use crate::engine::round::{self, Round};
+use crate::oracle::{Found, Oracle};
 use crate::solvers::conic::{ConvexProgram, Curves};
 use crate::solvers::program::Program;
 
@@ -25,7 +24,11 @@ pub struct Layout<'m> {
     pub priced_rows: usize,
     /// The master's terms that the oracles hold too.
     pub unpriced_terms: Vec<usize>,
-    pub parts: Vec<Part<'m>>,
+    pub blocks: &'m [Block],
+    pub images: Vec<Images<'m>>,
+    pub parts: Round<'m, Part>,
+    /// Where the weights of each block begin in the last restricted master, and where those of the last one end.
+    firsts: Vec<usize>,
     pub is_continuous: bool,
 }
 
@@ -50,6 +53,7 @@ impl<'m> Layout<'m> {
         decomposition: &'m Decomposition,
         restriction: Restriction,
         rule: PricingRule,
+        run: &Run,
     ) -> Self {
         let (blocks, links) = (decomposition.blocks(), decomposition.linking_variables());
         let mut directs = [links, decomposition.master_variables()].concat();
@@ -89,42 +93,36 @@ impl<'m> Layout<'m> {
             holders[*at].is_some_and(|(block, in_objective)| !in_objective || !own[block].objective.is_empty())
         };
         let unpriced_terms = (0..holders.len()).filter(is_held).collect();
-        let mut pending: Vec<_> = blocks.iter().zip(own).zip(dealer.images).collect();
-        let parts = round::visit(&mut pending, |((block, own), images)| {
-            images.finish();
-            Part {
-                name: block.name(),
-                variables: block.variables(),
-                oracle: own.oracle(model, block, links),
-                images: std::mem::take(images),
-                set: Restricted::new(restriction, block.variables().len()),
-                narrowed: None,
-                has_strayed: false,
-            }
-        });
+        round::visit(&mut dealer.images, Images::finish);
+        let build = move |at: usize| Part::new(own[at].oracle(model, &blocks[at], links), restriction);
+        let parts = Round::new(run, blocks.iter().map(Block::name), build);
         Self {
             directs,
             master: dealer.master,
             coupling_rows,
             priced_rows,
             unpriced_terms,
+            blocks,
+            images: dealer.images,
             parts,
+            firsts: Vec::new(),
             is_continuous: model.is_continuous(),
         }
     }
 
     /// The master over the present columns. Its first variables and rows are those of the one without columns.
-    pub fn restricted_master(&mut self) -> ConvexProgram {
+    pub fn restricted_master(&mut self, run: &Run) -> Result<ConvexProgram> {
         let (base, rows) = (&self.master, self.master.linear.limits.len());
         let mut master = ConvexProgram { linear: base.linear.without_rows(), curves: Curves::default() };
         let mut added: Vec<Vec<(usize, f64)>> = vec![Vec::new(); rows + base.curves.constants.len()];
-        for part in &mut self.parts {
-            let bounds = part.narrowed.as_deref().unwrap_or(&part.oracle.program().bounds);
-            part.set.add_weights(&mut master.linear, bounds, self.is_continuous);
-            for (place, image) in part.set.directions.iter().filter_map(|own| Some((own.place?, &own.image))) {
-                let entries = part.images.forms.iter().zip(image).filter(|entry| *entry.1 != 0.0);
-                entries.for_each(|(&form, &value)| added[form].push((place, value)));
+        let fragments = self.parts.ask(run, |_, part| part.fragment(self.is_continuous))?;
+        self.firsts = vec![master.linear.costs.len()];
+        for fragment in &fragments {
+            for (cost, range, image) in &fragment.weights {
+                let place = master.linear.add_variable(*cost, *range, Kind::Continuous);
+                image.iter().for_each(|&(form, value)| added[form].push((place, value)));
             }
+            self.firsts.push(master.linear.costs.len());
         }
         for ((limits, entries), added) in base.linear.rows().zip(&added) {
             master.linear.add_row(limits, entries.iter().chain(added).copied());
@@ -133,18 +131,36 @@ impl<'m> Layout<'m> {
             master.curves.add_argument(constant, base.curves.argument(at).iter().chain(added).copied());
         }
         master.curves.terms.clone_from(&base.curves.terms);
-        self.parts.iter().for_each(|part| part.set.add_rows(&mut master.linear, part.bounds()));
-        master
+        for (fragment, first) in fragments.into_iter().zip(&self.firsts) {
+            for (limits, entries) in fragment.rows {
+                master.linear.add_row(limits, entries.into_iter().map(|(place, value)| (first + place, value)));
+            }
+        }
+        Ok(master)
     }
 
-    /// A value for each variable of the model, from those of the last master's.
-    pub fn point(&self, weights: &[f64], variables: usize) -> Vec<f64> {
-        let mut point = vec![0.0; variables];
-        for part in &self.parts {
-            part.set.mix(weights, |variable, value| point[part.variables[variable].index()] += value);
+    /// Gives each block its part of a point of the model as a column.
+    pub fn add_point(&mut self, point: &[f64]) {
+        for (at, part) in self.parts.own() {
+            let own = self.blocks[at].variables().iter().map(|variable| point[variable.index()]);
+            part.add(&Found::Point(own.collect()), &self.images[at]);
         }
-        self.directs.iter().zip(weights).for_each(|(direct, &value)| point[direct.index()] = value);
-        point
+    }
+
+    /// Gives the blocks their weights in a point of the last restricted master.
+    pub fn weigh(&mut self, point: &[f64]) {
+        self.parts.own().for_each(|(at, part)| part.set.weigh(&point[self.firsts[at]..self.firsts[at + 1]]));
+    }
+
+    /// A value for each variable of the model, from the last weights and the master's own variables.
+    pub fn point(&mut self, directs: &[f64], run: &Run) -> Result<Vec<f64>> {
+        let mut point = vec![0.0; run.model().variables().len()];
+        let mixes = self.parts.ask(run, |at, part| part.set.mix(self.blocks[at].variables().len()))?;
+        for (block, mix) in self.blocks.iter().zip(mixes) {
+            mix.iter().for_each(|(variable, value)| point[block.variables()[variable].index()] = value);
+        }
+        self.directs.iter().zip(directs).for_each(|(direct, &value)| point[direct.index()] = value);
+        Ok(point)
     }
 }
 

@@ -18,10 +18,9 @@ use std::sync::Arc;
 
 use blockwise_runtime::{Backend, Block, Decomposition, Model, Result, Row, Run, Status, Var, settings};
 
-use crate::engine::round::Round;
+use crate::engine::ledger::Ledger;
 use crate::engine::search::search;
 use crate::engine::stabilizer::Stabilizer;
-use crate::oracle::Found;
 use crate::solvers::conic::Multipliers;
 use branch::{Node, Solver};
 use generate::Generator;
@@ -75,12 +74,7 @@ impl Scheme {
 
     pub fn solve(self, backend: &dyn Backend, decomposition: &Decomposition, run: &mut Run) -> Result<Status> {
         let model = run.model().clone();
-        let mut layout = Layout::new(&model, decomposition, self.restriction, self.pricing);
-        if let Some(start) = run.point() {
-            for part in &mut layout.parts {
-                part.add(&Found::Point(part.variables.iter().map(|variable| start[variable.index()]).collect()));
-            }
-        }
+        let layout = Layout::new(&model, decomposition, self.restriction, self.pricing, run);
         let point: Vec<f64> =
             layout.master.linear.bounds.iter().map(|bounds| 0_f64.clamp(bounds.lower, bounds.upper)).collect();
         let mut multipliers = Multipliers::tangent(&layout.master, &point);
@@ -90,16 +84,17 @@ impl Scheme {
             multipliers =
                 Multipliers::repaired(&layout.master, 1.0, rows, vec![f64::NAN; multipliers.slopes.len()], &point);
         }
-        let round = Round::new(run, layout.parts.iter().map(|part| part.name));
-        let generator = Generator { layout, round, stabilizer: self.stabilizer, is_diving: false, rounds: 0 };
+        let mut generator =
+            Generator { layout, ledger: Ledger::default(), strayed: Vec::new(), stabilizer: self.stabilizer };
         let centre = Arc::new(generator.trial(&multipliers, &point, 1.0));
-        let diving_rounds = self.dives.then_some(0);
+        generator.deal(&centre, run)?;
+        run.point().into_iter().for_each(|start| generator.layout.add_point(start));
         let mut solver = Solver {
             backend,
             generator,
             pseudocosts: Default::default(),
             cut: None,
-            diving_rounds,
+            dives: self.dives,
             first: (decomposition.fingerprint(), centre.clone()),
         };
         let status = search(&mut solver, Node { decisions: Vec::new(), centre, change: None }, run)?;
@@ -108,9 +103,9 @@ impl Scheme {
         }
         // A curved recession cone has no finite list of rays, so no restricted set ever holds it.
         run.note("the variables along which blocks are unbounded move to the master");
-        let blocks = decomposition.blocks().iter().zip(&solver.generator.layout.parts);
+        let blocks = decomposition.blocks().iter().zip(&solver.generator.strayed);
         let blocks =
-            blocks.map(|(block, part)| if part.has_strayed { boxed_part(&model, block) } else { block.clone() });
+            blocks.map(|(block, &has_strayed)| if has_strayed { boxed_part(&model, block) } else { block.clone() });
         Self { is_restart: true, ..self }.solve(backend, &Decomposition::new(&model, blocks)?, run)
     }
 }

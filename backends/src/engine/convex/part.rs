@@ -1,9 +1,11 @@
-//! A block, and how it is priced.
+//! A block as its own rank holds it, and how it is priced.
 
-use blockwise_runtime::{Interval, Limits, Result, Var};
+use blockwise_runtime::{Interval, Limits, Result};
 
-use super::images::{Images, Sparse};
-use super::restricted::Restricted;
+use super::Restriction;
+use super::images::Images;
+use super::restricted::{Fragment, Restricted};
+use crate::engine::columns::Sparse;
 use crate::oracle::{Answer, Found, Oracle, Query};
 use crate::solvers::conic::NEGLIGIBLE;
 use crate::solvers::program::{add_scaled, dot};
@@ -14,16 +16,19 @@ const MOST_LEVELLED: usize = 30;
 /// From this size on, a value toward an infinite bound is a sign of an unbounded block; from this on, of no use.
 const FAR: (f64, f64) = (1e2, 1e12);
 
-pub struct Part<'m> {
-    pub name: &'m str,
-    pub variables: &'m [Var],
+const NOTHING: [Found; 2] = [Found::Nothing, Found::Nothing];
+
+pub struct Part {
     pub oracle: Oracle,
-    pub images: Images<'m>,
     pub set: Restricted,
     /// The node's box, where it is not the block's own.
     pub narrowed: Option<Vec<Interval>>,
     /// Whether it has given a ray, or a point far along an infinite bound.
     pub has_strayed: bool,
+    /// What the last pricing gave, until the set takes it.
+    found: [Found; 2],
+    /// Whether that widened the set.
+    pub has_grown: bool,
 }
 
 /// What all blocks are priced at.
@@ -38,24 +43,27 @@ pub struct Prices<'a> {
     pub limits: &'a Limits,
 }
 
-impl Part<'_> {
-    pub fn bounds(&self) -> &[Interval] {
-        self.narrowed.as_deref().unwrap_or(&self.oracle.program().bounds)
+impl Part {
+    pub fn new(oracle: Oracle, restriction: Restriction) -> Self {
+        let set = Restricted::new(restriction, oracle.program().costs.len());
+        Self { oracle, set, narrowed: None, has_strayed: false, found: NOTHING, has_grown: false }
     }
 
-    /// Returns the proven bound, and the columns.
-    pub fn price(&mut self, prices: &Prices<'_>) -> Result<(f64, [Found; 2])> {
+    pub fn fragment(&mut self, is_whole_box: bool) -> Fragment {
+        self.set.fragment(self.narrowed.as_deref().unwrap_or(&self.oracle.program().bounds), is_whole_box)
+    }
+
+    /// Returns the proven bound.
+    pub fn price(&mut self, images: &Images<'_>, prices: &Prices<'_>) -> Result<f64> {
         let mut costs: Vec<f64> = self.oracle.program().costs.iter().map(|cost| prices.own_scale * cost).collect();
-        self.images.add_priced(&prices.forms, &mut costs);
+        images.add_priced(&prices.forms, &mut costs);
         let mut answer = self.ask(&costs, prices.own_scale, prices)?;
         // The rays that the master uses cost 0 but for its residual, which is taken out of the costs.
         for _ in 0..MOST_LEVELLED {
             let Found::Ray(ray) = &answer.found else { break };
             let (slope, vector) = (dot(&costs, ray), Sparse::new(ray));
             let own = prices.own_scale * vector.dot(&self.oracle.program().costs).abs();
-            if -slope
-                > NEGLIGIBLE.0 * (own + self.images.priced_size(&prices.forms, &vector)) + NEGLIGIBLE.1 * prices.size
-            {
+            if -slope > NEGLIGIBLE.0 * (own + images.priced_size(&prices.forms, &vector)) + NEGLIGIBLE.1 * prices.size {
                 break;
             }
             add_scaled(&mut costs, -slope / dot(ray, ray), ray);
@@ -63,11 +71,13 @@ impl Part<'_> {
             answer = self.ask(&costs, prices.own_scale, prices)?;
         }
         if !matches!(answer.found, Found::Ray(_)) {
-            return Ok((answer.bound, [answer.found, Found::Nothing]));
+            self.found = [answer.found, Found::Nothing];
+            return Ok(answer.bound);
         }
         // A ray is of no use without a point to start from, and there may be none.
         let start = self.ask(&vec![0.0; costs.len()], 0.0, prices)?;
-        Ok((if start.bound == f64::INFINITY { start.bound } else { answer.bound }, [answer.found, start.found]))
+        self.found = [answer.found, start.found];
+        Ok(if start.bound == f64::INFINITY { start.bound } else { answer.bound })
     }
 
     fn ask(&mut self, costs: &[f64], own_scale: f64, prices: &Prices<'_>) -> Result<Answer> {
@@ -82,7 +92,13 @@ impl Part<'_> {
         self.oracle.minimize(&Query { own_scale, slack: prices.slack, ..Query::new(costs, bounds, prices.limits) })
     }
 
-    pub fn add(&mut self, found: &Found) -> bool {
+    /// Widens the set by what the last pricing gave.
+    pub fn absorb(&mut self, images: &Images<'_>) {
+        let [first, second] = std::mem::replace(&mut self.found, NOTHING);
+        self.has_grown = self.add(&first, images) | self.add(&second, images);
+    }
+
+    pub fn add(&mut self, found: &Found, images: &Images<'_>) -> bool {
         let (Found::Point(values) | Found::Ray(values)) = found else { return false };
         let program = self.oracle.program();
         if !self.oracle.is_boxed() {
@@ -94,7 +110,7 @@ impl Part<'_> {
                 return false;
             }
         }
-        self.set.revive(values);
-        self.set.add(values, matches!(found, Found::Ray(_)), &self.oracle.program().costs, &self.images)
+
+        self.set.add(values, matches!(found, Found::Ray(_)), &self.oracle.program().costs, images)
     }
 }

@@ -1,11 +1,13 @@
 //! The set that the master restricts a block to: the weighted sums of some directions.
 
-use blockwise_runtime::{Interval, Kind};
+use blockwise_runtime::Interval;
+use serde::{Deserialize, Serialize};
 
 use super::Restriction;
-use super::images::{Images, Sparse};
+use super::images::Images;
+use crate::engine::columns::{Column, Entries, Pool, Sieve, Sparse};
 use crate::engine::relaxation::meet;
-use crate::solvers::program::{Program, add_scaled, dot};
+use crate::solvers::program::{add_scaled, dot};
 
 /// A column of a convex hull is dropped after this many masters in which it had no weight.
 const MOST_IDLE: usize = 25;
@@ -13,20 +15,19 @@ const MOST_IDLE: usize = 25;
 /// Values of a column that differ by less may be the same but for the oracle's accuracy.
 const NOISE: f64 = 1e-3;
 
-/// A point, a ray, or the indicator of a cluster.
-pub struct Direction {
-    pub vector: Sparse,
-    pub cost: f64,
-    pub image: Vec<f64>,
-    is_ray: bool,
-    /// Its variable in the last master, if the box allowed it.
-    pub place: Option<usize>,
-    idle: usize,
+/// What a block's set adds to the master.
+#[derive(Serialize, Deserialize)]
+pub struct Fragment {
+    /// The cost, the range and the image of each weight.
+    pub weights: Vec<(f64, Interval, Entries)>,
+    /// The rows on those weights that keep their sum inside the box.
+    pub rows: Vec<(Interval, Entries)>,
 }
 
 pub struct Restricted {
     kind: Restriction,
-    pub directions: Vec<Direction>,
+    /// Points, rays, or the indicators of clusters.
+    directions: Pool,
     /// The sets of variables that all columns so far give one value. A convex hull needs none.
     clusters: Vec<Vec<u32>>,
 }
@@ -34,39 +35,33 @@ pub struct Restricted {
 impl Restricted {
     pub fn new(kind: Restriction, variables: usize) -> Self {
         let clusters = (kind != Restriction::Convex && variables > 0).then(|| (0..variables as u32).collect());
-        Self { kind, directions: Vec::new(), clusters: clusters.into_iter().collect() }
+        Self { kind, directions: Pool::default(), clusters: clusters.into_iter().collect() }
     }
 
     /// Widens the set to hold a column. False if it did already.
     pub fn add(&mut self, values: &[f64], is_ray: bool, costs: &[f64], images: &Images<'_>) -> bool {
-        let direction = |vector: Sparse| Direction {
-            cost: vector.dot(costs),
-            image: images.of(&vector),
-            vector,
-            is_ray,
-            place: None,
-            idle: 0,
+        let direction = |vector: Sparse| {
+            let image = images.forms.iter().copied().zip(images.of(&vector)).filter(|entry| entry.1 != 0.0);
+            Column::new(0, vector, is_ray, costs, image.collect())
         };
         // An interior-point oracle gives each variable a value of its own, so a partition first ignores small differences.
         let is_finer = self.kind == Restriction::Partition && self.refine(values, NOISE) || self.refine(values, 0.0);
-        if self.kind == Restriction::Partition {
-            let is_new = is_finer || self.directions.is_empty();
-            if is_new {
-                let indicator =
-                    |cluster: &Vec<u32>| Sparse { positions: cluster.clone(), values: vec![1.0; cluster.len()] };
-                // The coarser ones leave with the next master, since the last one's point is still made of them.
-                self.directions.retain(|coarser| coarser.place.is_some());
-                self.directions.iter_mut().for_each(|coarser| coarser.idle = usize::MAX);
-                self.directions.extend(self.clusters.iter().map(indicator).map(direction));
-            }
-            return is_new;
+        if self.kind != Restriction::Partition {
+            let vector = Sparse::new(values);
+            let is_new = !self.directions.revive(Column::key_of(0, &vector, is_ray))
+                && (is_finer || self.kind != Restriction::Span || !self.spans(&vector));
+            return is_new && self.directions.add(direction(vector));
         }
-        let vector = Sparse::new(values);
-        let is_known =
-            !is_finer && self.directions.iter().any(|known| known.is_ray == is_ray && known.vector == vector);
-        let is_new = !is_known && (is_finer || self.kind != Restriction::Span || !self.spans(&vector));
+        let is_new = is_finer || self.directions.is_empty();
         if is_new {
-            self.directions.push(direction(vector));
+            // The coarser ones leave with the next master, since the last one's point is still made of them.
+            self.directions.iter_mut().for_each(|coarser| coarser.idle = usize::MAX);
+            for cluster in &self.clusters {
+                let indicator = Sparse { positions: cluster.clone(), values: vec![1.0; cluster.len()] };
+                if !self.directions.revive(Column::key_of(0, &indicator, is_ray)) {
+                    self.directions.add(direction(indicator));
+                }
+            }
         }
         is_new
     }
@@ -96,84 +91,74 @@ impl Restricted {
             basis.extend((left > 1e-10 * length).then(|| rest.iter().map(|entry| entry / left).collect()));
             left > 1e-10 * length
         };
-        self.directions.iter().for_each(|known| _ = is_independent(&known.vector));
+        self.directions.iter().flat_map(|known| &known.values).for_each(|known| _ = is_independent(known));
         !is_independent(vector)
     }
 
-    /// Gives each direction that the box allows a weight in the master.
-    pub fn add_weights(&mut self, master: &mut Program, bounds: &[Interval], is_whole_box: bool) {
-        self.directions.retain(|direction| direction.idle <= MOST_IDLE);
-        for direction in &mut self.directions {
-            let range = match self.kind {
-                Restriction::Convex if !is_whole_box && !direction.is_inside(bounds) => None,
-                Restriction::Convex | Restriction::Conic => Some(Interval::at_least(0.0)),
-                Restriction::Span => Some(Interval::FREE),
-                Restriction::Partition => Some(common(&direction.vector.positions, bounds)),
-            };
-            direction.place = range.map(|range| master.add_variable(direction.cost, range, Kind::Continuous));
-        }
+    /// The directions that the box allows, with their values.
+    fn allowed(&self) -> impl Iterator<Item = (&Column, &Sparse)> + Clone {
+        self.directions.iter().filter(|own| own.is_allowed).filter_map(|own| Some((own, own.values.as_ref()?)))
     }
 
-    /// Adds the rows on the weights that keep their sum inside the box.
-    pub fn add_rows(&self, master: &mut Program, bounds: &[Interval]) {
-        let placed = || self.directions.iter().filter_map(|direction| Some((direction.place?, direction)));
+    /// Drops the directions that are no longer wanted, and gives a weight to each one that the box allows.
+    pub fn fragment(&mut self, bounds: &[Interval], is_whole_box: bool) -> Fragment {
+        let is_hull = self.kind == Restriction::Convex;
+        self.directions.retain(|direction| direction.idle < if is_hull { MOST_IDLE + 1 } else { usize::MAX });
+        if is_hull && !is_whole_box {
+            let sieve = Sieve::new(bounds);
+            for own in self.directions.iter_mut() {
+                own.is_allowed = own.values.iter().all(|values| sieve.holds(values, own.is_ray));
+            }
+        }
+        let range = |values: &Sparse| match self.kind {
+            Restriction::Convex | Restriction::Conic => Interval::at_least(0.0),
+            Restriction::Span => Interval::FREE,
+            Restriction::Partition => common(&values.positions, bounds),
+        };
+        let weights = self.allowed().map(|(own, values)| (own.cost, range(values), own.image.clone())).collect();
+        Fragment { weights, rows: self.rows(bounds) }
+    }
+
+    fn rows(&self, bounds: &[Interval]) -> Vec<(Interval, Entries)> {
+        let placed = self.allowed().enumerate();
+        let of_cluster = |cluster: &Vec<u32>| {
+            let values = placed.clone().map(|(place, (_, values))| (place, values.get(cluster[0])));
+            let (entries, mut limits): (Entries, _) =
+                (values.filter(|entry| entry.1 != 0.0).collect(), common(cluster, bounds));
+            if self.kind == Restriction::Conic && limits.lower <= 0.0 && entries.iter().all(|entry| entry.1 > 0.0) {
+                limits.lower = f64::NEG_INFINITY;
+            }
+            (!entries.is_empty() && limits != Interval::FREE).then_some((limits, entries))
+        };
         match self.kind {
             Restriction::Convex => {
-                master.add_row(Interval::exactly(1.0), placed().filter(|own| !own.1.is_ray).map(|own| (own.0, 1.0)));
+                let points = placed.clone().filter(|(_, (own, _))| !own.is_ray);
+                vec![(Interval::exactly(1.0), points.map(|(place, _)| (place, 1.0)).collect())]
             }
-            Restriction::Conic | Restriction::Span => {
-                for cluster in &self.clusters {
-                    let values = placed().map(|(place, direction)| (place, direction.vector.get(cluster[0])));
-                    let (entries, mut limits) =
-                        (values.filter(|entry| entry.1 != 0.0).collect::<Vec<_>>(), common(cluster, bounds));
-                    if self.kind == Restriction::Conic
-                        && limits.lower <= 0.0
-                        && entries.iter().all(|entry| entry.1 > 0.0)
-                    {
-                        limits.lower = f64::NEG_INFINITY;
-                    }
-                    if !entries.is_empty() && limits != Interval::FREE {
-                        master.add_row(limits, entries);
-                    }
-                }
-            }
-            Restriction::Partition => {}
+            Restriction::Conic | Restriction::Span => self.clusters.iter().filter_map(of_cluster).collect(),
+            Restriction::Partition => Vec::new(),
         }
     }
 
-    /// Notes which columns of a convex hull a master has left unused.
-    pub fn age(&mut self, weights: &[f64]) {
-        for direction in self.directions.iter_mut().filter(|_| self.kind == Restriction::Convex) {
-            direction.idle =
-                if direction.place.is_some_and(|place| weights[place] > 1e-9) { 0 } else { direction.idle + 1 };
+    /// Takes a master's values of the weights of the last fragment.
+    pub fn weigh(&mut self, weights: &[f64]) {
+        let mut weights = weights.iter().copied();
+        for direction in self.directions.iter_mut() {
+            direction.weigh(direction.is_allowed.then(|| weights.next()).flatten().unwrap_or(0.0));
         }
     }
 
-    /// Makes sure that a column that was priced again is not dropped before the next master.
-    pub fn revive(&mut self, values: &[f64]) {
-        let old = self.directions.iter_mut().filter(|direction| direction.idle == MOST_IDLE + 1);
-        old.filter(|old| old.vector == Sparse::new(values)).for_each(|direction| direction.idle = 0);
-    }
-
-    /// Calls `add` with the parts of the block's values at these weights.
-    pub fn mix(&self, weights: &[f64], mut add: impl FnMut(usize, f64)) {
-        let placed = || self.directions.iter().filter_map(|direction| Some((weights[direction.place?], direction)));
+    /// The block's values at the last weights.
+    pub fn mix(&self, variables: usize) -> Sparse {
         // The block's own rows hold only if the weights of its points add up to 1 exactly.
-        let total = placed().filter(|own| !own.1.is_ray).map(|own| own.0).sum::<f64>();
-        let factor = if self.kind == Restriction::Convex { total.recip() } else { 1.0 };
-        for (weight, direction) in placed().filter(|own| own.0 != 0.0) {
-            direction.vector.iter().for_each(|(variable, value)| add(variable, factor * weight * value));
+        let total = self.directions.iter().filter(|own| !own.is_ray).map(|own| own.weight).sum::<f64>();
+        let (factor, mut mix) =
+            (if self.kind == Restriction::Convex { total.recip() } else { 1.0 }, vec![0.0; variables]);
+        for direction in self.directions.iter().filter(|own| own.weight != 0.0) {
+            let values = direction.values.iter().flat_map(Sparse::iter);
+            values.for_each(|(variable, value)| mix[variable] += factor * direction.weight * value);
         }
-    }
-}
-
-impl Direction {
-    fn is_inside(&self, bounds: &[Interval]) -> bool {
-        let mut entries = self.vector.iter().peekable();
-        bounds.iter().enumerate().all(|(variable, bounds)| {
-            let bounds = if self.is_ray { bounds.directions(f64::INFINITY) } else { *bounds };
-            bounds.distance(entries.next_if(|entry| entry.0 == variable).map_or(0.0, |entry| entry.1)) <= 1e-9
-        })
+        Sparse::new(&mix)
     }
 }
 

@@ -4,9 +4,9 @@ use blockwise_runtime::{Function, Interval, Kind, Result};
 
 use super::generate::{Centre, Generator};
 use crate::engine::search::Visit;
-use crate::engine::stabilizer::Stabilizer;
+use crate::engine::stabilizer::{Stabilizer, tail};
 use crate::solvers::conic::{Accuracy, ConvexProgram, Verdict};
-use crate::solvers::program::dot;
+use crate::solvers::program::{dot, largest};
 
 /// The steps have converged once they promise this share of the gap that is allowed, or of what a node lacks.
 const TAIL: (f64, f64) = (0.3, 0.02);
@@ -18,21 +18,20 @@ impl Generator<'_> {
     /// Raises the bound of a centre that has been priced.
     pub(super) fn ascend(&mut self, stabilizer: Stabilizer, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<()> {
         let (rows, offset) = (self.layout.priced_rows, visit.run.model().offset());
-        let costs = self.layout.parts.iter().map(|part| crate::solvers::program::largest(&part.oracle.program().costs));
-        let unit = costs.fold(self.layout.master.objective_size(), f64::max);
+        let costs = self.layout.parts.ask(visit.run, |_, part| largest(&part.oracle.program().costs))?;
+        let unit = largest(&costs).max(self.layout.master.objective_size());
         let mut stabilizer = stabilizer.starting_at(if unit > 0.0 { unit } else { 1.0 });
         for _ in 0..MOST_STEPS {
-            let lack = if visit.depth > 0 { visit.missing().min(0.1 * centre.bound.abs()) } else { 0.0 };
-            let tail = (TAIL.0 * visit.run.allowed_gap(centre.bound)).max(TAIL.1 * lack);
-            let is_over = !centre.bound.is_finite() || self.closes(centre.bound, visit) || visit.is_over();
-            if is_over || stabilizer.predicted <= tail || stabilizer.has_run_away() {
+            let tail = tail(TAIL, centre.bound, visit);
+            let is_over = !centre.bound.is_finite() || self.ledger.closes(centre.bound, visit) || visit.is_over();
+            if is_over || stabilizer.is_spent(tail) {
                 break;
             }
             let room = match stabilizer.follows_lp().then(|| self.solve_master(0.0, visit)).transpose()? {
                 Some(Verdict::Solved(plain)) if plain.is_feasible => (plain.value + offset - centre.bound).max(0.0),
                 _ => f64::INFINITY,
             };
-            let (master, mut last) = (self.layout.restricted_master(), None);
+            let (master, mut last) = (self.layout.restricted_master(visit.run)?, None);
             stabilizer.propose(room, |step| {
                 let augmented = augmented(&master, &centre.multipliers.rows[..rows], step);
                 let Verdict::Solved(solved) = augmented.solve(Accuracy::FULL, visit.run.limits())? else {
@@ -44,7 +43,7 @@ impl Generator<'_> {
                 Ok(predicted)
             })?;
             let Some(mut solved) = last else { break };
-            self.layout.parts.iter_mut().for_each(|part| part.set.age(&solved.point));
+            self.layout.weigh(&solved.point);
             solved.multipliers.slopes.truncate(master.curves.constants.len());
             solved.multipliers.intercepts.truncate(master.curves.terms.len());
             let trial = self.trial(&solved.multipliers, &solved.point, 1.0);

@@ -1,12 +1,15 @@
 //! Reads the master's solution in the model's variables, and splits a region where it is fractional.
 
-use blockwise_runtime::Interval;
 use blockwise_runtime::tolerance::INTEGRALITY;
+use blockwise_runtime::{Interval, Result};
 
 use super::cells::{Region, meet};
-use super::master::{Column, Master};
-use super::reformulation::{Class, Reformulation};
-use crate::solvers::program::{add_scaled, fingerprint};
+use super::class::Class;
+use super::master::Master;
+use super::reformulation::Reformulation;
+use crate::engine::columns::{self, Sparse};
+use crate::engine::pseudocosts::halves;
+use crate::solvers::program::fingerprint;
 
 pub fn fractionality(value: f64) -> f64 {
     (value - value.round()).abs()
@@ -19,50 +22,55 @@ struct Group {
     values: Vec<f64>,
 }
 
-fn groups(class: &Class, columns: &[&Column]) -> Vec<Group> {
-    let integers: Vec<usize> = (0..class.costs.len()).filter(|&at| class.is_integer(at)).collect();
+/// The weights and the values of the columns that the master's solution gives one class.
+pub type Used = Vec<(f64, Sparse)>;
+
+fn groups(class: &Class, used: &Used) -> Vec<Group> {
     let mut groups: Vec<Group> = Vec::new();
-    for column in columns {
-        let key = fingerprint(integers.iter().map(|&at| column.values[at]));
+    for (weight, values) in used.iter().map(|(weight, values)| (*weight, values.dense(class.costs.len()))) {
+        let key = fingerprint(class.integers.iter().map(|&at| values[at]));
         let is_alike =
-            |group: &&mut Group| group.key == key && integers.iter().all(|&at| group.values[at] == column.values[at]);
+            |group: &&mut Group| group.key == key && class.integers.iter().all(|&at| group.values[at] == values[at]);
         match groups.iter_mut().find(is_alike) {
             Some(group) => {
-                group.weight += column.weight;
-                let share = column.weight / group.weight;
-                group.values.iter_mut().zip(&column.values).for_each(|(mean, value)| *mean += share * (value - *mean));
+                group.weight += weight;
+                let share = weight / group.weight;
+                group.values.iter_mut().zip(values).for_each(|(mean, value)| *mean += share * (value - *mean));
             }
-            None => groups.push(Group { key, weight: column.weight, values: column.values.clone() }),
+            None => groups.push(Group { key, weight, values }),
         }
     }
     groups
 }
 
-fn used_by_class(master: &Master) -> Vec<Vec<&Column>> {
+pub fn used_by_class(master: &Master) -> Result<Vec<Used>> {
     let mut used = vec![Vec::new(); master.region.cells.len()];
-    master.columns.iter().filter(|column| column.weight > 0.0).for_each(|column| used[column.class].push(column));
-    used
+    let weighted = master.columns.iter().filter(|column| column.weight > 0.0);
+    for (column, values) in weighted.clone().zip(columns::values(&master.team, weighted)?) {
+        used[column.block].push((column.weight, values));
+    }
+    Ok(used)
 }
 
-fn mix(class: &Class, columns: &[&Column]) -> Vec<f64> {
+fn mix(class: &Class, used: &Used) -> Vec<f64> {
     let mut mix = vec![0.0; class.costs.len()];
-    columns.iter().for_each(|column| add_scaled(&mut mix, column.weight, &column.values));
+    used.iter().for_each(|(weight, values)| values.iter().for_each(|(at, value)| mix[at] += weight * value));
     mix
 }
 
 /// A value for each of the model's variables, with merged blocks dealt out again. `None` if an integer is fractional.
-pub fn point(problem: &Reformulation, master: &Master, size: usize) -> Option<Vec<f64>> {
+pub fn point(problem: &Reformulation<'_>, master: &Master, used: &[Used], size: usize) -> Option<Vec<f64>> {
     let mut point = vec![0.0; size];
-    for (class, columns) in problem.classes.iter().zip(used_by_class(master)) {
+    for (class, columns) in problem.classes.iter().zip(used) {
         let groups = if class.members.len() == 1 {
-            vec![Group { key: 0, weight: 1.0, values: mix(class, &columns) }]
+            vec![Group { key: 0, weight: 1.0, values: mix(class, columns) }]
         } else {
-            groups(class, &columns)
+            groups(class, columns)
         };
         let mut members = class.members.iter();
         for Group { weight, values, .. } in groups {
             if fractionality(weight) > INTEGRALITY
-                || (0..values.len()).any(|at| class.is_integer(at) && fractionality(values[at]) > INTEGRALITY)
+                || class.integers.iter().any(|&at| fractionality(values[at]) > INTEGRALITY)
             {
                 return None;
             }
@@ -90,31 +98,30 @@ pub type Pseudocosts = crate::engine::pseudocosts::Pseudocosts<Place>;
 
 /// Two regions that cover the master's and cut off its solution, the upper one first. None if it is integral.
 pub fn children(
-    problem: &Reformulation,
+    problem: &Reformulation<'_>,
     master: &Master,
-    region: &Region,
+    used: &[Used],
     pseudocosts: &Pseudocosts,
 ) -> Vec<(Region, Option<Change>)> {
-    let (used, mut candidates) = (used_by_class(master), Vec::new());
+    let (region, mut candidates) = (&master.region, Vec::new());
     let directs =
         problem.directs.iter().zip(&master.direct_values).enumerate().filter(|(_, (direct, _))| direct.is_integer);
     candidates.extend(directs.map(|(variable, (_, &value))| (Place { class: None, variable }, value)));
     for (at, class) in problem.classes.iter().enumerate().filter(|(_, class)| class.members.len() == 1) {
-        let own = mix(class, &used[at]).into_iter().enumerate().filter(|&(variable, _)| {
-            class.is_integer(variable) && class.copies[variable].is_none_or(|link| link >= problem.direct_links)
-        });
-        candidates.extend(own.map(|(variable, value)| (Place { class: Some(at), variable }, value)));
+        let mix = mix(class, &used[at]);
+        let own =
+            class.integers.iter().filter(|&&own| class.copies[own].is_none_or(|link| link >= problem.direct_links));
+        candidates.extend(own.map(|&variable| (Place { class: Some(at), variable }, mix[variable])));
     }
     let scored = candidates
         .into_iter()
         .filter(|candidate| fractionality(candidate.1) > 0.01 * INTEGRALITY)
         .map(|(place, value)| (pseudocosts.score(place, value), place, value));
     let best = scored.max_by(|a, b| a.0.total_cmp(&b.0));
-    let halves = |value: f64| [(1, Interval::at_least(value.ceil())), (0, Interval::at_most(value.floor()))];
     if let Some((_, place, value)) = best.filter(|best| {
         fractionality(best.2) > INTEGRALITY || problem.classes.iter().all(|class| class.members.len() == 1)
     }) {
-        let child = |(side, half): (usize, Interval)| {
+        let child = |(half, change): (Interval, Change)| {
             let mut region = region.clone();
             match place.class {
                 Some(class) => match problem.classes[class].copies[place.variable] {
@@ -123,9 +130,9 @@ pub fn children(
                 },
                 None => region.narrow_direct(problem, place.variable, half),
             }
-            (region, Some((place, side, half.distance(value))))
+            (region, Some(change))
         };
-        return halves(value).map(child).into();
+        return halves(place, value).map(child).into();
     }
     let mut region = region.clone();
     let mut merged = problem.classes.iter().enumerate().filter(|(_, class)| class.members.len() > 1);
@@ -134,12 +141,12 @@ pub fn children(
     else {
         return Vec::new();
     };
-    let child = |(_, half): (usize, Interval)| {
+    let child = |(half, _)| {
         let mut region = region.clone();
         region.cells[class][cell].count = meet(region.cells[class][cell].count, half);
         (region, None)
     };
-    halves(count).map(child).into()
+    halves((), count).map(child).into()
 }
 
 /// Halves the leaf of the most fractional group until a cell holds a fractional number of blocks. Returns both.
@@ -148,16 +155,17 @@ fn fractional_cell(class: &Class, at: usize, groups: &[Group], region: &mut Regi
         .iter()
         .filter(|group| fractionality(group.weight) > INTEGRALITY)
         .max_by(|a, b| fractionality(a.weight).total_cmp(&fractionality(b.weight)))?;
-    let mut leaf = region.cells[at].iter().position(|cell| cell.is_leaf && cell.holds(&chosen.values, false))?;
+    let mut leaf = region.cells[at].iter().position(|cell| cell.is_leaf && cell.holds(&chosen.values))?;
     loop {
-        let inside: Vec<&Group> =
-            groups.iter().filter(|group| region.cells[at][leaf].holds(&group.values, false)).collect();
+        let inside: Vec<&Group> = groups.iter().filter(|group| region.cells[at][leaf].holds(&group.values)).collect();
         let count: f64 = inside.iter().map(|group| group.weight).sum();
         if fractionality(count) > INTEGRALITY {
             return Some((leaf, count));
         }
-        let cuts = (0..chosen.values.len()).filter(|&variable| class.is_integer(variable));
-        let cuts = cuts.flat_map(|variable| [0.0, 1.0].map(|above| (variable, chosen.values[variable] + above)));
+        let cuts = class
+            .integers
+            .iter()
+            .flat_map(|&variable| [0.0, 1.0].map(|above| (variable, chosen.values[variable] + above)));
         let rated = cuts.filter_map(|(variable, threshold)| {
             let with_chosen =
                 |group: &&&Group| (group.values[variable] >= threshold) == (chosen.values[variable] >= threshold);

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use blockwise_runtime::Interval;
 
 use super::reformulation::Reformulation;
+use crate::engine::columns::{Sieve, Sparse};
 
 #[derive(Clone)]
 pub struct Cell {
@@ -19,12 +20,8 @@ pub struct Cell {
 }
 
 impl Cell {
-    pub fn holds(&self, values: &[f64], is_ray: bool) -> bool {
-        let allows = |(bounds, &value): (&Interval, &f64)| {
-            let bounds = if is_ray { bounds.directions(f64::INFINITY) } else { *bounds };
-            bounds.lower - 1e-9 <= value && value <= bounds.upper + 1e-9
-        };
-        self.bounds.iter().zip(values).all(allows)
+    pub fn holds(&self, point: &[f64]) -> bool {
+        Sieve::new(&self.bounds).holds(&Sparse::new(point), false)
     }
 
     pub fn narrow(&mut self, variable: usize, to: Interval) {
@@ -47,19 +44,20 @@ pub struct Region {
 }
 
 impl Region {
-    pub fn whole(problem: &Reformulation) -> Self {
+    pub fn whole(problem: &Reformulation<'_>) -> Self {
         let cells = problem.classes.iter().map(|class| {
-            let mut bounds = class.oracle.program().bounds.clone();
-            if !class.oracle.tighten(&mut bounds) {
-                bounds.clone_from(&class.oracle.program().bounds);
-            }
-            vec![Cell { bounds: Arc::new(bounds), count: Interval::exactly(class.size()), parent: None, is_leaf: true }]
+            vec![Cell {
+                bounds: class.bounds.clone(),
+                count: Interval::exactly(class.size()),
+                parent: None,
+                is_leaf: true,
+            }]
         });
         Self { directs: problem.directs.iter().map(|direct| direct.bounds).collect(), cells: cells.collect() }
     }
 
     /// Narrows a direct variable, and its copies with it.
-    pub fn narrow_direct(&mut self, problem: &Reformulation, direct: usize, to: Interval) {
+    pub fn narrow_direct(&mut self, problem: &Reformulation<'_>, direct: usize, to: Interval) {
         self.directs[direct] = meet(self.directs[direct], to);
         if direct < problem.direct_links {
             self.narrow_copies(problem, direct, to);
@@ -67,7 +65,7 @@ impl Region {
     }
 
     /// Narrows every block's copy of a linking variable.
-    pub fn narrow_copies(&mut self, problem: &Reformulation, link: usize, to: Interval) {
+    pub fn narrow_copies(&mut self, problem: &Reformulation<'_>, link: usize, to: Interval) {
         for (class, cells) in problem.classes.iter().zip(&mut self.cells) {
             if let Some(local) = class.copies.iter().position(|&copy| copy == Some(link)) {
                 cells[0].narrow(local, to);

@@ -1,10 +1,11 @@
 //! Column generation in one region, with the duals smoothed as Pessoa, Sadykov, Uchoa and Vanderbeck tune it.
 
-use blockwise_runtime::Result;
+use blockwise_runtime::{Result, Run};
 
 use super::master::Master;
 use super::pricer::Pricer;
 use super::reformulation::Reformulation;
+use crate::engine::ledger::Ledger;
 use crate::engine::search::Visit;
 use crate::solvers::highs::Outcome;
 use crate::solvers::program::dot;
@@ -35,20 +36,16 @@ pub struct Centre {
 
 pub struct Generator<'a> {
     pub pricer: Option<Pricer<'a>>,
-    pub problem: Reformulation,
+    pub problem: Reformulation<'a>,
     pub master: Master,
     pub is_smoothed: bool,
-    /// In a dive, bounds hold only under its fixings, and are not reported.
-    pub is_diving: bool,
-    /// Whether to go on to the relaxation's own value, where rounding would allow an earlier end.
-    pub is_thorough: bool,
-    pub rounds: usize,
+    pub ledger: Ledger,
 }
 
-impl Generator<'_> {
-    pub fn new(problem: Reformulation) -> Result<Self> {
-        let master = Master::new(&problem)?;
-        Ok(Self { pricer: None, problem, master, is_smoothed: true, is_diving: false, is_thorough: false, rounds: 0 })
+impl<'a> Generator<'a> {
+    pub fn new(problem: Reformulation<'a>, run: &Run) -> Result<Self> {
+        let master = Master::new(&problem, run)?;
+        Ok(Self { pricer: None, problem, master, is_smoothed: true, ledger: Ledger::default() })
     }
 
     /// `centre` holds the duals to start from, and ends as the best that were found.
@@ -60,7 +57,8 @@ impl Generator<'_> {
         centre.bound = first.bound;
         self.master.add(first.columns)?;
         let (mut smoothing, mut repairs) = (if self.is_smoothed { FIRST_SMOOTHING } else { 0.0 }, 0);
-        while !self.closes(centre.bound, visit) {
+        while !self.ledger.closes(centre.bound, visit) {
+            self.redeal(std::iter::empty(), visit)?;
             match self.master.solve(visit.run.limits())? {
                 Outcome::Optimal => {}
                 // HiGHS tends to fail on masters that are barely infeasible, and Farkas pricing settles those.
@@ -75,27 +73,18 @@ impl Generator<'_> {
                 _ => return Ok(End::Stopped),
             }
             if self.has_converged(centre.bound, visit) || !self.add_columns(centre, &mut smoothing, visit)? {
-                return Ok(if self.closes(centre.bound, visit) { End::Closed } else { End::Converged });
+                return Ok(if self.ledger.closes(centre.bound, visit) { End::Closed } else { End::Converged });
             }
         }
         Ok(End::Closed)
-    }
-
-    /// Reports a bound, unless it is that of a dive, and says whether it reaches the cutoff.
-    pub fn closes(&self, bound: f64, visit: &mut Visit<'_>) -> bool {
-        match (self.is_diving, self.is_thorough) {
-            (true, _) => {}
-            (false, true) => visit.prove_unrounded(bound),
-            (false, false) => visit.prove(bound),
-        }
-        visit.rounded(bound) >= visit.run.cutoff()
     }
 
     fn has_converged(&self, bound: f64, visit: &Visit<'_>) -> bool {
         let objective = self.master.objective + visit.run.model().offset();
         let noise = 1e-3 * visit.run.allowed_gap(objective).min(1e-6 * objective.abs().max(1.0));
         // Once rounding has closed the distance, further rounds only sharpen the duals for fixing and branching.
-        let is_sharp = self.is_diving || !self.is_thorough && objective - bound <= 0.05 * (visit.target() - bound);
+        let is_sharp =
+            self.ledger.is_diving || !self.ledger.is_thorough && objective - bound <= 0.05 * (visit.target() - bound);
         objective - bound <= noise || is_sharp && visit.rounded(bound) >= objective - noise
     }
 
@@ -121,7 +110,7 @@ impl Generator<'_> {
             if self.master.add(priced.columns)? > 0 {
                 return Ok(true);
             }
-            if self.closes(centre.bound, visit)
+            if self.ledger.closes(centre.bound, visit)
                 || visit.is_over()
                 || weight == 0.0
                 || self.has_converged(centre.bound, visit)
@@ -143,7 +132,7 @@ impl Generator<'_> {
             }
             let priced = self.price(&mut self.master.duals.clone(), 0.0, visit)?;
             if priced.bound > ARTIFICIAL.1 {
-                self.closes(f64::INFINITY, visit);
+                self.ledger.closes(f64::INFINITY, visit);
                 break End::Closed;
             }
             if self.master.add(priced.columns)? == 0 {

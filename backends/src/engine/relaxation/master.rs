@@ -4,14 +4,14 @@
 //! variables, the artificial ones, and the pool. Artificial columns never have a cost beside the true ones: they are
 //! open only while feasibility alone is minimised, and the duals of that problem are the Farkas prices.
 
-use blockwise_runtime::{Interval, Kind, Limits, Result};
-use rustc_hash::FxHashSet;
+use blockwise_runtime::{Interval, Kind, Limits, Result, Run, Team};
 
-use super::cells::{Cell, Region};
-use super::reformulation::{Entries, Reformulation};
+use super::cells::Region;
+use super::reformulation::Reformulation;
+use crate::engine::columns::{self, Column, Entries, Pool, Sieve};
 use crate::solvers::columns::ColumnLp;
 use crate::solvers::highs::{Highs, Outcome};
-use crate::solvers::program::{Program, dot, fingerprint, largest, power_of_two};
+use crate::solvers::program::{Program, largest, power_of_two};
 
 /// The range into which the largest cost is scaled.
 const COST_RANGE: (f64, f64) = (1e2, 1e6);
@@ -21,35 +21,6 @@ const REDUCED_COST: f64 = 2e-7;
 
 /// The pool is thinned out when it holds this many columns for each row, and this many more.
 const POOL: (usize, usize) = (12, 300);
-
-#[derive(Clone)]
-pub struct Column {
-    pub class: usize,
-    pub values: Vec<f64>,
-    pub is_ray: bool,
-    pub cost: f64,
-    pub image: Entries,
-    /// Its weight in the last solution.
-    pub weight: f64,
-    /// The weight that a dive has given it at least.
-    pub fixed: f64,
-    /// Whether it lies in the region.
-    pub is_allowed: bool,
-    /// The last solve that used it.
-    used: usize,
-}
-
-impl Column {
-    pub fn new(problem: &Reformulation, class: usize, values: Vec<f64>, is_ray: bool) -> Self {
-        let (cost, image) =
-            (dot(&problem.classes[class].costs, &values), problem.classes[class].image(&values, is_ray));
-        Self { class, values, is_ray, cost, image, weight: 0.0, fixed: 0.0, is_allowed: true, used: 0 }
-    }
-
-    pub fn key(&self) -> u64 {
-        fingerprint([self.class as f64, f64::from(self.is_ray)].into_iter().chain(self.values.iter().copied()))
-    }
-}
 
 pub struct Master {
     pub lp: ColumnLp,
@@ -62,17 +33,16 @@ pub struct Master {
     /// For each class, the row of its second cell.
     first_cell_rows: Vec<usize>,
     rows: usize,
-    pub columns: Vec<Column>,
-    known: FxHashSet<u64>,
+    pub columns: Pool,
+    pub team: Team,
     seeks_feasibility: bool,
-    solves: usize,
     pub objective: f64,
     pub duals: Vec<f64>,
     pub direct_values: Vec<f64>,
 }
 
 impl Master {
-    pub fn new(problem: &Reformulation) -> Result<Self> {
+    pub fn new(problem: &Reformulation<'_>, run: &Run) -> Result<Self> {
         let region = Region::whole(problem);
         let limits: Vec<Interval> =
             problem.limits.iter().copied().chain(region.cells.iter().map(|cells| cells[0].count)).collect();
@@ -97,10 +67,10 @@ impl Master {
             first_cell_rows: vec![limits.len(); problem.classes.len()],
             rows: limits.len(),
             region,
-            columns: Vec::new(),
-            known: FxHashSet::default(),
+            columns: Pool::default(),
+            team: run.team(),
             seeks_feasibility: false,
-            solves: 0,
+
             objective: f64::INFINITY,
             duals: Vec::new(),
             direct_values: vec![0.0; direct_costs.len()],
@@ -127,27 +97,36 @@ impl Master {
     /// Moves to another region. Columns outside it stay in the pool, at a weight of 0.
     pub fn enter(&mut self, region: Region) -> Result<()> {
         let (class_rows, first) = (self.base_rows + region.cells.len(), self.first_column());
+        self.place_columns(&region)?;
         self.lp.truncate_rows(class_rows)?;
         self.rows = class_rows;
         for (class, cells) in region.cells.iter().enumerate() {
             self.first_cell_rows[class] = self.rows;
-            for cell in &cells[1..] {
-                let inside =
-                    |(_, column): &(usize, &Column)| column.class == class && cell.holds(&column.values, false);
+            for (number, cell) in cells.iter().enumerate().skip(1) {
+                let inside = |(_, column): &(usize, &Column)| column.block == class && column.cells.contains(&number);
                 let entries = self.columns.iter().enumerate().filter(inside).map(|(at, _)| (first + at, 1.0));
                 let artificial = (cell.count.lower > 0.0).then_some((first - 1, 1.0));
                 self.lp.add_row(cell.count, &artificial.into_iter().chain(entries).collect::<Vec<_>>())?;
                 self.rows += 1;
             }
         }
-        for column in &mut self.columns {
-            column.is_allowed = region.cells[column.class][0].holds(&column.values, column.is_ray);
-        }
         self.region = region;
         self.push_bounds()
     }
 
-    pub fn push_bounds(&mut self) -> Result<()> {
+    /// Notes which cells of a region hold each column.
+    fn place_columns(&mut self, region: &Region) -> Result<()> {
+        let sieves: Vec<Vec<Sieve<'_>>> =
+            region.cells.iter().map(|cells| cells.iter().map(|cell| Sieve::new(&cell.bounds)).collect()).collect();
+        let places = columns::read(&self.team, self.columns.iter(), |column, values| {
+            let holds = |cell: &usize| sieves[column.block][*cell].holds(values, column.is_ray);
+            (holds(&0), (1..sieves[column.block].len()).filter(holds).collect())
+        })?;
+        self.columns.iter_mut().zip(places).for_each(|(column, place)| (column.is_allowed, column.cells) = place);
+        Ok(())
+    }
+
+    fn push_bounds(&mut self) -> Result<()> {
         let open = |is_open: bool| if is_open { f64::INFINITY } else { 0.0 };
         let artificials = std::iter::repeat_n(Interval::between(0.0, open(self.seeks_feasibility)), self.artificials);
         let columns = self
@@ -180,14 +159,8 @@ impl Master {
     }
 
     fn entries(&self, column: &Column) -> Entries {
-        let cells = self.region.cells[column.class].iter().enumerate().filter(|_| !column.is_ray);
-        let holds = |(at, cell): &(usize, &Cell)| *at == 0 || cell.holds(&column.values, false);
-        column
-            .image
-            .iter()
-            .copied()
-            .chain(cells.filter(holds).map(|(cell, _)| (self.row_of(column.class, cell), 1.0)))
-            .collect()
+        let cells = [0].iter().chain(&column.cells).filter(|_| !column.is_ray);
+        column.image.iter().copied().chain(cells.map(|&cell| (self.row_of(column.block, cell), 1.0))).collect()
     }
 
     /// Whether a column is new and, once there are duals, has a negative reduced cost at them.
@@ -195,7 +168,7 @@ impl Master {
         let priced = || self.entries(column).iter().map(|&(row, entry)| entry * self.duals[row]).sum::<f64>();
         let improves =
             self.duals.is_empty() || self.cost_scale() * column.cost - self.unit() * priced() < -REDUCED_COST;
-        improves && !self.known.contains(&column.key())
+        improves && !self.columns.contains(column.key)
     }
 
     /// Adds the columns that it wants, and returns how many.
@@ -204,8 +177,7 @@ impl Master {
         for column in columns {
             if self.wants(&column) {
                 added.push((self.cost_scale() * column.cost, Interval::at_least(0.0), self.entries(&column)));
-                self.known.insert(column.key());
-                self.columns.push(Column { used: self.solves, ..column });
+                self.columns.add(column);
             }
         }
         let count = added.len();
@@ -218,37 +190,35 @@ impl Master {
         if self.columns.len() <= most {
             return Ok(());
         }
-        let mut ages: Vec<usize> = self.columns.iter().map(|column| column.used).collect();
-        let oldest_kept = *ages.select_nth_unstable(self.columns.len() - 2 * most / 3).1;
+        let mut ages: Vec<usize> = self.columns.iter().map(|column| column.idle).collect();
+        let oldest_kept = *ages.select_nth_unstable(2 * most / 3 - 1).1;
         let (basic, first) = (self.lp.basic(), self.first_column());
         let stays =
-            |(at, column): (usize, &Column)| column.used >= oldest_kept || column.fixed > 0.0 || basic[first + at];
+            |(at, column): (usize, &Column)| column.idle <= oldest_kept || column.fixed > 0.0 || basic[first + at];
         let kept: Vec<bool> =
             std::iter::repeat_n(true, first).chain(self.columns.iter().enumerate().map(stays)).collect();
         let mut flags = kept[first..].iter();
-        self.columns.retain(|column| flags.next() == Some(&true) || !self.known.remove(&column.key()));
+        self.columns.retain(|_| flags.next() == Some(&true));
         self.lp.retain_columns(&kept)
     }
 
     pub fn solve(&mut self, limits: &Limits) -> Result<Outcome> {
         self.thin_out()?;
         let outcome = self.lp.solve(limits)?;
-        self.solves += 1;
         if outcome == Outcome::Optimal {
             let (values, first, unit) = (&self.lp.values, self.first_column(), self.unit());
             self.objective = self.lp.objective / unit;
             self.duals = self.lp.duals.iter().map(|dual| dual / unit).collect();
             self.direct_values.copy_from_slice(&values[..self.direct_costs.len()]);
             for (column, &weight) in self.columns.iter_mut().zip(&values[first..]) {
-                column.weight = if weight > 1e-10 { weight } else { 0.0 };
-                column.used = if column.weight > 0.0 { self.solves } else { column.used };
+                column.weigh(if weight > 1e-10 { weight } else { 0.0 });
             }
         }
         Ok(outcome)
     }
 
     /// Solves the master over its present columns with whole weights, for a few nodes. True if it took such a solution.
-    pub fn solve_whole(&mut self, problem: &Reformulation, limits: &Limits) -> Result<bool> {
+    pub fn solve_whole(&mut self, problem: &Reformulation<'_>, limits: &Limits) -> Result<bool> {
         let (mut program, mut rows) = (Program::default(), vec![Vec::new(); self.rows]);
         let kind = |is_integer: bool| if is_integer { Kind::Integer } else { Kind::Continuous };
         let directs = problem
@@ -257,7 +227,7 @@ impl Master {
             .zip(&self.region.directs)
             .map(|(direct, &bounds)| (direct.cost, bounds, direct.is_integer, direct.entries.clone()));
         let columns = self.columns.iter().map(|column| {
-            let class = &problem.classes[column.class];
+            let class = &problem.classes[column.block];
             let most = if !column.is_allowed {
                 0.0
             } else if column.is_ray {
@@ -268,7 +238,7 @@ impl Master {
             (
                 column.cost,
                 Interval::between(0.0, most),
-                !column.is_ray && !class.oracle.program().is_continuous(),
+                !column.is_ray && !class.integers.is_empty(),
                 self.entries(column),
             )
         });

@@ -13,9 +13,6 @@ use crate::engine::search::{Method, Visit, search};
 use crate::engine::unbounded;
 use crate::oracle::Query;
 
-/// Dives may take this share of all pricing rounds.
-const DIVING_SHARE: f64 = 0.15;
-
 /// The blocks respond to the master's linking variables once in this many pricing rounds, at most.
 const RESPONSE_EVERY: usize = 10;
 
@@ -47,7 +44,6 @@ pub struct Solver<'a, A> {
     pseudocosts: Pseudocosts,
     /// The children of the node that was bounded last, chosen before any dive disturbs the master.
     children: Vec<(Region, Option<Change>)>,
-    diving_rounds: usize,
     responses: usize,
     has_branched: bool,
 }
@@ -76,7 +72,7 @@ impl<A: Ascent> Method for Solver<'_, A> {
         }
         if centre.bound.is_finite() && visit.run.limits().reached().is_some() {
             if end == End::Converged {
-                self.generator.offer(visit);
+                self.generator.offer(visit)?;
             }
             node.centre = Arc::new(centre);
             return Ok(None);
@@ -95,14 +91,14 @@ impl<A: Ascent> Method for Solver<'_, A> {
             End::Closed | End::Stopped => return Ok(None),
             End::Converged => {}
         }
-        self.generator.offer(visit);
+        self.generator.offer(visit)?;
         self.report_duals(&centre, visit);
         if !visit.is_over() {
             let Generator { problem, master, .. } = &self.generator;
-            self.children = branch::children(problem, master, &node.region, &self.pseudocosts);
+            self.children = branch::children(problem, master, &branch::used_by_class(master)?, &self.pseudocosts);
             node.basis = self.generator.master.lp.basis().into();
             self.find_points(&centre, visit)?;
-            self.fix_by_reduced_cost(&node.region, &centre, visit);
+            self.fix_by_reduced_cost(&node.region, &centre, visit)?;
         }
         node.centre = Arc::new(centre);
         Ok(None)
@@ -121,8 +117,8 @@ impl<A: Ascent> Method for Solver<'_, A> {
         saving::save(&self.generator, nodes, self.has_branched).map(Some)
     }
 
-    fn restore(&mut self, bytes: &[u8], _: &Run) -> Result<Option<Vec<Node>>> {
-        saving::restore(&mut self.generator, bytes, &mut self.has_branched)
+    fn restore(&mut self, bytes: &[u8], run: &Run) -> Result<Option<Vec<Node>>> {
+        saving::restore(&mut self.generator, bytes, &mut self.has_branched, run)
     }
 }
 
@@ -134,7 +130,7 @@ impl<'a, A: Ascent> Solver<'a, A> {
             generator,
             pseudocosts: Pseudocosts::default(),
             children: Vec::new(),
-            diving_rounds: 0,
+
             responses: 0,
             has_branched: false,
         }
@@ -155,47 +151,48 @@ impl<'a, A: Ascent> Solver<'a, A> {
     }
 
     fn find_points(&mut self, centre: &Centre, visit: &mut Visit<'_>) -> Result<()> {
-        let (start, _timer) = (self.generator.rounds, visit.run.time(Phase::Heuristics));
+        let (start, _timer) = (self.generator.ledger.rounds, visit.run.time(Phase::Heuristics));
         if self.generator.problem.direct_links > 0 && self.responses * RESPONSE_EVERY <= start {
             self.responses += 1;
             self.generator.respond(true, visit)?;
         }
-        if self.ascent.dives() && !self.children.is_empty() && self.diving_rounds as f64 <= DIVING_SHARE * start as f64
-        {
-            self.generator.dive(centre, if visit.depth == 0 { 3 * start } else { start }, visit)?;
-            self.diving_rounds += self.generator.rounds - start + 1;
+        if self.ascent.dives() && !self.children.is_empty() {
+            self.generator.dive(centre, visit)?;
         }
         let Generator { problem, master, .. } = &mut self.generator;
         if visit.depth == 0 && visit.run.point().is_none() && master.solve_whole(problem, visit.run.limits())? {
-            self.generator.offer(visit);
+            self.generator.offer(visit)?;
         }
         Ok(())
     }
 
     /// Takes from the children each value of a variable that would lift the Lagrangian bound to the cutoff.
-    fn fix_by_reduced_cost(&mut self, region: &Region, centre: &Centre, visit: &mut Visit<'_>) {
-        let mut least_cut_off = f64::INFINITY;
-        for (at, class) in self
-            .generator
-            .problem
-            .classes
-            .iter()
-            .enumerate()
-            .filter(|(_, class)| class.members.len() == 1 && class.sides.is_empty())
-        {
-            let (costs, bounds) = (reduced_costs(class, 1.0, &centre.duals), &region.cells[at][0].bounds);
-            let query = Query::new(&costs, bounds, visit.run.limits());
-            for (variable, [at_lower, at_upper]) in class.oracle.costs_by_value(&query) {
-                let worse = visit.rounded(centre.bound + (at_lower - at_upper).abs());
-                if worse >= visit.run.cutoff() {
-                    let better = if at_lower < at_upper { bounds[variable].lower } else { bounds[variable].upper };
-                    self.children
-                        .iter_mut()
-                        .for_each(|(child, _)| child.cells[at][0].narrow(variable, Interval::exactly(better)));
-                    least_cut_off = least_cut_off.min(worse);
-                }
+    fn fix_by_reduced_cost(&mut self, region: &Region, centre: &Centre, visit: &mut Visit<'_>) -> Result<()> {
+        let (problem, run) = (&mut self.generator.problem, &*visit.run);
+        let fixings = problem.round.ask(run, |at, oracles| {
+            let (class, bounds) = (&problem.classes[at], &region.cells[at][0].bounds);
+            if class.members.len() > 1 || !class.sides.is_empty() || !oracles.own.is_instant() {
+                return Vec::new();
             }
+            let fixing = |(variable, [at_lower, at_upper]): (usize, [f64; 2])| {
+                let worse = visit.rounded(centre.bound + (at_lower - at_upper).abs());
+                let better = if at_lower < at_upper { bounds[variable].lower } else { bounds[variable].upper };
+                (worse >= run.cutoff()).then_some((at, variable, better, worse))
+            };
+            let costs = reduced_costs(class, 1.0, &centre.duals);
+            oracles
+                .own
+                .costs_by_value(&Query::new(&costs, bounds, run.limits()))
+                .into_iter()
+                .filter_map(fixing)
+                .collect()
+        })?;
+        for (class, variable, better, worse) in fixings.into_iter().flatten() {
+            let narrow =
+                |(child, _): &mut (Region, _)| child.cells[class][0].narrow(variable, Interval::exactly(better));
+            self.children.iter_mut().for_each(narrow);
+            visit.set_aside(worse);
         }
-        visit.set_aside(least_cut_off);
+        Ok(())
     }
 }

@@ -6,6 +6,7 @@
 
 mod branch;
 mod cells;
+mod class;
 mod dive;
 mod generate;
 mod master;
@@ -16,15 +17,16 @@ mod proximal;
 mod reformulation;
 mod respond;
 mod saving;
+mod share;
 mod stabilized;
 
 pub use cells::meet;
+pub use class::{Oracles, Side};
 pub use generate::{Centre, End, Generator};
-pub use master::{Column, Master};
+pub use master::Master;
 pub use method::{Ascent, Solver};
-pub use price::priced_products;
-pub use price::reduced_costs;
+pub use price::{priced_products, reduced_costs};
 pub use pricer::{Priced, Pricer, Pricing};
 pub use proximal::Proximal;
-pub use reformulation::{Class, Joints, Reformulation, Side};
+pub use reformulation::{Joints, Reformulation};
 pub use stabilized::Stabilized;

@@ -3,21 +3,20 @@
 use blockwise_runtime::{Interval, Limits, Result};
 
 use super::cells::Cell;
+use super::class::{Class, Side};
 use super::generate::Generator;
-use super::master::Column;
 use super::pricer::{self, Pricer};
-use super::reformulation::{Class, Side};
-use crate::engine::round;
+use crate::engine::columns::{self, Column};
 use crate::engine::search::Visit;
 use crate::oracle::products::Products;
-use crate::oracle::{Found, Query};
+use crate::oracle::{Found, Oracle, Query};
 use crate::solvers::program::largest;
 
 /// The share of the sizes involved below which a dual or a reduced cost is 0.
 const ROUNDING: f64 = 1e-11;
 
 /// What one pricing round gave.
-pub struct Round {
+pub struct Yield {
     pub bound: f64,
     pub columns: Vec<Column>,
     /// By how much the blocks' best points leave each of the reformulation's rows short.
@@ -79,7 +78,7 @@ impl Tally {
 
 impl Generator<'_> {
     /// Prices at `own_scale × costs − Aᵀ duals`. If a user's heuristics find nothing of use, it prices again without them.
-    pub fn price(&mut self, duals: &mut [f64], own_scale: f64, visit: &mut Visit<'_>) -> Result<Round> {
+    pub fn price(&mut self, duals: &mut [f64], own_scale: f64, visit: &mut Visit<'_>) -> Result<Yield> {
         let round = self.price_once(duals, own_scale, false, visit)?;
         let is_settled = self.pricer.is_none() || round.bound > f64::NEG_INFINITY;
         if is_settled || round.columns.iter().any(|column| self.master.wants(column)) {
@@ -87,6 +86,16 @@ impl Generator<'_> {
         } else {
             self.price_once(duals, own_scale, true, visit)
         }
+    }
+
+    /// Call it between rounds. If blocks move to other ranks, the values of the master's and of these columns follow.
+    pub fn redeal<'c>(&mut self, others: impl Iterator<Item = &'c mut Column>, visit: &Visit<'_>) -> Result<()> {
+        if !self.problem.round.redeal(visit.run) {
+            return Ok(());
+        }
+        let mut all: Vec<&mut Column> = others.collect();
+        all.extend(self.master.columns.iter_mut());
+        columns::hand_over(&self.master.team, &mut all, |block| self.problem.round.owns(block))
     }
 
     /// What the rows and the direct variables add to the bound. Duals of the wrong sign for their rows become 0.
@@ -117,13 +126,11 @@ impl Generator<'_> {
     fn fixed_columns(&self, duals: &[f64], own_scale: f64, tally: &mut Tally) -> Vec<f64> {
         let mut free: Vec<f64> = self.problem.classes.iter().map(Class::size).collect();
         for column in self.master.columns.iter().filter(|column| column.fixed > 0.0) {
-            let cells = self.master.region.cells[column.class].iter().enumerate().skip(1);
-            let holding = cells.filter(|(_, cell)| cell.holds(&column.values, false));
-            let in_cells: f64 = holding.map(|(cell, _)| duals[self.master.row_of(column.class, cell)]).sum();
+            let in_cells: f64 = column.cells.iter().map(|&cell| duals[self.master.row_of(column.block, cell)]).sum();
             let in_rows: f64 = column.image.iter().map(|&(row, entry)| entry * duals[row]).sum();
             tally.add(column.fixed * (own_scale * column.cost - in_rows - in_cells));
             tally.fill(&column.image, column.fixed);
-            free[column.class] -= column.fixed;
+            free[column.block] -= column.fixed;
         }
         free
     }
@@ -134,14 +141,19 @@ impl Generator<'_> {
         own_scale: f64,
         needs_proof: bool,
         visit: &mut Visit<'_>,
-    ) -> Result<Round> {
+    ) -> Result<Yield> {
         let mut tally = self.outside_blocks(duals, own_scale, visit);
         let free = self.fixed_columns(duals, own_scale, &mut tally);
         let (Self { problem, master, pricer, .. }, duals, limits) = (&mut *self, &*duals, visit.run.limits());
         let open: Vec<usize> = (0..free.len()).filter(|&class| free[class] > 0.0).collect();
-        problem.round.redeal(visit.run);
-        let answers = problem.round.visit(visit.run, round::some(&mut problem.classes, &open), |at, class| {
-            price_leaves(class, &master.region.cells[at], (own_scale, duals), (*pricer, needs_proof), limits)
+        let answers = problem.round.visit(visit.run, open.iter().copied(), |at, oracles| {
+            price_leaves(
+                (at, &problem.classes[at], &mut oracles.own),
+                &master.region.cells[at],
+                (own_scale, duals),
+                (*pricer, needs_proof),
+                limits,
+            )
         })?;
         let mut columns = Vec::new();
         for (class, leaves) in open.into_iter().zip(answers) {
@@ -150,52 +162,53 @@ impl Generator<'_> {
             for (leaf, leaf_bound, found) in leaves {
                 let value =
                     leaf_bound - std::iter::successors(Some(leaf), |&cell| cells[cell].parent).map(dual).sum::<f64>();
-                let (is_ray, place) = (matches!(found, Found::Ray(_)), columns.len());
-                if let Found::Point(values) | Found::Ray(values) = found {
-                    columns.push(Column::new(problem, class, values, is_ray));
-                }
-                best = if value < best.0 { (value, (columns.len() > place).then_some(place)) } else { best };
+                best = if value < best.0 { (value, found.is_some().then_some(columns.len())) } else { best };
+                columns.extend(found);
             }
             if best.0 == f64::INFINITY {
-                if visit.depth == 0 && !self.is_diving {
-                    visit
-                        .run
-                        .explain(format!("the block `{}` has no feasible point", self.problem.classes[class].name));
-                }
-                return Ok(Round { bound: f64::INFINITY, columns: Vec::new(), shortfall: tally.shortfall });
+                self.ledger.blame(&self.problem.classes[class].name, visit);
+                return Ok(Yield { bound: f64::INFINITY, columns: Vec::new(), shortfall: tally.shortfall });
             }
             tally.add(free[class] * best.0);
             best.1.into_iter().for_each(|place| tally.fill(&columns[place].image, free[class]));
         }
-        self.rounds += 1;
+        self.ledger.count_round();
         visit.run.count_iterations(1);
-        Ok(Round { bound: tally.plus([]), columns, shortfall: tally.shortfall })
+        Ok(Yield { bound: tally.plus([]), columns, shortfall: tally.shortfall })
     }
 }
 
 /// The cell, the proven bound and the column of each leaf that may hold a block.
 fn price_leaves(
-    class: &mut Class,
+    (at, class, oracle): (usize, &Class, &mut Oracle),
     cells: &[Cell],
     (own_scale, duals): (f64, &[f64]),
     (pricer, needs_proof): (Option<Pricer<'_>>, bool),
     limits: &Limits,
-) -> Result<Vec<(usize, f64, Found)>> {
+) -> Result<Vec<(usize, f64, Option<Column>)>> {
     let (costs, products) = (reduced_costs(class, own_scale, duals), priced_products(&class.sides, duals));
+    let column = |found: Found| match found {
+        Found::Point(values) => Some(class.column(at, cells, &values, false)),
+        Found::Ray(values) => Some(class.column(at, cells, &values, true)),
+        Found::Nothing => None,
+    };
     let mut answers = Vec::new();
     for (leaf, cell) in cells.iter().enumerate().filter(|(_, cell)| cell.is_leaf && cell.count.upper > 0.0) {
         let query = Query { products: &products, ..Query::new(&costs, &cell.bounds, limits) };
-        let own = pricer.map(|pricer| pricer::ask(pricer, class, &query, needs_proof)).transpose()?.flatten();
-        let answer = own.map_or_else(|| class.oracle.minimize(&query), Ok)?;
+        let own = pricer
+            .map(|pricer| pricer::ask(pricer, class, oracle.program(), &query, needs_proof))
+            .transpose()?
+            .flatten();
+        let answer = own.map_or_else(|| oracle.minimize(&query), Ok)?;
         if matches!(answer.found, Found::Ray(_)) {
             // A ray is of no use without a point to start from, and there may be none.
-            let start = class.oracle.minimize(&Query::new(&vec![0.0; costs.len()], &cell.bounds, limits))?;
+            let start = oracle.minimize(&Query::new(&vec![0.0; costs.len()], &cell.bounds, limits))?;
             if start.bound == f64::INFINITY {
                 continue;
             }
-            answers.push((leaf, answer.bound, start.found));
+            answers.push((leaf, answer.bound, column(start.found)));
         }
-        answers.push((leaf, answer.bound, answer.found));
+        answers.push((leaf, answer.bound, column(answer.found)));
     }
     Ok(answers)
 }

@@ -3,9 +3,9 @@
 use blockwise_runtime::tolerance::INTEGRALITY;
 use blockwise_runtime::{Error, Interval, Result, Var};
 
-use super::reformulation::Class;
+use super::class::Class;
 use crate::oracle::{Answer, Found, Query};
-use crate::solvers::program::dot;
+use crate::solvers::program::{Program, dot};
 
 pub type Pricer<'a> = &'a (dyn Fn(&Pricing<'_>) -> Priced + Sync);
 
@@ -52,7 +52,13 @@ pub enum Priced {
 }
 
 /// The closure's answer, checked against the block. `None` leaves the call to the built-in oracle.
-pub fn ask(pricer: Pricer<'_>, class: &Class, query: &Query<'_>, needs_proof: bool) -> Result<Option<Answer>> {
+pub fn ask(
+    pricer: Pricer<'_>,
+    class: &Class,
+    program: &Program,
+    query: &Query<'_>,
+    needs_proof: bool,
+) -> Result<Option<Answer>> {
     let (values, is_optimal) = match pricer(&Pricing { class, query }) {
         Priced::Optimal(values) => (values, true),
         Priced::Heuristic(values) if !needs_proof => (values, false),
@@ -65,12 +71,12 @@ pub fn ask(pricer: Pricer<'_>, class: &Class, query: &Query<'_>, needs_proof: bo
         let at = class.members[0]
             .binary_search(&variable)
             .map_err(|_| fault("its point has a variable of another block"))?;
-        if !value.is_finite() || class.is_integer(at) && (value - value.round()).abs() > INTEGRALITY {
+        if !value.is_finite() || program.kinds[at].is_integer() && (value - value.round()).abs() > INTEGRALITY {
             return Err(fault(&format!("its point has the value {value} where that is not allowed")));
         }
-        point[at] = if class.is_integer(at) { value.round() } else { value };
+        point[at] = if program.kinds[at].is_integer() { value.round() } else { value };
     }
-    if !class.oracle.program().rows_hold(&point) {
+    if !program.rows_hold(&point) {
         return Err(fault("its point breaks one of the block's constraints"));
     }
     let is_inside = point.iter().zip(query.bounds).all(|(&value, bounds)| bounds.distance(value) == 0.0);

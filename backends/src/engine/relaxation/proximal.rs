@@ -4,13 +4,12 @@
 //! and then `π = centre + t r`. Gauss-Seidel sweeps with momentum solve that one block at a time, so that a sweep costs
 //! time in proportion to the number of blocks.
 
-use blockwise_runtime::{Interval, Limits, Result};
-use rustc_hash::FxHashMap;
+use blockwise_runtime::{Interval, Limits, Result, Run};
 
 use super::generate::{Centre, Generator};
-use super::master::Column;
-use super::reformulation::{Class, Reformulation};
-use crate::engine::hull::{self, Hull};
+use super::reformulation::Reformulation;
+use super::share::Share;
+use crate::engine::columns::Column;
 use crate::engine::search::Visit;
 use crate::engine::stabilizer::Stabilizer;
 use crate::solvers::highs::Outcome;
@@ -22,85 +21,6 @@ const FIRST_STEP: f64 = 0.3;
 /// The sweeps end when their inexactness makes up no more than this share of the predicted gain.
 const MOST_ERROR: f64 = 0.3;
 const MOST_SWEEPS: usize = 60;
-
-/// One block's part of the master, in the rows that it touches.
-#[derive(Default)]
-struct Share {
-    rows: Vec<usize>,
-    hull: Hull,
-    /// The whole columns, by the numbers that the hull knows them by.
-    columns: FxHashMap<u32, Column>,
-    numbered: u32,
-    /// The mix of the sweep before, and the one that the residuals count with.
-    previous: Vec<f64>,
-    counted: Vec<f64>,
-    prices: Vec<f64>,
-    target: Vec<f64>,
-}
-
-impl Share {
-    fn dense(rows: &[usize], column: &Column) -> Vec<f64> {
-        let (mut values, mut at) = (vec![0.0; rows.len()], 0);
-        for &(row, entry) in &column.image {
-            at += rows[at..].partition_point(|&other| other < row);
-            values[at] = entry;
-        }
-        values
-    }
-
-    fn add(&mut self, column: Column) {
-        let is_known = |known: &Column| known.is_ray == column.is_ray && known.values == column.values;
-        if !self.columns.values().any(is_known) {
-            self.numbered += 1;
-            self.hull.columns.push(
-                column.cost,
-                column.is_ray,
-                self.numbered,
-                Self::dense(&self.rows, &column).into_iter(),
-            );
-            self.columns.insert(self.numbered, column);
-        }
-    }
-
-    fn reshape(&mut self, class: &Class) {
-        self.rows = class.rows();
-        self.columns.values_mut().for_each(|column| column.image = class.image(&column.values, column.is_ray));
-        let values = |known: &hull::Column| Self::dense(&self.rows, &self.columns[&known.pattern]);
-        self.hull.columns = self.hull.columns.with_values(self.rows.len(), values);
-    }
-
-    fn prepare(&mut self, centre: &[f64], steps: &[f64]) {
-        self.prices = self.rows.iter().map(|&row| -centre[row]).collect();
-        self.hull.prepare(&self.rows.iter().map(|&row| steps[row]).collect::<Vec<f64>>(), &self.prices);
-        let kept = |(known, _): (&hull::Column, &[f64])| self.columns.remove_entry(&known.pattern);
-        self.columns = self.hull.columns.iter().filter_map(kept).collect();
-        self.previous.clone_from(&self.hull.mix);
-        self.counted.clone_from(&self.hull.mix);
-    }
-
-    /// Makes the residuals count with the present mix, carried on by `momentum` times its last change.
-    fn count(&mut self, momentum: f64, residuals: &mut [f64]) {
-        for (at, &row) in self.rows.iter().enumerate() {
-            let value = self.hull.mix[at] + momentum * (self.hull.mix[at] - self.previous[at]);
-            residuals[row] -= value - std::mem::replace(&mut self.counted[at], value);
-        }
-    }
-
-    fn minimize(&mut self, residuals: &mut [f64]) {
-        self.target.clear();
-        self.target.extend(self.rows.iter().zip(&self.counted).map(|(&row, own)| residuals[row] + own));
-        self.previous.clone_from(&self.hull.mix);
-        hull::minimize(&mut self.hull, &self.target, &self.prices);
-        self.count(0.0, residuals);
-    }
-
-    /// By how much a single column beats the mix at these multipliers.
-    fn error(&self, duals: &[f64]) -> f64 {
-        let prices: Vec<f64> = self.rows.iter().map(|&row| -duals[row]).collect();
-        let cheapest = self.hull.columns.cheapest(&prices).map_or(0.0, |cheapest| cheapest.1);
-        self.hull.cost + dot(&prices, &self.hull.mix) - cheapest
-    }
-}
 
 pub struct Proximal {
     shares: Vec<Share>,
@@ -121,7 +41,7 @@ impl Proximal {
         centre.duals.resize(generator.problem.limits.len(), 0.0);
         let first = generator.price(&mut centre.duals, 1.0, visit)?;
         centre.bound = first.bound;
-        generator.closes(first.bound, visit);
+        generator.ledger.closes(first.bound, visit);
         let unit = if generator.master.largest_cost() > 0.0 { generator.master.largest_cost() } else { 1.0 };
         let mut proximal = Self {
             shares: generator.problem.classes.iter().map(|_| Share::default()).collect(),
@@ -135,14 +55,15 @@ impl Proximal {
             row_scales: Vec::new(),
             stabilizer: stabilizer.starting_at(FIRST_STEP * unit),
         };
-        proximal.reshape(&generator.problem);
+        proximal.reshape(&generator.problem, visit.run)?;
         proximal.add(first.columns);
         let has_points = proximal.shares.iter().all(|share| share.hull.columns.has_point());
         Ok((first.bound.is_finite() && has_points).then_some(proximal))
     }
 
     /// Follows a change of the rows.
-    pub fn reshape(&mut self, problem: &Reformulation) {
+    pub fn reshape(&mut self, problem: &Reformulation<'_>, run: &Run) -> Result<()> {
+        problem.reshape(&mut self.columns_mut().collect::<Vec<_>>(), run)?;
         self.shares.iter_mut().zip(&problem.classes).for_each(|(share, class)| share.reshape(class));
         let mut largest = vec![0.0_f64; problem.limits.len()];
         let own = problem.classes.iter().flat_map(|class| &class.entries);
@@ -150,17 +71,22 @@ impl Proximal {
             largest[row] = largest[row].max(entry.abs());
         }
         self.row_scales = largest.into_iter().map(|entry| if entry > 0.0 { entry.powi(-2) } else { 1.0 }).collect();
+        Ok(())
     }
 
     pub fn add(&mut self, columns: Vec<Column>) {
-        columns.into_iter().for_each(|column| self.shares[column.class].add(column));
+        columns.into_iter().for_each(|column| self.shares[column.block].add(column));
     }
 
     /// Every stored column, with its weight in the last mix.
     pub fn columns(&self) -> impl Iterator<Item = (&Column, f64)> {
-        self.shares.iter().flat_map(|share| {
-            share.hull.columns.iter().map(|(known, _)| (&share.columns[&known.pattern], known.weight))
-        })
+        self.shares
+            .iter()
+            .flat_map(|share| share.columns.iter().zip(share.hull.columns.iter().map(|(known, _)| known.weight)))
+    }
+
+    fn columns_mut(&mut self) -> impl Iterator<Item = &mut Column> {
+        self.shares.iter_mut().flat_map(|share| share.columns.iter_mut())
     }
 
     /// One step of the bundle method: the master, a pricing round, and a new centre if the bound has risen enough.
@@ -184,8 +110,9 @@ impl Proximal {
             );
             Ok(predicted)
         })?;
+        generator.redeal(self.columns_mut(), visit)?;
         let round = generator.price(&mut duals, 1.0, visit)?;
-        generator.closes(round.bound, visit);
+        generator.ledger.closes(round.bound, visit);
         self.add(round.columns);
         if stabilizer.accepts(round.bound - centre.bound) {
             *centre = Centre { duals, bound: round.bound };
@@ -204,7 +131,7 @@ impl Proximal {
     /// Returns the next multipliers, and their predicted gain over `base`, the centre's bound without the model's constant.
     fn solve(
         &mut self,
-        problem: &Reformulation,
+        problem: &Reformulation<'_>,
         bounds: &[Interval],
         centre: &[f64],
         (step, base): (f64, f64),
@@ -243,7 +170,7 @@ impl Proximal {
     /// Minimises over each direct variable in turn, and returns their cost.
     fn settle_directs(
         &mut self,
-        problem: &Reformulation,
+        problem: &Reformulation<'_>,
         bounds: &[Interval],
         centre: &[f64],
         steps: &[f64],

@@ -2,15 +2,15 @@
 //!
 //! Each block has its own copy of a linking variable, and rows tie the copies together.
 
-use blockwise_runtime::{BlockTree, Decomposition, IdenticalBlocks, Interval, Model, Row, Run, Var};
+use std::sync::Arc;
 
-use crate::engine::round::{self, Round};
+use blockwise_runtime::{BlockTree, Decomposition, IdenticalBlocks, Interval, Model, Result, Row, Run, Var};
+
+use super::cells::Cell;
+use super::class::{Class, Oracles};
+use crate::engine::columns::{self, Column, Entries};
+use crate::engine::round::Round;
 use crate::oracle::Oracle;
-use crate::oracle::products::{Form, State, state_of};
-use crate::solvers::program::Program;
-
-/// Rows of the master, with coefficients.
-pub type Entries = Vec<(usize, f64)>;
 
 /// How the blocks are joined.
 #[derive(Clone, Copy)]
@@ -19,16 +19,6 @@ pub enum Joints<'a> {
     Direct { merge: bool },
     /// Each copy is tied to the one in the parent block, or failing that to the first.
     Tree(&'a BlockTree),
-}
-
-/// Rows in which a block has products of some binary variables.
-#[derive(Clone, serde::Serialize, serde::Deserialize)]
-pub struct Side {
-    pub scope: Vec<usize>,
-    pub form: Form,
-    /// The coefficient of each product.
-    pub sign: f64,
-    pub rows: Vec<(usize, State)>,
 }
 
 /// A master-only or linking variable.
@@ -40,58 +30,7 @@ pub struct Direct {
     pub entries: Entries,
 }
 
-/// Identical blocks, which are priced as one.
-pub struct Class {
-    pub name: String,
-    /// The position of its first block in the decomposition.
-    pub block: usize,
-    pub weight: f64,
-    /// The variables of each block, in the order of the oracle's.
-    pub members: Vec<Vec<Var>>,
-    pub oracle: Oracle,
-    /// A linking variable's cost is the direct variable's, or else shared out among the copies.
-    pub costs: Vec<f64>,
-    pub entries: Vec<Entries>,
-    /// For each variable, the number of the linking variable that it copies.
-    pub copies: Vec<Option<usize>>,
-    pub sides: Vec<Side>,
-}
-
-impl Class {
-    pub fn size(&self) -> f64 {
-        self.members.len() as f64
-    }
-
-    pub fn is_integer(&self, variable: usize) -> bool {
-        self.oracle.program().kinds[variable].is_integer()
-    }
-
-    /// The master's rows that it has entries in, ascending.
-    pub fn rows(&self) -> Vec<usize> {
-        let of_products = self.sides.iter().flat_map(|side| &side.rows).map(|row| row.0);
-        let mut rows: Vec<usize> = self.entries.iter().flatten().map(|entry| entry.0).chain(of_products).collect();
-        rows.sort_unstable();
-        rows.dedup();
-        rows
-    }
-
-    /// What a point or a ray adds to each of the master's rows.
-    pub fn image(&self, values: &[f64], is_ray: bool) -> Entries {
-        let terms = values.iter().zip(&self.entries).filter(|(value, _)| **value != 0.0);
-        let mut image: Entries =
-            terms.flat_map(|(value, entries)| entries.iter().map(move |&(row, entry)| (row, entry * value))).collect();
-        for side in self.sides.iter().filter(|side| !is_ray && !side.rows.is_empty()) {
-            let state = state_of(&side.scope, values);
-            image.extend(side.rows.iter().filter(|row| side.form.holds(row.1, state)).map(|row| (row.0, side.sign)));
-        }
-        image.sort_by_key(|entry| entry.0);
-        let sums =
-            image.chunk_by(|a, b| a.0 == b.0).map(|same| (same[0].0, same.iter().map(|entry| entry.1).sum::<f64>()));
-        sums.filter(|entry| entry.1.abs() > 1e-11).collect()
-    }
-}
-
-pub struct Reformulation {
+pub struct Reformulation<'a> {
     /// The first rows of the master. The rows that tie copies follow them.
     pub coupling_rows: Vec<Row>,
     pub limits: Vec<Interval>,
@@ -99,13 +38,13 @@ pub struct Reformulation {
     /// How many of the first direct variables are the linking ones: all of those, or none.
     pub direct_links: usize,
     pub classes: Vec<Class>,
-    pub round: Round,
+    pub round: Round<'a, Oracles>,
     /// It tells the classes and rows from those of other blocks or joints.
     pub signature: (u64, usize, usize),
 }
 
-impl Reformulation {
-    pub fn new(run: &Run, decomposition: &Decomposition, joints: Joints<'_>) -> Self {
+impl<'a> Reformulation<'a> {
+    pub fn new(run: &Run, decomposition: &'a Decomposition, joints: Joints<'_>) -> Result<Self> {
         let model = run.model();
         let (coupling_rows, mut limits) = (decomposition.coupling_rows().to_vec(), Vec::new());
         let mut entries: Vec<Entries> = vec![Vec::new(); model.variables().len()];
@@ -126,7 +65,7 @@ impl Reformulation {
         let links = decomposition.linking_variables();
         let held = if matches!(joints, Joints::Direct { .. }) { links } else { &[] };
         let directs: Vec<Direct> = held.iter().chain(decomposition.master_variables()).map(direct).collect();
-        let mut sets: Vec<(usize, Vec<Vec<Var>>)> = match joints {
+        let sets: Vec<(usize, Vec<Vec<Var>>)> = match joints {
             Joints::Direct { merge } => decomposition
                 .identical_blocks(model)
                 .into_iter()
@@ -137,33 +76,49 @@ impl Reformulation {
             }
         };
 
-        let mut classes = round::visit(&mut sets, |(at, members)| {
-            let block = &decomposition.blocks()[*at];
-            let program = Program::of(model, block.rows().iter().copied(), block.variables());
+        let (round, bounds) = deal_out(run, decomposition, sets.iter().map(|set| set.0).collect())?;
+        let class = |((at, members), bounds): ((usize, Vec<Vec<Var>>), Vec<Interval>)| {
+            let (block, own) = (&decomposition.blocks()[at], decomposition.blocks()[at].variables());
             Class {
                 name: block.name().to_owned(),
-                block: *at,
+                block: at,
                 weight: block.weight(),
-                members: std::mem::take(members),
-                costs: program.costs.clone(),
-                oracle: Oracle::new(program),
-                entries: Vec::new(),
-                copies: block.variables().iter().map(|own| links.binary_search(own).ok()).collect(),
+                members,
+                costs: own.iter().map(|&variable| model.variable(variable).cost).collect(),
+                bounds: Arc::new(bounds),
+                integers: (0..own.len()).filter(|&at| model.variable(own[at]).kind.is_integer()).collect(),
+                entries: own.iter().map(|variable| std::mem::take(&mut entries[variable.index()])).collect(),
+                copies: own.iter().map(|variable| links.binary_search(variable).ok()).collect(),
                 sides: Vec::new(),
             }
-        });
-        for class in &mut classes {
-            let own = decomposition.blocks()[class.block].variables().iter();
-            class.entries = own.map(|variable| std::mem::take(&mut entries[variable.index()])).collect();
-        }
-        let round = Round::new(run, classes.iter().map(|class| &class.name));
+        };
+        let classes: Vec<Class> = sets.into_iter().zip(bounds).map(class).collect();
         let signature = (decomposition.fingerprint(), classes.len(), directs.len());
         let mut problem = Self { coupling_rows, limits, directs, direct_links: held.len(), classes, round, signature };
         match joints {
             Joints::Direct { .. } => problem.tie_to_directs(),
             Joints::Tree(tree) => problem.tie_along(tree, links.len()),
         }
-        problem
+        Ok(problem)
+    }
+
+    /// The column of a point or a ray that all ranks know. Only the class's own rank keeps its values.
+    pub fn column(&self, class: usize, cells: &[Cell], values: &[f64], is_ray: bool) -> Column {
+        let column = self.classes[class].column(class, cells, values, is_ray);
+        Column { values: column.values.filter(|_| self.round.owns(class)), ..column }
+    }
+
+    /// Gives columns their images in the present rows.
+    pub fn reshape(&self, columns: &mut [&mut Column], run: &Run) -> Result<()> {
+        let image = |column: &Column, values: &_| self.classes[column.block].image(values, column.is_ray);
+        let images = columns::read(&run.team(), columns.iter().map(|column| &**column), image)?;
+        columns.iter_mut().zip(images).for_each(|(column, image)| column.image = image);
+        Ok(())
+    }
+
+    /// Whether something holds for the oracle of every class.
+    pub fn all_oracles(&mut self, run: &Run, holds: impl Fn(&Oracle) -> bool) -> Result<bool> {
+        Ok(self.round.ask(run, |_, oracles| holds(&oracles.own))?.into_iter().all(|holds| holds))
     }
 
     fn tie_to_directs(&mut self) {
@@ -198,6 +153,27 @@ impl Reformulation {
     }
 }
 
+/// The round over the oracles of the blocks at these positions, and the bounds that each one's rows imply.
+fn deal_out<'a>(
+    run: &Run,
+    decomposition: &'a Decomposition,
+    firsts: Vec<usize>,
+) -> Result<(Round<'a, Oracles>, Vec<Vec<Interval>>)> {
+    let (model, blocks) = (run.model().clone(), decomposition.blocks());
+    let names: Vec<&str> = firsts.iter().map(|&at| blocks[at].name()).collect();
+    let build = move |at: usize| Oracles { own: Oracle::of(&model, &blocks[firsts[at]]), stricter: None };
+    let mut round = Round::new(run, names, build);
+    let bounds =
+        round.ask(run, |_, Oracles { own, .. }| implied(own).unwrap_or_else(|| own.program().bounds.clone()))?;
+    Ok((round, bounds))
+}
+
+/// `None` if the rows leave no point.
+fn implied(oracle: &Oracle) -> Option<Vec<Interval>> {
+    let mut bounds = oracle.program().bounds.clone();
+    oracle.tighten(&mut bounds).then_some(bounds)
+}
+
 /// The first block and the members of each class that a set becomes. A ray could not be shared out, so only bounded blocks merge.
 fn merged(
     model: &Model,
@@ -206,12 +182,8 @@ fn merged(
     merge: bool,
 ) -> Vec<(usize, Vec<Vec<Var>>)> {
     let first = &decomposition.blocks()[set.blocks[0]];
-    let is_bounded = || {
-        let program = Program::of(model, first.rows().iter().copied(), first.variables());
-        let mut bounds = program.bounds.clone();
-        Oracle::new(program).tighten(&mut bounds)
-            && bounds.iter().all(|bounds| (bounds.upper - bounds.lower).is_finite())
-    };
+    let is_finite = |bounds: &Interval| (bounds.upper - bounds.lower).is_finite();
+    let is_bounded = || implied(&Oracle::of(model, first)).is_some_and(|bounds| bounds.iter().all(is_finite));
     if merge && set.blocks.len() > 1 && is_bounded() {
         return vec![(set.blocks[0], set.variables)];
     }

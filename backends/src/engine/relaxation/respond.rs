@@ -5,9 +5,7 @@
 use blockwise_runtime::{Interval, Result};
 
 use super::generate::Generator;
-use super::master::Column;
 use super::price::reduced_costs;
-use crate::engine::round;
 use crate::engine::search::Visit;
 use crate::oracle::{Found, Query};
 
@@ -35,7 +33,7 @@ impl Generator<'_> {
             })
             .collect();
         let mut is_decided = vec![follows_master; problem.direct_links];
-        let (mut waiting, mut columns) = ((0..problem.classes.len()).collect::<Vec<usize>>(), Vec::new());
+        let (mut waiting, mut points) = ((0..problem.classes.len()).collect::<Vec<usize>>(), Vec::new());
         while !waiting.is_empty() {
             let mut is_taken = vec![false; is_decided.len()];
             let mut is_next = |at: &mut usize| {
@@ -46,32 +44,35 @@ impl Generator<'_> {
             };
             let next: Vec<usize> = waiting.extract_if(.., &mut is_next).collect();
             let limits = visit.run.limits();
-            let answers = problem.round.visit(visit.run, round::some(&mut problem.classes, &next), |at, class| {
+            let answers = problem.round.visit(visit.run, next.iter().copied(), |at, oracles| {
+                let class = &problem.classes[at];
                 let fixed = |(&own, link): (&Interval, &Option<usize>)| {
                     link.filter(|&link| is_decided[link]).map_or(own, |link| Interval::exactly(values[link]))
                 };
                 let bounds: Vec<Interval> =
                     master.region.cells[at][0].bounds.iter().zip(&class.copies).map(fixed).collect();
                 let costs = reduced_costs(class, 1.0, &duals);
-                class.oracle.minimize(&Query::new(&costs, &bounds, limits))
+                oracles.own.minimize(&Query::new(&costs, &bounds, limits))
             })?;
             for (at, answer) in next.into_iter().zip(answers) {
                 let Found::Point(point) = answer.found else { return Ok(()) };
                 for (link, &value) in problem.classes[at].copies.iter().zip(&point) {
                     link.iter().for_each(|&link| (values[link], is_decided[link]) = (value, true));
                 }
-                columns.push(Column::new(problem, at, point, false));
+                points.push((at, point));
             }
         }
         let mut point = vec![0.0; visit.run.model().variables().len()];
         problem.directs.iter().zip(values).for_each(|(own, value)| point[own.variable.index()] = value);
-        for column in &columns {
-            let own = problem.classes[column.class].members.iter().flat_map(|own| own.iter().zip(&column.values));
+        for (class, values) in &points {
+            let own = problem.classes[*class].members.iter().flat_map(|own| own.iter().zip(values));
             own.for_each(|(variable, &value)| point[variable.index()] = value);
         }
         // Coupling rows may be broken, and the columns are of use even then.
         let _ = visit.run.offer(&point);
         master.duals.clear();
-        master.add(columns).map(drop)
+        let column =
+            |(class, values): (usize, Vec<f64>)| problem.column(class, &master.region.cells[class], &values, false);
+        master.add(points.into_iter().map(column).collect()).map(drop)
     }
 }

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use blockwise_runtime::{Interval, Result};
+use blockwise_runtime::{Interval, Result, Run};
 use serde::{Deserialize, Serialize};
 
 use super::cells::{Cell, Region};
+use super::class::Side;
 use super::generate::{Centre, Generator};
-use super::master::{Column, Master};
+use super::master::Master;
 use super::method::Node;
-use super::reformulation::Side;
+use crate::engine::columns;
 use crate::engine::search::{decode, encode};
 
 /// How many duals are kept in all. The later nodes start from those of the first.
@@ -76,12 +77,19 @@ pub fn save(Generator { problem, master, .. }: &Generator<'_>, nodes: &[&Node], 
     encode(&Stored {
         signature: problem.signature,
         products: has_branched.then(|| (problem.limits.len(), sides())),
-        columns: master.columns.iter().map(|own| (own.class, changes(&own.values, |_| 0.0), own.is_ray)).collect(),
+        columns: columns::read(&master.team, master.columns.iter(), |own, values| {
+            (own.block, values.iter().collect(), own.is_ray)
+        })?,
         nodes: nodes.iter().enumerate().map(stored).collect(),
     })
 }
 
-pub fn restore(generator: &mut Generator<'_>, bytes: &[u8], has_branched: &mut bool) -> Result<Option<Vec<Node>>> {
+pub fn restore(
+    generator: &mut Generator<'_>,
+    bytes: &[u8],
+    has_branched: &mut bool,
+    run: &Run,
+) -> Result<Option<Vec<Node>>> {
     let problem = &mut generator.problem;
     let Some(stored) = decode::<Stored>(bytes).filter(|stored| stored.signature == problem.signature) else {
         return Ok(None);
@@ -92,9 +100,9 @@ pub fn restore(generator: &mut Generator<'_>, bytes: &[u8], has_branched: &mut b
         problem.classes.iter_mut().zip(sides).for_each(|(class, sides)| class.sides = sides);
     }
     let column = |(class, values, is_ray): (usize, Changes<f64>, bool)| {
-        Some(Column::new(problem, class, changed(vec![0.0; problem.classes.get(class)?.costs.len()], values)?, is_ray))
+        Some(problem.column(class, &[], &changed(vec![0.0; problem.classes.get(class)?.costs.len()], values)?, is_ray))
     };
-    generator.master = Master::new(problem)?;
+    generator.master = Master::new(problem, run)?;
     generator.master.add(stored.columns.into_iter().filter_map(column).collect())?;
     let (whole, mut first) = (&generator.master.region, None);
     let node = |StoredNode { directs, cells, centre }| {

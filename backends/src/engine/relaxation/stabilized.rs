@@ -4,7 +4,7 @@ use blockwise_runtime::{Backend, Decomposition, Result, Run, Status};
 
 use super::{Ascent, Centre, End, Generator, Joints, Proximal, Reformulation, Solver};
 use crate::engine::search::Visit;
-use crate::engine::stabilizer::Stabilizer;
+use crate::engine::stabilizer::{Stabilizer, tail};
 
 /// The steps have converged once they promise this share of the gap that is allowed, or of what a node lacks.
 const TAIL: (f64, f64) = (0.1, 0.01);
@@ -16,8 +16,8 @@ pub struct Stabilized(pub Stabilizer);
 
 impl Stabilized {
     pub fn search(self, backend: &dyn Backend, decomposition: &Decomposition, run: &mut Run) -> Result<Status> {
-        let problem = Reformulation::new(run, decomposition, Joints::Direct { merge: false });
-        Solver::new(backend, Generator::new(problem)?, self).search(run)
+        let problem = Reformulation::new(run, decomposition, Joints::Direct { merge: false })?;
+        Solver::new(backend, Generator::new(problem, run)?, self).search(run)
     }
 
     fn ascend(&self, generator: &mut Generator<'_>, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<()> {
@@ -32,9 +32,7 @@ impl Stabilized {
                 .collect(),
         );
         for _ in 0..MOST_STEPS {
-            let lack = if visit.depth > 0 { visit.missing().min(0.1 * centre.bound.abs()) } else { 0.0 };
-            let tail = (TAIL.0 * visit.run.allowed_gap(centre.bound)).max(TAIL.1 * lack);
-            if visit.is_over() || bundle.stabilizer.predicted <= tail || bundle.stabilizer.has_run_away() {
+            if visit.is_over() || bundle.stabilizer.is_spent(tail(TAIL, centre.bound, visit)) {
                 break;
             }
             bundle.step(generator, centre, visit)?;

@@ -172,7 +172,7 @@ impl<'a> Solver<'a> {
         let mut centre = Centre { point: Vec::new(), value: f64::INFINITY, weight: WEIGHT.0 };
         (self.last, self.is_deferred) = (None, false);
         self.master.enter(bounds)?;
-        if is_root && let Some(guess) = self.blocks.guess(&self.first_stage, visit.run.limits())? {
+        if is_root && let Some(guess) = self.blocks.guess(&self.first_stage, visit.run)? {
             match self.cut(&guess, visit)? {
                 Verdict::Unbounded => return unless_infeasible(self.settings, visit.run).map(Some),
                 verdict => (centre.point, centre.value) = (guess, verdict.value()),

@@ -19,23 +19,34 @@ pub enum Reply {
     Stopped,
 }
 
+/// What every rank knows of a block.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub struct Outline {
+    pub outer: Vec<Row>,
+    pub is_integer: bool,
+    pub largest_cost: f64,
+    /// About how many nanoseconds a warm relaxation takes. It is a count, so that runs repeat.
+    pub work: f64,
+}
+
 pub struct Recourse {
     pub oracle: Oracle,
     /// The block's own variables, but for some that are always 0. The first stage's follow them in its program.
     pub own: Vec<Var>,
     /// The position in the first stage of each variable that the block's rows hold.
     pub links: Vec<usize>,
-    pub is_integer: bool,
+    is_integer: bool,
     /// What its cost is a multiple of, or 0.
     step: f64,
     bounds: Vec<Interval>,
     /// The values behind the last reply.
     pub point: Vec<f64>,
+    /// The block's rows that hold nothing of its own, which are the master's.
+    outer: Vec<Row>,
 }
 
 impl Recourse {
-    /// Also returns the block's rows that hold nothing of its own, which are the master's.
-    pub fn new(model: &Model, stages: &Stages, block: &Block) -> (Self, Vec<Row>) {
+    pub fn new(model: &Model, stages: &Stages, block: &Block) -> Self {
         let shared = stages.blocks.shared_rows();
         let rows: Vec<Row> = block.rows().iter().copied().filter(|row| shared.binary_search(row).is_err()).collect();
         let given = Program::of(model, rows.iter().copied(), block.variables());
@@ -63,10 +74,7 @@ impl Recourse {
         let (oracle, stays) = reduce::without_zeros(Oracle::new(program), own.len());
         let own: Vec<Var> = own.into_iter().zip(stays).filter(|own| own.1).map(|own| own.0).collect();
         let step = if is_integer { reduce::cost_step(oracle.program(), own.len()) } else { 0.0 };
-        (
-            Self { bounds: oracle.program().bounds.clone(), oracle, own, links, is_integer, step, point: Vec::new() },
-            outer,
-        )
+        Self { bounds: oracle.program().bounds.clone(), oracle, own, links, is_integer, step, point: Vec::new(), outer }
     }
 
     fn fix(&mut self, first: &[f64]) {
@@ -136,9 +144,10 @@ impl Recourse {
         Ok(Reply::Cost { plane: Plane::sum([(1.0, below), ((answer.bound - relaxed).max(0.0), &spike)]), cost })
     }
 
-    /// About how many nanoseconds a warm relaxation takes. It is a count, so that runs repeat.
-    pub fn work(&self) -> f64 {
+    pub fn outline(&self) -> Outline {
         let program = self.oracle.program();
-        (program.rows().map(|row| 20 * row.1.len() + 100).sum::<usize>() + 50 * program.costs.len() + 2000) as f64
+        let work = program.rows().map(|row| 20 * row.1.len() + 100).sum::<usize>() + 50 * program.costs.len() + 2000;
+        let largest_cost = program.costs.iter().fold(0.0, |most, cost| cost.abs().max(most));
+        Outline { outer: self.outer.clone(), is_integer: self.is_integer, largest_cost, work: work as f64 }
     }
 }

@@ -1,10 +1,10 @@
 //! Rounds over all blocks: their cuts go to the master, and their points to the run.
 
-use blockwise_runtime::{Limits, Result, Run};
+use blockwise_runtime::{Result, Run, Var};
 
 use super::cuts::Plane;
 use super::master::Master;
-use super::recourse::{Recourse, Reply};
+use super::recourse::{Outline, Recourse, Reply};
 use super::{Stages, start};
 use crate::toolkit::{Program, Round, try_visit};
 
@@ -32,8 +32,8 @@ impl Verdict {
 pub struct Blocks<'a> {
     stages: &'a Stages,
     first_costs: Vec<f64>,
-    list: Vec<Recourse>,
-    round: Round,
+    outlines: Vec<Outline>,
+    round: Round<'a, Recourse>,
     work: f64,
     /// The last plane under each block's cost, and the cost of its point.
     replies: Vec<Option<(Plane, f64)>>,
@@ -45,34 +45,43 @@ pub struct Blocks<'a> {
 impl<'a> Blocks<'a> {
     /// Also returns the first stage.
     pub fn new(run: &Run, stages: &'a Stages) -> Result<(Self, Program)> {
-        let (model, round) = (run.model(), Round::new(run, stages.blocks.blocks().iter().map(|block| block.name())));
-        let mut given: Vec<_> = stages.blocks.blocks().iter().collect();
-        let (list, outer): (Vec<_>, Vec<_>) =
-            try_visit(&mut given, |block| Ok(Recourse::new(model, stages, block)))?.into_iter().unzip();
-        let rows = [stages.blocks.coupling_rows(), stages.blocks.shared_rows(), &outer.concat()].concat();
-        let first_stage = Program::of(model, rows, &stages.first);
-        let (first_costs, work) = (first_stage.costs.clone(), list.iter().map(Recourse::work).sum());
-        Ok((
-            Self { stages, first_costs, work, replies: vec![None; list.len()], list, round, waiting: None, rounds: 0 },
-            first_stage,
-        ))
+        let (model, given) = (run.model().clone(), stages.blocks.blocks());
+        let build = move |at: usize| Recourse::new(&model, stages, &given[at]);
+        let mut round = Round::new(run, given.iter().map(|block| block.name()), build);
+        let outlines = round.ask(run, |_, block| block.outline())?;
+        let held = stages.blocks.coupling_rows().iter().chain(stages.blocks.shared_rows());
+        let rows = held.chain(outlines.iter().flat_map(|block| &block.outer));
+        let first_stage = Program::of(run.model(), rows.copied(), &stages.first);
+        let (first_costs, work) = (first_stage.costs.clone(), outlines.iter().map(|block| block.work).sum());
+        let replies = vec![None; given.len()];
+        Ok((Self { stages, first_costs, work, replies, outlines, round, waiting: None, rounds: 0 }, first_stage))
     }
 
     pub fn has_integers(&self) -> bool {
-        self.list.iter().any(|block| block.is_integer)
+        self.outlines.iter().any(|block| block.is_integer)
     }
 
     /// The sum of the blocks' largest costs.
     pub fn cost_size(&self) -> f64 {
-        self.list
-            .iter()
-            .map(|block| block.oracle.program().costs.iter().fold(0.0, |most, cost| cost.abs().max(most)))
-            .sum()
+        self.outlines.iter().map(|block| block.largest_cost).sum()
     }
 
-    pub fn guess(&self, first_stage: &Program, limits: &Limits) -> Result<Option<Vec<f64>>> {
+    pub fn guess(&mut self, first_stage: &Program, run: &Run) -> Result<Option<Vec<f64>>> {
         let weights: Vec<f64> = self.stages.blocks.blocks().iter().map(|block| block.weight()).collect();
-        start::guess(first_stage, &self.list, &weights, limits)
+        start::guess(first_stage, &mut self.round, &weights, run)
+    }
+
+    /// Lets this rank's blocks start from the basis of its first one.
+    fn warm_up(&mut self, point: &[f64], run: &Run) -> Result<()> {
+        let mut own: Vec<&mut Recourse> = self.round.own().map(|block| block.1).collect();
+        let Some((first, others)) = own.split_first_mut() else { return Ok(()) };
+        // A failure comes again in the round, where all ranks hear of it.
+        let _ = run.team().apart(|| first.relax(point, None, run.limits()));
+        let follow = |block: &mut &mut Recourse| {
+            block.oracle.start_like(&first.oracle);
+            Ok(())
+        };
+        try_visit(others, follow).map(drop)
     }
 
     /// A `core` point, inside the first stage, picks the stronger cuts where duals are not unique (Magnanti and Wong).
@@ -85,15 +94,12 @@ impl<'a> Blocks<'a> {
     ) -> Result<Verdict> {
         let nudge = |(value, core): (&f64, &f64)| value + NUDGE * (core - value);
         let nudged = core.map(|core| point.iter().zip(core).map(nudge).collect::<Vec<f64>>());
-        if let (0, Some((first, others))) = (self.rounds, self.list.split_first_mut()) {
-            first.relax(point, None, run.limits())?;
-            try_visit(others, |block| {
-                block.oracle.start_like(&first.oracle);
-                Ok(())
-            })?;
+        if self.rounds == 0 {
+            self.warm_up(point, run)?;
+        } else {
+            self.round.redeal(run);
         }
-        self.round.redeal(run);
-        let all = self.list.iter_mut().enumerate();
+        let all = 0..self.outlines.len();
         let replies = self.round.visit(run, all, |_, block| block.relax(point, nudged.as_deref(), run.limits()))?;
         self.rounds += 1;
         run.count_iterations(1);
@@ -115,20 +121,16 @@ impl<'a> Blocks<'a> {
     ) -> Result<()> {
         let is_open =
             |reply: &Option<(Plane, f64)>| reply.as_ref().is_some_and(|(plane, cost)| *cost > plane.at(point));
-        let blocks = self.list.iter_mut().zip(&self.replies).enumerate();
-        let mut open: Vec<_> = blocks.filter(|(_, (block, reply))| block.is_integer && is_open(reply)).collect();
+        let is_open = |&at: &usize| self.outlines[at].is_integer && is_open(&self.replies[at]);
+        let open: Vec<usize> = (0..self.replies.len()).filter(is_open).collect();
         let (slack, mut replies) = (slack / open.len() as f64, Vec::new());
         while replies.len() < open.len() && value < run.incumbent() {
             let batch = replies.len()..(replies.len() + FIRST_BATCH.max(replies.len() / 2)).min(open.len());
             let room = run.incumbent() - value;
-            let answers = self.round.visit(
-                run,
-                open[batch].iter_mut().map(|own| (own.0, &mut own.1)),
-                |at, (block, reply)| {
-                    let below = reply.as_ref().map(|reply| reply.0.clone()).unwrap_or_default();
-                    Ok((at, below.at(point), block.solve(point, &below, (room, slack), run.limits())?))
-                },
-            )?;
+            let answers = self.round.visit(run, open[batch].iter().copied(), |at, block| {
+                let below = self.replies[at].as_ref().map(|reply| reply.0.clone()).unwrap_or_default();
+                Ok((at, below.at(point), block.solve(point, &below, (room, slack), run.limits())?))
+            })?;
             for (at, relaxed, reply) in answers {
                 value += if let Reply::Cost { plane, .. } = &reply { plane.at(point) - relaxed } else { f64::INFINITY };
                 replies.push((at, reply));
@@ -181,16 +183,16 @@ impl<'a> Blocks<'a> {
     fn keep(&mut self, point: &[f64], run: &Run) -> Result<()> {
         let objective = self.total(point, run, |reply| reply.1);
         if objective < self.waiting.as_ref().map_or(run.incumbent(), |best| best.0) {
-            let mut values =
-                self.waiting.take().map_or_else(|| vec![0.0; run.model().variables().len()], |best| best.1);
-            let points = self.round.visit(run, self.list.iter().enumerate(), |_, block| Ok(block.point.clone()))?;
-            let own = self.list.iter().zip(&points).flat_map(|(block, point)| block.own.iter().zip(point));
-            self.stages
-                .first
-                .iter()
-                .zip(point)
-                .chain(own)
-                .for_each(|(variable, &value)| values[variable.index()] = value);
+            let mut values = self.waiting.take().map(|best| best.1).unwrap_or_default();
+            values.clear();
+            values.resize(run.model().variables().len(), 0.0);
+            let own = |_, block: &mut Recourse| -> Vec<(Var, f64)> {
+                block.own.iter().copied().zip(block.point.iter().copied()).filter(|own| own.1 != 0.0).collect()
+            };
+            let first = self.stages.first.iter().copied().zip(point.iter().copied());
+            for (variable, value) in first.chain(self.round.ask(run, own)?.into_iter().flatten()) {
+                values[variable.index()] = value;
+            }
             self.waiting = Some((objective, values));
         }
         Ok(())

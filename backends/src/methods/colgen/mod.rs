@@ -52,8 +52,8 @@ impl ColumnGeneration {
                 };
                 return scheme.solve(self, decomposition, run);
             }
-            let problem = Reformulation::new(run, decomposition, Joints::Direct { merge: self.merge });
-            let generator = Generator { pricer, is_smoothed: self.smoothing, ..Generator::new(problem)? };
+            let problem = Reformulation::new(run, decomposition, Joints::Direct { merge: self.merge })?;
+            let generator = Generator { pricer, is_smoothed: self.smoothing, ..Generator::new(problem, run)? };
             Solver::new(self, generator, self).search(run)
         })
     }
@@ -83,7 +83,7 @@ impl Ascent for &ColumnGeneration {
         if centre.duals.is_empty() {
             centre.duals = generator.first_duals();
         }
-        if visit.depth == 0 && self.smoothing && generator.has_cheap_rounds() {
+        if visit.depth == 0 && self.smoothing && generator.has_cheap_rounds(visit.run)? {
             generator.ascend(centre, visit)?;
         }
         generator.generate(centre, visit)

@@ -2,11 +2,13 @@
 //!
 //! Where a pricing round costs far less than an LP, this replaces the many LPs that poor first duals would take.
 
-use blockwise_runtime::{Interval, Result};
+use blockwise_runtime::{Interval, Result, Run};
 use rustc_hash::FxHashSet;
 
+use crate::engine::columns::Column;
 use crate::engine::relaxation::{Centre, Generator};
 use crate::engine::search::Visit;
+use crate::oracle::Oracle;
 use crate::solvers::program::{add_scaled, dot};
 
 const MOST_ROUNDS: usize = 600;
@@ -22,10 +24,10 @@ const NEWEST: f64 = 0.1;
 const KEPT: usize = 3;
 
 impl Generator<'_> {
-    pub fn has_cheap_rounds(&self) -> bool {
-        self.pricer.is_none()
+    pub fn has_cheap_rounds(&mut self, run: &Run) -> Result<bool> {
+        Ok(self.pricer.is_none()
             && self.problem.directs.is_empty()
-            && self.problem.classes.iter().all(|class| class.oracle.is_instant())
+            && self.problem.all_oracles(run, Oracle::is_instant)?)
     }
 
     /// Raises the bound at `centre`, and stocks the master with the columns that were priced near it.
@@ -61,20 +63,20 @@ impl Generator<'_> {
                 length *= 0.6;
             }
             direction.iter_mut().zip(round.shortfall).for_each(|(old, new)| *old += NEWEST * (new - *old));
-            columns.extend(round.columns.into_iter().map(|column| (column.key(), column)));
+            columns.extend(round.columns);
             if columns.len() > 4 * most {
                 keep_last(&mut columns, most);
             }
         }
         keep_last(&mut columns, most);
-        self.master.add(columns.into_iter().map(|(_, column)| column).collect()).map(drop)
+        self.master.add(columns).map(drop)
     }
 }
 
-/// Keeps the last items of distinct keys, in their order.
-fn keep_last<T>(items: &mut Vec<(u64, T)>, most: usize) {
+/// Keeps the last distinct columns, in their order.
+fn keep_last(columns: &mut Vec<Column>, most: usize) {
     let mut seen = FxHashSet::default();
-    items.reverse();
-    items.retain(|item| seen.len() < most && seen.insert(item.0));
-    items.reverse();
+    columns.reverse();
+    columns.retain(|column| seen.len() < most && seen.insert(column.key));
+    columns.reverse();
 }

@@ -1,12 +1,13 @@
 //! How the multipliers of a node are found. Products are added at the root, and the nodes below it keep those.
 
-use blockwise_runtime::Result;
+use blockwise_runtime::{Result, Run};
 
 use super::glue::Glue;
 use super::rows::Rows;
 use super::seams::Seams;
 use super::sweep;
-use crate::engine::relaxation::{Ascent, Centre, Column, End, Generator, Master, Proximal, Reformulation};
+use crate::engine::columns::Column;
+use crate::engine::relaxation::{Ascent, Centre, End, Generator, Master, Proximal, Reformulation};
 use crate::engine::search::Visit;
 use crate::engine::stabilizer::Stabilizer;
 
@@ -20,15 +21,15 @@ const STEPS: usize = 4;
 const TAIL: f64 = 1e-3;
 const MOST_RENEWALS: usize = 500;
 
-pub struct Products {
+pub struct Products<'b> {
     seams: Seams,
     rows: Rows,
-    glue: Glue,
+    glue: Glue<'b>,
 }
 
-impl Ascent for Products {
+impl Ascent for Products<'_> {
     fn raise(&mut self, generator: &mut Generator<'_>, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<End> {
-        generator.is_thorough = visit.depth == 0;
+        generator.ledger.is_thorough = visit.depth == 0;
         // Without costs there is no bound to raise, and the LP finds a point sooner.
         if visit.depth == 0
             && generator.master.largest_cost() > 0.0
@@ -41,21 +42,23 @@ impl Ascent for Products {
             if end != End::Converged {
                 return Ok(end);
             }
-            let columns = generator.master.columns.clone();
+            let columns = generator.master.columns.to_vec();
             let weighted = || columns.iter().map(|column| (column, column.weight));
             self.glue.glue(&self.seams, generator, &centre.duals, weighted().collect(), visit)?;
             let may_grow = visit.depth == 0 && !visit.is_over();
-            if !may_grow || self.rows.renew(&self.seams, weighted(), false, &mut generator.problem, centre) == 0 {
+            if !may_grow
+                || self.rows.renew(&self.seams, weighted(), false, &mut generator.problem, centre, visit.run)? == 0
+            {
                 return Ok(End::Converged);
             }
-            self.restock(generator, columns.iter())?;
+            self.restock(generator, columns.iter(), visit.run)?;
         }
         Ok(End::Closed)
     }
 }
 
-impl Products {
-    pub fn new(seams: Seams, problem: &Reformulation, glue: Glue) -> Self {
+impl<'b> Products<'b> {
+    pub fn new(seams: Seams, problem: &Reformulation<'_>, glue: Glue<'b>) -> Self {
         Self { rows: Rows::new(&seams, problem), glue, seams }
     }
 
@@ -67,7 +70,7 @@ impl Products {
         centre: &mut Centre,
         visit: &mut Visit<'_>,
     ) -> Result<()> {
-        if sweep::applies(&self.seams, &generator.problem) {
+        if sweep::applies(&self.seams, &mut generator.problem, visit.run)? {
             steps(STEPS_BEFORE_SWEEP, &mut proximal, generator, centre, visit)?;
             self.glue.glue(&self.seams, generator, &centre.duals, proximal.columns().collect(), visit)?;
             sweep::close(&self.seams, generator, &centre.duals, visit)?;
@@ -82,22 +85,27 @@ impl Products {
             if proximal.stabilizer.predicted > gap {
                 continue;
             }
-            let added = self.rows.renew(&self.seams, proximal.columns(), true, &mut generator.problem, centre);
-            proximal.reshape(&generator.problem);
+            let added =
+                self.rows.renew(&self.seams, proximal.columns(), true, &mut generator.problem, centre, visit.run)?;
+            proximal.reshape(&generator.problem, visit.run)?;
             if added == 0 && proximal.stabilizer.predicted <= TAIL * gap {
                 break;
             }
         }
-        self.restock(generator, proximal.columns().map(|(column, _)| column))
+        self.restock(generator, proximal.columns().map(|(column, _)| column), visit.run)
     }
 
     /// Builds the LP for the present rows, with these columns and the points that were glued last.
-    fn restock<'a>(&self, generator: &mut Generator<'_>, columns: impl Iterator<Item = &'a Column>) -> Result<()> {
-        let problem = &generator.problem;
-        let glued = self.glue.latest().map(|(block, point)| Column::new(problem, block, point.clone(), false));
-        let columns = columns.map(|column| Column::new(problem, column.class, column.values.clone(), column.is_ray));
-        generator.master = Master::new(problem)?;
-        generator.master.add(columns.chain(glued).collect()).map(drop)
+    fn restock<'a>(
+        &self,
+        generator: &mut Generator<'_>,
+        columns: impl Iterator<Item = &'a Column>,
+        run: &Run,
+    ) -> Result<()> {
+        let mut columns: Vec<Column> = columns.cloned().chain(self.glue.latest().cloned()).collect();
+        generator.problem.reshape(&mut columns.iter_mut().collect::<Vec<_>>(), run)?;
+        generator.master = Master::new(&generator.problem, run)?;
+        generator.master.add(columns).map(drop)
     }
 }
 

@@ -15,7 +15,6 @@ use blockwise_runtime::{Backend, Block, Decomposition, Error, Model, Result, Run
 use crate::engine::relaxation::{Generator, Joints, Reformulation, Solver};
 use crate::engine::{intake, round};
 use crate::oracle::Oracle;
-use crate::solvers::program::Program;
 use glue::Glue;
 use method::Products;
 use seams::Seams;
@@ -57,19 +56,19 @@ impl MvLagrangian {
         let (decomposition, stricter) =
             if self.degree > 1 { (&shared, &[][..]) } else { (decomposition, shared.blocks()) };
 
-        let glue = Glue::new(shared.blocks().len(), stricter.iter().map(|block| oracle(&model, block)).collect());
+        let glue = Glue::new(shared.blocks().len(), stricter);
         round::on_threads(run, |run| {
             let tree = decomposition.tree();
-            let mut problem = Reformulation::new(run, decomposition, Joints::Tree(&tree));
-            let seams = Seams::new(self, tree, &mut problem);
+            let mut problem = Reformulation::new(run, decomposition, Joints::Tree(&tree))?;
+            let seams = Seams::new(self, &model, tree, &mut problem);
             let products = Products::new(seams, &problem, glue);
-            Solver::new(self, Generator::new(problem)?, products).search(run)
+            Solver::new(self, Generator::new(problem, run)?, products).search(run)
         })
     }
 
     /// Whether variables alone link the blocks, and each is a set-packing problem: what the method is fastest on.
     pub(crate) fn excels_on(model: &Model, decomposition: &Decomposition) -> bool {
-        let is_packing = |block: &Block| oracle(model, block).has_profiles();
+        let is_packing = |block: &Block| Oracle::of(model, block).has_profiles();
         let is_linked = decomposition.coupling_rows().is_empty() && !decomposition.linking_variables().is_empty();
         is_linked && decomposition.blocks().iter().all(is_packing)
     }
@@ -86,10 +85,6 @@ impl MvLagrangian {
         run.note(&format!("Chose {} ({}).", best.decomposition, best.origin));
         Ok(best.decomposition)
     }
-}
-
-fn oracle(model: &Model, block: &Block) -> Oracle {
-    Oracle::new(Program::of(model, block.rows().iter().copied(), block.variables()))
 }
 
 impl Backend for MvLagrangian {

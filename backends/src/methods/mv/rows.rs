@@ -1,11 +1,12 @@
 //! The rows `g(child) = g(parent)`: added where the two mixes disagree, and dropped when they have long gone unused.
 
-use blockwise_runtime::Interval;
+use blockwise_runtime::{Interval, Result, Run};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::seams::Seams;
-use crate::engine::relaxation::{Centre, Column, Reformulation};
-use crate::oracle::products::{Form, State, ones, state_of};
+use crate::engine::columns::{self, Column};
+use crate::engine::relaxation::{Centre, Reformulation};
+use crate::oracle::products::{Form, State, ones};
 use crate::solvers::program::largest;
 
 /// The least disagreement that is worth a row.
@@ -36,7 +37,7 @@ pub struct Rows {
 }
 
 impl Rows {
-    pub fn new(seams: &Seams, problem: &Reformulation) -> Self {
+    pub fn new(seams: &Seams, problem: &Reformulation<'_>) -> Self {
         Self { first: problem.limits.len(), by_seam: seams.iter().map(|_| Vec::new()).collect() }
     }
 
@@ -48,21 +49,17 @@ impl Rows {
         seams: &Seams,
         columns: impl Iterator<Item = (&'a Column, f64)>,
         ages: bool,
-        problem: &mut Reformulation,
+        problem: &mut Reformulation<'_>,
         centre: &mut Centre,
-    ) -> usize {
-        let mut mixes = vec![Vec::new(); problem.classes.len()];
-        columns
-            .filter(|(column, weight)| *weight > 0.0 && !column.is_ray)
-            .for_each(|used| mixes[used.0.class].push(used));
+        run: &Run,
+    ) -> Result<usize> {
+        let mixes = mixes(columns, problem, run)?;
         self.by_seam.iter_mut().flatten().zip(&centre.duals[self.first..]).for_each(|(row, &dual)| row.dual = dual);
         let (small, mut added) = (IDLE.1 * largest(&centre.duals[..problem.limits.len()]), 0);
         for (seam, rows) in seams.iter().zip(&mut self.by_seam) {
             let states = [&seam.child, &seam.parent].into_iter().flat_map(|end| {
-                let side = end.side(problem);
-                mixes[end.block]
-                    .iter()
-                    .map(|(column, weight)| (state_of(&side.scope, &column.values), side.sign * weight))
+                let sign = end.side(problem).sign;
+                mixes[end.block].iter().map(move |(states, weight)| (states[end.side], sign * weight))
             });
             let (difference, form): (Difference, _) = (states.collect(), seam.child.side(problem).form);
             for row in rows.iter_mut() {
@@ -85,10 +82,10 @@ impl Rows {
             rows.extend(new.into_iter().map(|product| Row { product, dual: 0.0, idle: 0 }));
         }
         self.write(seams, problem, centre);
-        added
+        Ok(added)
     }
 
-    fn write(&self, seams: &Seams, problem: &mut Reformulation, centre: &mut Centre) {
+    fn write(&self, seams: &Seams, problem: &mut Reformulation<'_>, centre: &mut Centre) {
         centre.duals.truncate(self.first);
         for (seam, rows) in seams.iter().zip(&self.by_seam) {
             let numbered: Vec<(usize, State)> =
@@ -100,6 +97,23 @@ impl Rows {
         }
         problem.limits.resize(centre.duals.len(), Interval::exactly(0.0));
     }
+}
+
+/// The state on each of a block's sides, and the weight, of each point in its mix.
+type Mix = Vec<(Vec<State>, f64)>;
+
+fn mixes<'a>(
+    columns: impl Iterator<Item = (&'a Column, f64)>,
+    problem: &Reformulation<'_>,
+    run: &Run,
+) -> Result<Vec<Mix>> {
+    let used: Vec<(&Column, f64)> = columns.filter(|(column, weight)| *weight > 0.0 && !column.is_ray).collect();
+    let states = columns::read(&run.team(), used.iter().map(|own| own.0), |column, values| {
+        problem.classes[column.block].sides.iter().map(|side| side.state(values)).collect()
+    })?;
+    let mut mixes = vec![Vec::new(); problem.classes.len()];
+    used.into_iter().zip(states).for_each(|((column, weight), states)| mixes[column.block].push((states, weight)));
+    Ok(mixes)
 }
 
 /// The new products whose terms do not cancel, the worst first.

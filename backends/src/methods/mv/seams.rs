@@ -32,7 +32,7 @@ pub struct Seams {
 
 impl Seams {
     /// Gives each block a side for each of its neighbours.
-    pub fn new(settings: &MvLagrangian, tree: BlockTree, problem: &mut Reformulation) -> Self {
+    pub fn new(settings: &MvLagrangian, model: &Model, tree: BlockTree, problem: &mut Reformulation<'_>) -> Self {
         let (mut above, mut children) = (Vec::new(), vec![Vec::new(); problem.classes.len()]);
         for block in 0..problem.classes.len() {
             let mut end = |at: usize, sign: f64| {
@@ -40,7 +40,8 @@ impl Seams {
                 let shared: Vec<usize> =
                     tree.separator(block).iter().filter_map(|own| class.members[0].binary_search(own).ok()).collect();
                 let is_binary = |&at: &usize| {
-                    class.is_integer(at) && class.oracle.program().bounds[at] == Interval::between(0.0, 1.0)
+                    let variable = model.variable(class.members[0][at]);
+                    variable.kind.is_integer() && variable.range() == Interval::between(0.0, 1.0)
                 };
                 let scope: Vec<usize> = shared.iter().copied().filter(is_binary).take(WIDEST_SCOPE).collect();
                 let is_vertex = settings.family == ProductFamily::Vertex && scope.len() <= settings.degree;
@@ -69,7 +70,7 @@ impl Seams {
 }
 
 impl End {
-    pub fn side<'a>(&self, problem: &'a Reformulation) -> &'a Side {
+    pub fn side<'a>(&self, problem: &'a Reformulation<'_>) -> &'a Side {
         &problem.classes[self.block].sides[self.side]
     }
 }

@@ -4,15 +4,14 @@
 //! gets the multiplier that lifts it to that level, and the parent is paid as much for choosing it. The sum of the
 //! levels is a bound. If gluing down the tree meets only listed states, it is the cost of the glued point.
 
-use blockwise_runtime::Result;
+use blockwise_runtime::{Result, Run};
 
 use super::glue;
 use super::seams::Seams;
 use crate::engine::relaxation::{Generator, Reformulation, reduced_costs};
-use crate::engine::round;
 use crate::engine::search::Visit;
 use crate::oracle::products::{Form, Products, state_of};
-use crate::oracle::{Profile, Query};
+use crate::oracle::{Oracle, Profile, Query};
 
 /// The first width, in largest costs, and the factor by which it grows on a seam where gluing left the list.
 const WIDTH: (f64, f64) = (1.0, 2.0);
@@ -20,11 +19,11 @@ const WIDTH: (f64, f64) = (1.0, 2.0);
 const MOST_SWEEPS: usize = 12;
 
 /// Whether a sweep can close the gap: nothing but binary seams joins the blocks, and each has profiles.
-pub fn applies(seams: &Seams, problem: &Reformulation) -> bool {
-    seams.tree.is_exact()
+pub fn applies(seams: &Seams, problem: &mut Reformulation<'_>, run: &Run) -> Result<bool> {
+    Ok(seams.tree.is_exact()
         && problem.coupling_rows.is_empty()
-        && problem.classes.iter().all(|class| class.oracle.has_profiles())
-        && seams.iter().all(|seam| seam.child.side(problem).form == Form::Indicator)
+        && problem.all_oracles(run, Oracle::has_profiles)?
+        && seams.iter().all(|seam| seam.child.side(problem).form == Form::Indicator))
 }
 
 struct Sweep<'a> {
@@ -44,10 +43,10 @@ pub fn close(seams: &Seams, generator: &mut Generator<'_>, duals: &[f64], visit:
     for _ in 0..MOST_SWEEPS {
         let Some(levels) = sweep.ascend(generator, visit)? else { break };
         visit.run.count_iterations(1);
-        if generator.closes(generator.outside_blocks(&mut duals.to_vec(), 1.0, visit).plus(levels), visit) {
+        if generator.ledger.closes(generator.outside_blocks(&mut duals.to_vec(), 1.0, visit).plus(levels), visit) {
             break;
         }
-        let choice = glue::descend((seams, &mut []), generator, duals, (&[], &|block| sweep.tables(block)), visit)?;
+        let choice = glue::descend((seams, &[]), generator, duals, (&[], &|block| sweep.tables(block)), visit)?;
         let Some(points) = choice.iter().map(Option::as_deref).collect::<Option<Vec<_>>>() else { break };
         glue::offer(generator, &points, visit);
         if visit.is_over() || !sweep.widen(&points) {
@@ -63,16 +62,13 @@ impl Sweep<'_> {
         let (Generator { problem, master, .. }, limits) = (generator, visit.run.limits());
         for level in self.seams.tree.levels().iter().rev() {
             let stale: Vec<usize> = level.iter().copied().filter(|&block| self.profiles[block].is_none()).collect();
-            let profiles =
-                problem.round.visit(visit.run, round::some(&mut problem.classes, &stale), |block, class| {
-                    let (costs, tables) = (reduced_costs(class, 1.0, self.duals), self.tables(block));
-                    let query = Query {
-                        products: &tables,
-                        ..Query::new(&costs, &master.region.cells[block][0].bounds, limits)
-                    };
-                    let scope = self.seams.above[block].as_ref().map_or(&[][..], |seam| &seam.child.shared);
-                    Ok(class.oracle.profile(&query, scope, self.widths[block]))
-                })?;
+            let profiles = problem.round.visit(visit.run, stale.iter().copied(), |block, oracles| {
+                let (costs, tables) = (reduced_costs(&problem.classes[block], 1.0, self.duals), self.tables(block));
+                let query =
+                    Query { products: &tables, ..Query::new(&costs, &master.region.cells[block][0].bounds, limits) };
+                let scope = self.seams.above[block].as_ref().map_or(&[][..], |seam| &seam.child.shared);
+                Ok(oracles.own.profile(&query, scope, self.widths[block]))
+            })?;
             for (block, profile) in stale.into_iter().zip(profiles) {
                 if profile.is_none() {
                     return Ok(None);

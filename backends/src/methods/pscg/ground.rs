@@ -54,15 +54,14 @@ impl Ground<'_, '_> {
             }
             let cutoff = |floor: f64| if slack.is_finite() { floor + slack } else { f64::INFINITY };
             let own = start.min(blocks.len())..end.min(blocks.len());
-            let mut batch: Vec<_> = blocks[own.clone()].iter_mut().zip(&costs[own.clone()]).collect();
-            let respond = |(block, floor): &mut (&mut Block, &f64)| block.respond(point, cutoff(**floor), run.limits());
-            let told = linking.team.apart(|| round::try_visit(&mut batch, respond)).map(|found| {
+            let mut batch: Vec<_> = blocks[own.clone()].iter_mut().zip(costs[own.clone()].to_vec()).collect();
+            let respond = |(block, floor): &mut (&mut Block, f64)| block.respond(point, cutoff(*floor), run.limits());
+            let told = round::summed(&linking.team, &mut batch, respond, |_, found| {
                 let culprit = found.iter().position(|&cost| cost == f64::INFINITY);
                 let is_beyond = found.iter().zip(&costs[own.clone()]).any(|(&cost, &floor)| cost >= cutoff(floor));
                 costs[own].copy_from_slice(&found);
                 (culprit.map(|at| linking.blocks_before() + start + at), is_beyond, costs.iter().sum::<f64>())
-            });
-            let told = linking.team.gather(told)?;
+            })?;
             *responses += linking.counts.iter().map(|&count| count.clamp(start, end) - start).sum::<usize>();
             if let Some(culprit) = told.iter().find_map(|own| own.0) {
                 return Ok(Trial::Infeasible(Some(culprit)));
@@ -80,15 +79,13 @@ impl Ground<'_, '_> {
         let (run, responses) =
             (&mut *self.visit.run, self.blocks.iter().flat_map(|own| own.roles.iter().zip(own.response())));
         let own = responses.filter_map(|(&role, &value)| match role {
-            Role::Own(variable) if value != 0.0 => Some((variable, value)),
+            Role::Own(variable) => Some((variable, value)),
             _ => None,
         });
-        let all = self.linking.team.gather(Ok(own.collect::<Vec<(Var, f64)>>()))?;
-        let (mut values, incumbent) = (vec![0.0; run.model().variables().len()], run.incumbent());
-        let linked = self.linking.variables.iter().copied().zip(point.iter().copied());
-        linked.chain(all.into_iter().flatten()).for_each(|(variable, value)| values[variable.index()] = value);
+        let linked: Vec<(Var, f64)> = self.linking.variables.iter().copied().zip(point.iter().copied()).collect();
+        let incumbent = run.incumbent();
         let judge = |value: f64| if value < incumbent { Trial::Better } else { Trial::NoBetter };
-        Ok(run.offer(&values).map_or(Trial::Infeasible(None), judge))
+        Ok(run.offer_spread(&linked, own, &self.linking.own_rows)?.map_or(Trial::Infeasible(None), judge))
     }
 
     /// The cheapest point in all blocks' hulls. The sweeps only approach it, which is not enough where rows are tight.

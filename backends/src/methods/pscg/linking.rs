@@ -1,9 +1,9 @@
 //! The linking variables, and the blocks' programs with their copies of them.
 
-use blockwise_runtime::{Decomposition, Run, Team, Var};
+use blockwise_runtime::{Decomposition, Row, Run, Team, Var};
 
 use super::block::{Block, Link};
-use crate::engine::round::{self, Round};
+use crate::engine::round::{self, Deal};
 use crate::solvers::program::Program;
 
 /// The least share of the mean weight that a block counts with, so that one of probability 0 is heard too.
@@ -21,6 +21,8 @@ pub struct Linking {
     pub team: Team,
     /// How many blocks each rank holds.
     pub counts: Vec<usize>,
+    /// On several ranks, the rows of this one's blocks, each once.
+    pub own_rows: Vec<Row>,
 }
 
 /// A block's position in the decomposition, and the number of the part.
@@ -98,7 +100,7 @@ impl Draft {
 }
 
 /// Of the blocks that are dealt to this rank.
-pub fn drafts(run: &Run, decomposition: &Decomposition, deal: &Round) -> (Linking, Vec<Draft>) {
+pub fn drafts(run: &Run, decomposition: &Decomposition, deal: &Deal) -> (Linking, Vec<Draft>) {
     let (model, team) = (run.model(), run.team());
     let mut own: Vec<_> = decomposition.blocks().iter().enumerate().filter(|block| deal.owns(block.0)).collect();
     let (variables, shared_rows) = (decomposition.linking_variables().to_vec(), decomposition.shared_rows());
@@ -121,7 +123,10 @@ pub fn drafts(run: &Run, decomposition: &Decomposition, deal: &Round) -> (Linkin
     }
     let program = Program::of(model, shared_rows.iter().copied(), &variables);
     let is_felt = team.sum(holders).into_iter().map(|holders| holders > 0.0).collect();
-    (Linking { program, is_felt, variables, tenders: Vec::new(), team, counts: Vec::new() }, drafts)
+    let mut own_rows: Vec<Row> = own.iter().filter(|_| team.size() > 1).flat_map(|own| own.1.rows()).copied().collect();
+    own_rows.sort_unstable();
+    own_rows.dedup();
+    (Linking { program, is_felt, variables, tenders: Vec::new(), team, counts: Vec::new(), own_rows }, drafts)
 }
 
 /// Shares out each linking variable among its holders by their weights.

@@ -3,6 +3,8 @@
 //! A sweep minimises each block for a centre `z`, and the mean of their copies is the next centre. That is a
 //! gradient step on a smooth convex function of `z`, so a few steps of limited-memory BFGS do the work of many.
 
+use blockwise_runtime::Limits;
+
 use super::block::Block;
 use super::linking::Linking;
 use crate::engine::round;
@@ -60,7 +62,13 @@ impl Master {
     }
 
     /// Finds the consensus, and sets the trial multipliers. `base` is the sum of the blocks' bounds at the present ones.
-    pub fn sweep(&mut self, blocks: &mut [Block], linking: &Linking, penalties: &[f64], base: f64) -> Prediction {
+    pub fn sweep(
+        &mut self,
+        blocks: &mut [Block],
+        linking: &Linking,
+        penalties: &[f64],
+        (base, limits): (f64, &Limits),
+    ) -> Prediction {
         let roots: Vec<f64> = penalties.iter().map(|penalty| penalty.sqrt()).collect();
         let scaled = |point: &[f64]| point.iter().zip(&roots).map(|(value, root)| value * root).collect::<Vec<f64>>();
         let (mut accuracy, mut sweeps) = (ACCURACY, 0);
@@ -81,7 +89,7 @@ impl Master {
             add_scaled(&mut gradient, -1.0, &scaled(&consensus));
             let (residual, disagreement) =
                 (dot(&gradient, &gradient), linking.total(disagreement(blocks, &consensus, penalties)));
-            let is_last = sweeps == self.most_sweeps || residual == 0.0;
+            let is_last = sweeps == self.most_sweeps || residual == 0.0 || limits.reached().is_some();
             if is_last || residual <= accuracy * disagreement {
                 let (value, error) = predict(blocks, linking, &consensus, penalties);
                 if is_last || error.is_finite() && error <= MOST_ERROR * (value - base) {

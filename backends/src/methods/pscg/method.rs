@@ -14,7 +14,7 @@ use super::primal::Primal;
 use super::saving::Signature;
 use super::stopping::Ascent;
 use super::{Pscg, parts, tenders};
-use crate::engine::round::{self, Round};
+use crate::engine::round::{self, Deal};
 use crate::engine::search::{Method, Visit};
 use crate::engine::unbounded;
 use crate::oracle::Oracle;
@@ -124,16 +124,19 @@ impl Method for Solver<'_> {
 impl<'a> Solver<'a> {
     /// On several ranks, a first pricing round measures the blocks, which are then dealt out for good.
     pub fn deal(settings: &'a Pscg, decomposition: &Decomposition, run: &Run) -> Result<Self> {
-        let mut deal = Round::new(run, decomposition.blocks().iter().map(|block| block.name()));
+        let (team, limits) = (run.team(), run.limits());
+        let mut deal = Deal::new(&team, decomposition.blocks().len());
         let mut solver = Self::new(settings, decomposition, &deal, run)?;
-        if run.team().size() > 1 {
-            let (own, bounds) =
-                (solver.blocks.iter_mut().map(|block| (block.key.0, block)), &solver.linking.program.bounds);
-            deal.visit(run, own, |_, block| {
+        if team.size() > 1 {
+            let measure = |block: &mut Block| {
                 block.trial.clone_from(&block.multipliers);
-                block.price(bounds, 0.0, run.limits()).map(drop)
-            })?;
-            if deal.redeal(run) {
+                let (bound, seconds) = round::timed(true, || block.price(&solver.linking.program.bounds, 0.0, limits));
+                bound.map(|_| (block.key.0, seconds))
+            };
+            let charge =
+                |_: &[Block], own: Vec<(usize, f64)>| own.into_iter().for_each(|own| deal.charge(own.0, own.1));
+            round::summed(&team, &mut solver.blocks, measure, charge)?;
+            if deal.revise(&team) {
                 drop(solver);
                 return Self::new(settings, decomposition, &deal, run);
             }
@@ -141,7 +144,7 @@ impl<'a> Solver<'a> {
         Ok(solver)
     }
 
-    fn new(settings: &'a Pscg, decomposition: &Decomposition, deal: &Round, run: &Run) -> Result<Self> {
+    fn new(settings: &'a Pscg, decomposition: &Decomposition, deal: &Deal, run: &Run) -> Result<Self> {
         let (mut linking, mut drafts) = linking::drafts(run, decomposition, deal);
         if settings.tenders {
             tenders::introduce(&mut linking, &mut drafts)?;
@@ -230,15 +233,13 @@ impl<'a> Solver<'a> {
     fn price(&mut self, node: &Node, at_stake: f64, visit: &mut Visit<'_>) -> Result<f64> {
         let slack = if at_stake.is_finite() { SLACK * at_stake.max(0.0) / self.linking.blocks() as f64 } else { 0.0 };
         let (limits, team, timer) = (visit.run.limits(), &self.linking.team, visit.run.time(Phase::Pricing));
-        let bounds =
-            team.apart(|| round::try_visit(&mut self.blocks, |block| block.price(&node.bounds, slack, limits)));
-        let (sums, infeasible): (Vec<f64>, Vec<Option<String>>) = team
-            .gather(bounds.map(|bounds| {
-                let infeasible = bounds.iter().position(|&bound| bound == f64::INFINITY);
-                (bounds.iter().sum::<f64>(), infeasible.map(|block| self.blocks[block].name.clone()))
-            }))?
-            .into_iter()
-            .unzip();
+        let price = |block: &mut Block| block.price(&node.bounds, slack, limits);
+        let sum_up = |blocks: &[Block], bounds: Vec<f64>| {
+            let infeasible = bounds.iter().position(|&bound| bound == f64::INFINITY);
+            (bounds.iter().sum::<f64>(), infeasible.map(|block| blocks[block].name.clone()))
+        };
+        let (sums, infeasible): (Vec<f64>, Vec<Option<String>>) =
+            round::summed(team, &mut self.blocks, price, sum_up)?.into_iter().unzip();
         drop(timer);
         let infeasible = infeasible.into_iter().flatten().next();
         let bound =
@@ -260,8 +261,12 @@ impl<'a> Solver<'a> {
     fn sweep(&mut self, node: &Node, ascent: &Ascent, visit: &Visit<'_>) -> Prediction {
         let (base, mut lengthenings) = (ascent.at_centre - visit.run.model().offset(), 0..3);
         loop {
-            let prediction =
-                self.master.sweep(&mut self.blocks, &self.linking, &self.penalty.per_variable(&node.bounds), base);
+            let prediction = self.master.sweep(
+                &mut self.blocks,
+                &self.linking,
+                &self.penalty.per_variable(&node.bounds),
+                (base, visit.run.limits()),
+            );
             if !ascent.has_tailed_off(&prediction, visit) || prediction.pull() < 0.8 || lengthenings.next().is_none() {
                 return prediction;
             }
@@ -315,7 +320,7 @@ impl<'a> Solver<'a> {
         let (limits, team) = (visit.run.limits(), &self.linking.team);
         let disagree = |block: &mut Block| block.price_disagreement(&self.master.centre, &node.bounds, limits);
         let add = |all: Vec<(f64, f64)>| all.iter().fold((0.0, 0.0), |sums, own| (sums.0 + own.0, sums.1 + own.1));
-        let (least, size) = add(team.gather(team.apart(|| round::try_visit(&mut self.blocks, disagree)).map(add))?);
+        let (least, size) = add(round::summed(team, &mut self.blocks, disagree, |_, own| add(own))?);
         if least > 1e-7 * size {
             visit.run.explain("the blocks cannot agree on the linking variables".into());
             visit.prove(f64::INFINITY);

@@ -76,7 +76,8 @@ impl Pscg {
             run.announce(self.name(), decomposition.blocks().len());
             let mut solver = Solver::deal(self, &decomposition, run)?;
             let root = solver.root();
-            search(&mut solver, root, run)
+            let status = search(&mut solver, root, run)?;
+            run.gather_point().map(|()| status)
         })
     }
 }

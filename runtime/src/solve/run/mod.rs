@@ -3,11 +3,12 @@
 mod helpers;
 mod race;
 mod saving;
+mod spread;
 
 use super::phases::Stopwatch;
 use super::{Event, Limits, Options, Phase, Progress, Solution, Status, Team, Timer};
 use crate::tolerance::{ABSOLUTE_GAP, ROUNDING, STRICT_INTEGRALITY};
-use crate::{Error, Model, Result, Row, Violation};
+use crate::{Error, Model, Result, Row, Var, Violation};
 
 /// By what share of the objective's size tolerances may lift a bound above a checked point.
 const MOST_OVERSHOOT: f64 = 1e-5;
@@ -26,6 +27,8 @@ pub struct Run {
     backend: String,
     blocks: usize,
     point: Option<Vec<f64>>,
+    /// Whether the point lacks the values of other ranks' blocks.
+    is_spread: bool,
     incumbent: f64,
     bound: f64,
     root_bound: f64,
@@ -57,6 +60,7 @@ impl Run {
             backend: backend.to_owned(),
             blocks: 1,
             point: None,
+            is_spread: false,
             incumbent: f64::INFINITY,
             bound: f64::NEG_INFINITY,
             root_bound: f64::NEG_INFINITY,
@@ -142,13 +146,7 @@ impl Run {
     /// What the point breaks. The run is unchanged then.
     pub fn offer(&mut self, values: &[f64]) -> Result<f64, Violation> {
         let mut point = values.to_vec();
-        for (variable, value) in self.model.variables().zip(&mut point) {
-            let variable = self.model.variable(variable);
-            let (range, rounded) = (variable.range(), if variable.kind.is_integer() { value.round() } else { *value });
-            if (rounded - *value).abs().max(range.distance(*value)) <= crate::tolerance::FEASIBILITY {
-                *value = rounded.max(range.lower).min(range.upper) + 0.0;
-            }
-        }
+        self.model.variables().zip(&mut point).for_each(|(variable, value)| *value = self.snap(variable, *value));
         let objective = self.model.check(&point).or_else(|violation| {
             // Behind a large coefficient, a value that is all but whole buys what a whole one would not.
             let is_off = |(own, value): (_, &f64)| {
@@ -159,10 +157,18 @@ impl Run {
         })?;
         let objective = self.model.sense().apply(objective);
         if objective < self.incumbent {
-            (self.incumbent, self.point) = (objective, Some(point));
+            (self.incumbent, self.point, self.is_spread) = (objective, Some(point), false);
             self.record();
         }
         Ok(objective)
+    }
+
+    /// The whole number or the bound that a value lies within the tolerance of, or else the value.
+    fn snap(&self, variable: Var, value: f64) -> f64 {
+        let variable = self.model.variable(variable);
+        let (range, rounded) = (variable.range(), if variable.kind.is_integer() { value.round() } else { value });
+        let is_near = (rounded - value).abs().max(range.distance(value)) <= crate::tolerance::FEASIBILITY;
+        if is_near { rounded.max(range.lower).min(range.upper) + 0.0 } else { value }
     }
 
     /// Takes a *proven* bound on the whole model. Before the root has been counted, it is the root bound too.
@@ -261,6 +267,7 @@ impl Run {
     }
 
     pub(super) fn finish(mut self, claimed: Status) -> Result<Solution> {
+        self.gather_point()?;
         let gap = self.incumbent - self.bound;
         let contradicted = claimed == Status::Infeasible || -gap > MOST_OVERSHOOT * self.incumbent.abs().max(1.0);
         if self.point.is_some() && contradicted {

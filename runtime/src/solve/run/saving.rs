@@ -99,6 +99,7 @@ impl Run {
     /// A file that cannot be written is a note to the observers, and no reason to lose the solve.
     pub fn save(&mut self, encode: impl FnOnce(&Self) -> Result<Option<Vec<u8>>>) -> Result<()> {
         let start = self.limits.elapsed();
+        self.gather_point()?;
         let search = encode(self)?.map(|bytes| (self.backend.clone(), bytes));
         if search.is_some() || !self.saving.holds_search {
             self.saving.holds_search = search.is_some();

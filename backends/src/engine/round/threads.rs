@@ -1,0 +1,41 @@
+//! Work on the blocks of one rank, on all of its threads.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use blockwise_runtime::{Error, Result, Run};
+use rayon::prelude::*;
+
+/// Turns a panic of `work` into an error, and puts the block's name to a failure.
+pub fn in_block<T>(name: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let cause = match catch_unwind(AssertUnwindSafe(work)) {
+        Ok(Err(Error::Solver(cause))) => cause,
+        Ok(result) => return result,
+        Err(panic) => {
+            let said = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+            format!("its oracle panicked: {}", said.unwrap_or("without a message"))
+        }
+    };
+    Err(Error::Solver(format!("in the block `{name}`, {cause}")))
+}
+
+/// Runs a backend's `solve` on a pool of as many threads as the run may use.
+pub fn on_threads<T: Send>(run: &mut Run, solve: impl FnOnce(&mut Run) -> Result<T> + Send) -> Result<T> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(run.threads()).stack_size(16 << 20).build();
+    pool.map_err(|error| Error::Solver(format!("its threads could not start: {error}")))?.install(|| solve(run))
+}
+
+/// Does `work` on each block, on this rank's threads, and returns the results in the blocks' order.
+///
+/// Sums are taken from that list, never on the threads, so that they do not depend on the thread count.
+pub fn visit<B: Send, T: Send>(blocks: &mut [B], work: impl Fn(&mut B) -> T + Sync) -> Vec<T> {
+    let longest = blocks.len().div_ceil(16 * rayon::current_num_threads()).max(1);
+    blocks.par_iter_mut().with_max_len(longest).map(&work).collect()
+}
+
+/// Does `work` on each block, on this rank's threads. The error is that of the first block whose work fails.
+pub fn try_visit<B: Send, T: Send>(blocks: &mut [B], work: impl Fn(&mut B) -> Result<T> + Sync) -> Result<Vec<T>> {
+    visit(blocks, |block| work(block).map_err(Box::new))
+        .into_iter()
+        .map(|result| result.map_err(|error| *error))
+        .collect()
+}

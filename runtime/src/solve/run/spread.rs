@@ -1,0 +1,58 @@
+//! A best point of which each rank holds only its own blocks' values, until it is saved or reported.
+
+use super::Run;
+use crate::{Error, Result, Row, Var};
+
+impl Run {
+    /// Like [`offer`](Self::offer), for a linear model whose variables are `common` to all ranks or one rank's `own`.
+    ///
+    /// Each rank checks some `rows` over the variables that it knows, and together these must be all. Only sums
+    /// cross the network, unless a rank's check fails. It returns `None` if the point breaks the model.
+    #[doc(hidden)]
+    pub fn offer_spread(
+        &mut self,
+        common: &[(Var, f64)],
+        own: impl Iterator<Item = (Var, f64)> + Clone,
+        rows: &[Row],
+    ) -> Result<Option<f64>> {
+        let (team, mut point) = (self.team(), vec![0.0; self.model.variables().len()]);
+        let known = common.iter().copied().chain(own.clone());
+        known.clone().for_each(|(variable, value)| point[variable.index()] = value);
+        if team.size() == 1 {
+            return Ok(self.offer(&point).ok());
+        }
+        let mut snapped = point.clone();
+        known.clone().for_each(|(variable, value)| snapped[variable.index()] = self.snap(variable, value));
+        let holds = known.clone().all(|own| self.model.check_variable(own.0, snapped[own.0.index()]).is_ok())
+            && rows.iter().all(|&row| self.model.check_row(row, &snapped).is_ok());
+        let cost = |(variable, _): (Var, f64)| self.model.variable(variable).cost * snapped[variable.index()];
+        let sums = team.sum(vec![f64::from(!holds), own.map(cost).sum()]);
+        let objective = self.model.offset() + common.iter().copied().map(cost).sum::<f64>() + sums[1];
+        if sums[0] > 0.0 || !objective.is_finite() {
+            self.fill_in(&mut point)?;
+            return Ok(self.offer(&point).ok());
+        }
+        if objective < self.incumbent {
+            (self.incumbent, self.point, self.is_spread) = (objective, Some(snapped), true);
+            self.record();
+        }
+        Ok(Some(objective))
+    }
+
+    /// Makes the best point whole on every rank, and checks it once more. All ranks must call this.
+    #[doc(hidden)]
+    pub fn gather_point(&mut self) -> Result<()> {
+        let Some(mut point) = self.point.take_if(|_| std::mem::take(&mut self.is_spread)) else { return Ok(()) };
+        self.fill_in(&mut point)?;
+        self.model.check(&point).map_err(|fault| Error::Solver(format!("in the point of all ranks, {fault}")))?;
+        self.point = Some(point);
+        Ok(())
+    }
+
+    /// Adds the other ranks' values to a point that has 0 in their places.
+    fn fill_in(&self, point: &mut [f64]) -> Result<()> {
+        let own: Vec<(usize, f64)> = point.iter().copied().enumerate().filter(|own| own.1 != 0.0).collect();
+        self.team().gather(Ok(own))?.into_iter().flatten().for_each(|(at, value)| point[at] = value);
+        Ok(())
+    }
+}
