@@ -170,3 +170,22 @@ fn bad_dimacs_files_get_their_line_and_cause() {
         assert!(message.contains(expected), "{message}");
     }
 }
+
+/// Most arcs rest at a bound. With few sources, the first choice of arcs cannot carry the flow, and others must join.
+#[test]
+fn resting_arcs_join_when_they_are_needed() {
+    random::agree(Bundle::default(), 24, |seed| {
+        let random = &mut ChaCha8Rng::seed_from_u64(seed);
+        let mut draw = |most: usize| random.random_range(0..most);
+        let arcs: Vec<[usize; 5]> = (0..1200).map(|_| [draw(60), draw(60), 1 + draw(9), draw(90), draw(3)]).collect();
+        let supply =
+            |node: usize| [40.0 + 20.0 * (seed % 4) as f64, -40.0 - 20.0 * (seed % 4) as f64].get(node).copied();
+        let network = model! {
+            var flow[a in 0..arcs.len()] in 0..=arcs[a][2];
+            constraint balance[n in 0..60]: sum(flow[a] for a in 0..arcs.len() if arcs[a][0] == n)
+                - sum(flow[a] for a in 0..arcs.len() if arcs[a][1] == n) == supply(n).unwrap_or(0.0);
+            minimize sum((arcs[a][3] as f64 - 5.0) * flow[a] + arcs[a][4] * square(flow[a]) for a in 0..arcs.len());
+        };
+        network.unwrap().model
+    });
+}

@@ -12,6 +12,9 @@ use crate::engine::{intake, round};
 const MOST_ROWS_BY_BLOCK: usize = 2000;
 const MOST_GROUPS: usize = 200;
 
+/// On fewer variables, a separable model is solved before threads would repay their start.
+const FEWEST_FOR_THREADS: usize = 50_000;
+
 settings! {
     /// A bundle method on the Lagrangian dual, inside branch-and-bound where there are integer variables.
     ///
@@ -22,7 +25,7 @@ settings! {
         /// Where the level comes from.
         level: LevelRule = LevelRule::Target;
         /// How many summed cuts a separable model keeps before it aggregates them. It doubles while progress is slow.
-        cuts: usize = 8, 2..=500;
+        cuts: usize = 4, 2..=500;
     }
 }
 
@@ -34,7 +37,8 @@ impl Bundle {
     pub(crate) fn solve_separable(&self, problem: &Separable, run: &mut Run) -> Result<Status> {
         run.announce(self.name(), run.model().variables().len());
         run.leave_team();
-        let status = round::on_threads(run, |run| separable::solve(problem, self.stabilizer(), self.cuts, run))?;
+        let solve = |run: &mut Run| separable::solve(problem, self.stabilizer(), self.cuts, run);
+        let status = if problem.costs.len() < FEWEST_FOR_THREADS { solve(run) } else { round::on_threads(run, solve) }?;
         if status != Status::Stalled || run.model().rows().len() > MOST_ROWS_BY_BLOCK {
             return Ok(status);
         }

@@ -60,14 +60,19 @@ impl Model {
     }
 }
 
+#[inline]
 fn outside(value: f64, size: f64, limits: Interval) -> Option<String> {
+    let holds = value.is_finite() && limits.distance(value) <= FEASIBILITY + ROUNDING * size;
+    (!holds).then(|| fault(value, limits))
+}
+
+#[cold]
+fn fault(value: f64, limits: Interval) -> String {
     if !value.is_finite() {
-        Some(format!("is {value}, not a finite number"))
-    } else if limits.distance(value) <= FEASIBILITY + ROUNDING * size {
-        None
+        format!("is {value}, not a finite number")
     } else if value < limits.lower {
-        Some(format!("is {}, below its lower limit of {}", Number(value), Number(limits.lower)))
+        format!("is {}, below its lower limit of {}", Number(value), Number(limits.lower))
     } else {
-        Some(format!("is {}, above its upper limit of {}", Number(value), Number(limits.upper)))
+        format!("is {}, above its upper limit of {}", Number(value), Number(limits.upper))
     }
 }

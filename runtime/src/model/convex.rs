@@ -25,6 +25,7 @@ pub enum Function {
 
 impl Function {
     /// Its value at these arguments.
+    #[inline]
     pub fn value(self, arguments: &[f64]) -> f64 {
         let sum = |of: &dyn Fn(f64) -> f64| arguments.iter().map(|&argument| of(argument)).sum::<f64>();
         match self {
@@ -77,6 +78,7 @@ pub(crate) struct ArgumentTable {
 }
 
 impl ArgumentTable {
+    #[inline]
     pub fn get(&self, index: usize) -> Argument<'_> {
         let (variables, coefficients) = self.sparse.row(index);
         let dense = &self.dense[self.dense.partition_point(|stretch| (stretch.argument as usize) < index)..];
@@ -135,26 +137,33 @@ pub struct ConvexTerm<'a> {
 
 impl<'a> ConvexTerm<'a> {
     /// Its function.
+    #[inline]
     pub fn function(&self) -> Function {
         self.stored.function
     }
 
     /// Its factor: positive in the minimised objective and below an upper limit, and negative above a lower one.
+    #[inline]
     pub fn weight(&self) -> f64 {
         self.stored.weight
     }
 
     /// The arguments of its function.
+    #[inline]
     pub fn arguments(&self) -> impl ExactSizeIterator<Item = Argument<'a>> + Clone + use<'a> {
         let table = self.table;
         self.stored.arguments.clone().map(move |index| table.get(index as usize))
     }
 
     /// Its value, given one for each variable of the model.
+    #[inline]
     pub fn value(&self, values: &[f64]) -> f64 {
         let mut arguments = self.arguments().map(|argument| argument.value(values));
         self.weight()
             * match arguments.len() {
+                1 if self.function() == Function::Square => {
+                    arguments.next().map_or(0.0, |argument| argument * argument)
+                }
                 1 => self.function().value(arguments.next().as_slice()),
                 _ => self.function().value(&arguments.collect::<Vec<f64>>()),
             }
@@ -172,27 +181,32 @@ pub struct Argument<'a> {
 
 impl<'a> Argument<'a> {
     /// Its constant.
+    #[inline]
     pub fn constant(&self) -> f64 {
         self.constant
     }
 
     /// The terms that were given one by one.
+    #[inline]
     pub fn sparse(&self) -> impl ExactSizeIterator<Item = (Var, f64)> + Clone + use<'a> {
         self.variables.iter().zip(self.coefficients).map(|(&variable, &coefficient)| (Var(variable), coefficient))
     }
 
     /// The terms that were given as slices: a variable, and the coefficients of it and those that follow it.
+    #[inline]
     pub fn dense(&self) -> impl Iterator<Item = (Var, &'a [f64])> + Clone + use<'a> {
         self.dense.iter().map(|stretch| (Var(stretch.first), &*stretch.coefficients))
     }
 
     /// All of its terms.
+    #[inline]
     pub fn terms(&self) -> impl Iterator<Item = (Var, f64)> + Clone + use<'a> {
         let spread = |(first, coefficients): (Var, &'a [f64])| (first.0..).map(Var).zip(coefficients.iter().copied());
         self.sparse().chain(self.dense().flat_map(spread))
     }
 
     /// Its value, given one for each variable of the model.
+    #[inline]
     pub fn value(&self, values: &[f64]) -> f64 {
         let sparse = self.sparse().map(|(variable, coefficient)| coefficient * values[variable.index()]);
         let dense = self.dense().map(|(first, coefficients)| super::dot(coefficients, &values[first.index()..]));

@@ -20,7 +20,7 @@ const SLOW: f64 = 1.0;
 
 /// Holds what a method keeps for each block, such as its oracle, on the one rank that the block is dealt to.
 ///
-/// All ranks make the same calls, and get the same answers.
+/// All ranks make the same calls, and get the same answers. Its threads are those of [`on_threads`].
 ///
 /// ```
 /// # use blockwise_backends::toolkit::{Round, Run};
@@ -101,7 +101,7 @@ impl<'a, B: Send> Round<'a, B> {
         };
         let answers: Result<Vec<_>> =
             team.apart(|| if is_brief { own.iter_mut().map(named).collect() } else { try_visit(&mut own, named) });
-        let threads = if is_brief { 1 } else { rayon::current_num_threads().min(own.len()) };
+        let threads = if is_brief { 1 } else { threads::count().min(own.len()) };
         if !own.is_empty() {
             self.keep_pace(start.elapsed().as_secs_f64() * threads as f64 / own.len() as f64, run);
         }

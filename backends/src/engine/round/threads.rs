@@ -24,11 +24,19 @@ pub fn on_threads<T: Send>(run: &mut Run, solve: impl FnOnce(&mut Run) -> Result
     pool.map_err(|error| Error::Solver(format!("its threads could not start: {error}")))?.install(|| solve(run))
 }
 
+/// How many threads a round has: one, outside of [`on_threads`].
+pub fn count() -> usize {
+    rayon::current_thread_index().map_or(1, |_| rayon::current_num_threads())
+}
+
 /// Does `work` on each block, on this rank's threads, and returns the results in the blocks' order.
 ///
 /// Sums are taken from that list, never on the threads, so that they do not depend on the thread count.
 pub fn visit<B: Send, T: Send>(blocks: &mut [B], work: impl Fn(&mut B) -> T + Sync) -> Vec<T> {
-    let longest = blocks.len().div_ceil(16 * rayon::current_num_threads()).max(1);
+    if blocks.len().min(count()) <= 1 {
+        return blocks.iter_mut().map(work).collect();
+    }
+    let longest = blocks.len().div_ceil(16 * count());
     blocks.par_iter_mut().with_max_len(longest).map(&work).collect()
 }
 

@@ -42,7 +42,7 @@ impl Cuts {
     }
 
     pub fn grow(&mut self, problem: &Separable) {
-        self.most = (2 * self.most).min(LARGEST.0).min(LARGEST.1 / problem.costs.len()).max(self.most);
+        self.most = (2 * self.most).min(LARGEST.0).min(LARGEST.1 / problem.costs.len().max(1)).max(self.most);
     }
 
     pub fn newest(&self) -> &[f64] {
@@ -57,7 +57,9 @@ impl Cuts {
                 None => self.aggregate_oldest(),
             }
         }
-        self.spare.pop().unwrap_or_else(|| Cut { point: vec![0.0; problem.costs.len()], residual: Vec::new() })
+        let mut cut = self.spare.pop().unwrap_or_default();
+        cut.point.resize(problem.costs.len(), 0.0);
+        cut
     }
 
     pub fn add(&mut self, cut: Cut, value: f64) {
@@ -85,17 +87,20 @@ impl Cuts {
     fn aggregate_oldest(&mut self) {
         let total = self.weights[0] + self.weights[1];
         let share = self.weights[0] / total;
-        let blend = |into: &mut [f64], from: &[f64]| {
-            into.iter_mut().zip(from).for_each(|(own, other)| *own += share * (other - *own))
-        };
         if let ([first, second, ..], [first_row, second_row, ..]) = (&mut self.list[..], &mut self.gram[..]) {
-            blend(&mut second.point, &first.point);
-            blend(&mut second.residual, &first.residual);
-            blend(second_row, first_row);
+            blend(&mut second.point, share, &first.point);
+            blend(&mut second.residual, share, &first.residual);
+            blend(second_row, share, first_row);
         }
         self.gram.iter_mut().chain([&mut self.values]).for_each(|row| row[1] += share * (row[0] - row[1]));
         self.weights[1] = total;
         self.remove(0);
+    }
+
+    /// Puts one cut in the place of all, for other variables. It must be priced before the next master.
+    pub fn replace(&mut self, cut: Cut) {
+        self.spare.append(&mut self.list);
+        (self.list, self.values, self.weights, self.gram) = (vec![cut], vec![0.0], vec![1.0], Vec::new());
     }
 
     /// Keeps the cuts in use, with the values that `value` gives their points and residuals.
@@ -117,6 +122,11 @@ impl Cuts {
         let errors: Vec<f64> = self.values.iter().map(|value| (value - centre).max(0.0) / step).collect();
         simplex::minimize(&self.gram, &errors, &mut self.weights);
         step * (dot(&self.weights, &errors) + dot(&self.slopes(), &self.weights).max(0.0))
+    }
+
+    /// By how much the weighted mix's Lagrangian lies above the centre's value, and its squared residual in the metric.
+    pub fn shortcomings(&self, centre: f64) -> (f64, f64) {
+        (dot(&self.weights, &self.values) - centre, dot(&self.slopes(), &self.weights))
     }
 
     /// How each cut rises along the step, for each unit of `t`.
@@ -152,6 +162,14 @@ impl Cuts {
         round::visit(&mut tiles, |(first, values)| {
             weigh(&self.list, &self.weights, |cut| &cut.point[*first..], values)
         });
+    }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn blend(into: &mut [f64], share: f64, from: &[f64]) {
+    let from = &from[..into.len()];
+    for at in 0..into.len() {
+        into[at] += share * (from[at] - into[at]);
     }
 }
 

@@ -11,13 +11,18 @@ pub enum Matrix {
     },
 }
 
+/// It takes a row, and its columns and values.
+type Sink<'a> = &'a mut dyn FnMut(usize, &[(usize, f64)]);
+
 impl Matrix {
-    /// `visit` calls its argument with each row, column and value. Returns the sign that each row was given, too.
-    pub fn new(rows: usize, columns: usize, visit: impl Fn(&mut dyn FnMut(usize, usize, f64))) -> (Self, Vec<f64>) {
+    /// `visit` calls its argument with each row. Returns the sign that each row was given, too.
+    pub fn new(rows: usize, columns: usize, visit: impl Fn(Sink<'_>)) -> (Self, Vec<f64>) {
         let (mut arcs, mut is_network) = (vec![[rows as u32; 2]; columns], true);
-        visit(&mut |row, column, value| {
-            let earlier = std::mem::replace(&mut arcs[column][usize::from(value < 0.0)], row as u32);
-            is_network &= (value.abs() == 1.0) & (earlier == rows as u32);
+        visit(&mut |row, entries| {
+            for &(column, value) in entries {
+                let earlier = std::mem::replace(&mut arcs[column][usize::from(value < 0.0)], row as u32);
+                is_network &= (value.abs() == 1.0) & (earlier == rows as u32);
+            }
         });
         if is_network {
             return (Self::Network(arcs), vec![1.0; rows]);
@@ -26,14 +31,16 @@ impl Matrix {
         general.as_network(rows).unwrap_or((general, vec![1.0; rows]))
     }
 
-    fn general(columns: usize, visit: impl Fn(&mut dyn FnMut(usize, usize, f64))) -> Self {
+    fn general(columns: usize, visit: impl Fn(Sink<'_>)) -> Self {
         let mut starts = vec![0; columns + 2];
-        visit(&mut |_, column, _| starts[column + 2] += 1);
+        visit(&mut |_, own| own.iter().for_each(|entry| starts[entry.0 + 2] += 1));
         (0..=columns).for_each(|column| starts[column + 1] += starts[column]);
         let mut entries = vec![(0, 0.0); starts[columns + 1]];
-        visit(&mut |row, column, value| {
-            entries[starts[column + 1]] = (row as u32, value);
-            starts[column + 1] += 1;
+        visit(&mut |row, own| {
+            for &(column, value) in own {
+                entries[starts[column + 1]] = (row as u32, value);
+                starts[column + 1] += 1;
+            }
         });
         starts.pop();
         Self::General { starts, entries }
@@ -65,6 +72,21 @@ impl Matrix {
             ends
         };
         Some((Self::Network(columns().map(arc).collect()), signs))
+    }
+
+    /// Some of its columns.
+    pub fn part(&self, chosen: &[u32]) -> Self {
+        match self {
+            Self::Network(arcs) => Self::Network(chosen.iter().map(|&at| arcs[at as usize]).collect()),
+            Self::General { starts, entries } => {
+                let (mut own_starts, mut own) = (vec![0], Vec::new());
+                for &at in chosen {
+                    own.extend_from_slice(&entries[starts[at as usize]..starts[at as usize + 1]]);
+                    own_starts.push(own.len());
+                }
+                Self::General { starts: own_starts, entries: own }
+            }
+        }
     }
 
     #[inline(always)]

@@ -1,10 +1,11 @@
-//! A separable model in arrays, and the bound that any multipliers prove on it.
+//! A separable model in arrays.
 
 use blockwise_runtime::{Function, Interval, Limits, Model};
 
+use super::bound::clipped;
 use super::matrix::Matrix;
 use super::potentials;
-use crate::solvers::program::{dot, largest};
+use crate::solvers::program::dot;
 
 /// Toward an infinite bound, a reduced cost below this share of its terms is rounding.
 pub const ROUNDING: f64 = 1e-12;
@@ -57,13 +58,13 @@ impl Separable {
             factors.push(size);
         }
         let (matrix, signs) = Matrix::new(sides.len(), lower.len(), |add| {
-            for row in model.rows() {
-                model
-                    .constraint(row)
-                    .terms()
-                    .for_each(|(at, value)| add(row.index(), at.index(), value / factors[row.index()]));
+            let (mut slacks, mut entries) = (slacks.iter().zip(costs.len()..).peekable(), Vec::new());
+            for (row, &size) in model.rows().zip(&factors) {
+                entries.clear();
+                entries.extend(model.constraint(row).terms().map(|(at, value)| (at.index(), value / size)));
+                entries.extend(slacks.next_if(|slack| *slack.0 == row.index()).map(|slack| (slack.1, -1.0)));
+                add(row.index(), &entries);
             }
-            slacks.iter().zip(costs.len()..).for_each(|(&row, slack)| add(row, slack, -1.0));
         });
         [&mut costs, &mut curvatures].into_iter().for_each(|values| values.resize(lower.len(), 0.0));
         factors.iter_mut().for_each(|size| *size = size.recip());
@@ -138,22 +139,25 @@ impl Separable {
     /// A point of the box, near the model's point if there is one, and else near what the multipliers favour.
     pub fn start(&self, point: Option<&[f64]>, multipliers: &[f64]) -> Vec<f64> {
         let mut start = point.unwrap_or_default().to_vec();
-        let own = start.len();
-        let mut lacks = self.sides.clone();
-        self.matrix.subtract(0, &start, &mut lacks);
         start.resize(self.costs.len(), 0.0);
-        for (at, value) in start.iter_mut().enumerate() {
-            if own > 0 && at >= own {
+        if let Some(point) = point {
+            let mut lacks = self.sides.clone();
+            self.matrix.subtract(0, point, &mut lacks);
+            for (at, slack) in start.iter_mut().enumerate().skip(point.len()) {
                 self.matrix.for_each_entry(at, |row, entry| {
-                    *value += if row < self.factors.len() { lacks[row] / entry } else { 0.0 }
+                    *slack += if row < self.factors.len() { lacks[row] / entry } else { 0.0 }
                 });
             }
-            if own == 0 && self.curvatures[at] > 0.0 {
-                self.matrix.price(at, multipliers, std::slice::from_mut(value));
-                *value = (*value - self.costs[at]) / self.curvatures[at];
+        } else {
+            self.matrix.price(0, multipliers, &mut start);
+            for ((value, cost), &curvature) in start.iter_mut().zip(&self.costs).zip(&self.curvatures) {
+                *value = if curvature > 0.0 { (*value - cost) / curvature } else { 0.0 };
             }
-            *value = value.clamp(self.lower[at], self.upper[at]);
         }
+        start
+            .iter_mut()
+            .zip(self.lower.iter().zip(&self.upper))
+            .for_each(|(value, own)| *value = clipped(*value, *own.0, *own.1));
         start
     }
 
@@ -197,38 +201,25 @@ impl Separable {
         pass() || pass()
     }
 
-    /// The least of `(cost − price) x + ½ curvature x²` within a variable's bounds. The price comes from terms of `size`.
-    #[inline(always)]
-    fn least(&self, at: usize, cost: f64, price: f64, curvature: f64, size: f64) -> f64 {
-        let slope = cost - price;
-        let value = (-slope / curvature).max(self.lower[at]).min(self.upper[at]);
-        match value.is_finite() {
-            true => value * (slope + 0.5 * curvature * value),
-            false if slope.abs() <= 2.0 * ROUNDING * (cost.abs() + size) => 0.0,
-            false => f64::NEG_INFINITY,
+    /// The problem of some variables, with the others at their `resting` values. Those of the chosen ones are 0.
+    pub fn part(&self, chosen: &[u32], resting: &[f64]) -> Self {
+        let of = |values: &[f64]| chosen.iter().map(|&at| values[at as usize]).collect();
+        let (mut sides, mut constant) = (self.sides.clone(), self.constant);
+        for (at, &value) in resting.iter().enumerate().filter(|own| *own.1 != 0.0) {
+            self.matrix.for_each_entry(at, |row, entry| sides[row] -= entry * value);
+            constant += value * (self.costs[at] + 0.5 * self.curvatures[at] * value);
         }
-    }
-
-    /// The Lagrangian dual, less its rounding. With an `own_scale` of 0, a positive one proves infeasibility.
-    pub fn bound(&self, multipliers: &[f64], own_scale: f64) -> f64 {
-        let (mut prices, reach) = ([0.0; 1024], largest(multipliers));
-        let mut sum = own_scale * self.constant + dot(multipliers, &self.sides);
-        let mut size =
-            self.constant.abs() + multipliers.iter().zip(&self.sides).map(|(a, b)| (a * b).abs()).sum::<f64>();
-        for first in (0..self.costs.len()).step_by(prices.len()) {
-            let prices = &mut prices[..1024.min(self.costs.len() - first)];
-            self.matrix.price(first, multipliers, prices);
-            let least = |(at, &price): (usize, &f64)| {
-                let size = if self.is_network() { reach } else { price.abs() };
-                self.least(at, own_scale * self.costs[at], price, own_scale * self.curvatures[at], size)
-            };
-            let part = (first..)
-                .zip(&*prices)
-                .map(least)
-                .fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
-            (sum, size) = (sum + part.0, size + part.1);
+        Self {
+            costs: of(&self.costs),
+            curvatures: of(&self.curvatures),
+            lower: of(&self.lower),
+            upper: of(&self.upper),
+            constant,
+            matrix: self.matrix.part(chosen),
+            sides,
+            factors: Vec::new(),
+            open: Vec::new(),
         }
-        if sum.is_finite() { sum - 64.0 * f64::EPSILON * size } else { f64::NEG_INFINITY }
     }
 }
 

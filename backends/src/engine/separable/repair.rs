@@ -3,6 +3,7 @@
 use blockwise_runtime::tolerance::FEASIBILITY;
 use blockwise_runtime::{Interval, Kind, Result, Run};
 
+use super::bound::clipped;
 use super::flow::Residual;
 use super::matrix::Matrix;
 use super::problem::Separable;
@@ -17,7 +18,6 @@ const MOST_NAMED: usize = 8;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Repaired {
-    /// The run has checked the point.
     Feasible,
     /// The rows cannot hold.
     Infeasible,
@@ -26,17 +26,19 @@ pub enum Repaired {
 
 impl Separable {
     /// The repair should cost no more than `allowed`. On a network it also runs after a limit, for it is quick.
+    ///
+    /// Only a problem that `is_whole` can be found infeasible.
     pub(super) fn repair(
         &self,
         point: &mut [f64],
         multipliers: &[f64],
-        allowed: f64,
+        (allowed, is_whole): (f64, bool),
         run: &mut Run,
     ) -> Result<Repaired> {
         let (mut margins, mut lacks) = (vec![0.0; point.len()], self.sides.clone());
         self.matrix.price(0, multipliers, &mut margins);
         for (at, (value, margin)) in point.iter_mut().zip(&mut margins).enumerate() {
-            *value = value.clamp(self.lower[at], self.upper[at]);
+            *value = clipped(*value, self.lower[at], self.upper[at]);
             *margin = self.costs[at] + self.curvatures[at] * *value - *margin;
         }
         self.matrix.subtract(0, point, &mut lacks);
@@ -48,16 +50,12 @@ impl Separable {
             if tried.replace(chosen.len()) != Some(chosen.len()) {
                 let outcome = match &self.matrix {
                     Matrix::Network(arcs) => {
-                        self.route(Residual::new(self, arcs, &chosen), point, &mut lacks, is_all, run)
+                        self.route(Residual::new(self, arcs, &chosen), point, &mut lacks, is_all && is_whole, run)
                     }
                     Matrix::General { .. } => self.shift(&chosen, (&margins, most.min(widest)), point, &lacks, run)?,
                 };
-                if outcome == Repaired::Feasible {
-                    let is_taken = run.offer(&point[..run.model().variables().len()]).is_ok();
-                    return Ok(if is_taken { outcome } else { Repaired::Unknown });
-                }
-                if is_all {
-                    return Ok(outcome);
+                if outcome == Repaired::Feasible || is_all {
+                    return Ok(if outcome == Repaired::Infeasible && !is_whole { Repaired::Unknown } else { outcome });
                 }
             }
             most *= WIDER;

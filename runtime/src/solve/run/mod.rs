@@ -164,6 +164,7 @@ impl Run {
     }
 
     /// The whole number or the bound that a value lies within the tolerance of, or else the value.
+    #[inline]
     fn snap(&self, variable: Var, value: f64) -> f64 {
         let variable = self.model.variable(variable);
         let (range, rounded) = (variable.range(), if variable.kind.is_integer() { value.round() } else { value });
