@@ -82,7 +82,9 @@ impl Columns {
             let idle = if column.weight > 0.0 { 0 } else { column.idle.saturating_add(1) };
             if idle <= LONGEST_IDLE || column.is_ray {
                 self.list[kept] = Column { idle, ..column };
-                self.values.copy_within(at * self.size..(at + 1) * self.size, kept * self.size);
+                if kept < at {
+                    self.values.copy_within(at * self.size..(at + 1) * self.size, kept * self.size);
+                }
                 kept += 1;
             }
         }

@@ -9,6 +9,7 @@ mod packing;
 pub mod products;
 mod relaxed;
 mod simplex;
+mod table;
 #[cfg(test)]
 mod tests;
 
@@ -29,6 +30,7 @@ pub use packing::Profile;
 use products::Products;
 pub use relaxed::Relaxation;
 use relaxed::Relaxed;
+use table::LazyTable;
 
 /// What an oracle is asked.
 pub struct Query<'a> {
@@ -90,6 +92,7 @@ pub struct Oracle {
     fractional: Option<Fractional>,
     knapsack: Option<Knapsack>,
     packing: Option<Packing>,
+    table: LazyTable,
     dense: Option<Dense>,
     general: Option<General>,
     relaxed: Relaxed,
@@ -113,6 +116,7 @@ impl Oracle {
             fractional: Fractional::new(&program),
             knapsack: Knapsack::new(&program),
             packing: Packing::new(&program),
+            table: LazyTable::default(),
             dense: Dense::new(&program),
             general: None,
             relaxed: Relaxed::default(),
@@ -215,14 +219,17 @@ impl Oracle {
             let knapsack = self.knapsack.as_ref().filter(|_| is_linear).and_then(|own| own.minimize(query));
             match knapsack.or_else(|| self.packing.as_mut()?.minimize(query)) {
                 Some(answer) => is_sound(&answer).then_some(Some(answer)),
-                // The dense oracle checks its own point.
-                None => {
-                    Some(self.dense.as_mut().filter(|_| is_linear).and_then(|own| own.minimize(&self.program, query)))
-                }
+                // These two check their own points.
+                None if is_linear => Some(
+                    self.table
+                        .minimize(&self.program, query)
+                        .or_else(|| self.dense.as_mut()?.minimize(&self.program, query)),
+                ),
+                None => Some(None),
             }
         }));
         asked.ok().flatten().unwrap_or_else(|| {
-            (self.knapsack, self.packing, self.dense) = (None, None, None);
+            (self.knapsack, self.packing, self.table, self.dense) = (None, None, LazyTable::NEVER, None);
             None
         })
     }

@@ -340,3 +340,37 @@ fn relaxations_agree_with_highs_and_their_slopes_are_cuts() {
         }
     }
 }
+
+/// Each block is asked again and again, with other costs, boxes and cutoffs, since the table keeps some of its work.
+#[test]
+fn tables_agree_with_highs() {
+    let (mut answered, mut mixed) = (0, 0);
+    for seed in 0..4000 {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let flavour = [Flavour::Plain, Flavour::Degenerate, Flavour::Tight, Flavour::Open][seed as usize % 4];
+        let whole = block(&mut random, flavour);
+        let Some(mut table) = table::Table::new(&whole) else { continue };
+        let (mut program, limits) = (whole.clone(), Limits::default());
+        for call in 0..3 {
+            let (optimum, case) = (highs(&program).bound, format!("seed {seed}, call {call}"));
+            if let Some(answer) = table.minimize(&whole, &query(&program, f64::INFINITY, &limits)) {
+                assert_solves(&program, &answer, optimum, 1.0, &case);
+                let below = table.minimize(&whole, &query(&program, answer.bound, &limits)).unwrap();
+                assert!(below.found == Found::Nothing && below.bound <= optimum + 1e-6, "{case}");
+                (answered, mixed) = (answered + 1, mixed + usize::from(whole.kinds.contains(&Kind::Continuous)));
+            }
+            let (scaled, factor) = badly_scaled(&mut random, &program);
+            let asked = query(&scaled, f64::INFINITY, &limits);
+            if let Some(answer) = table::Table::new(&scaled).and_then(|mut table| table.minimize(&scaled, &asked)) {
+                assert!(answer.bound / factor <= optimum + 1e-5 * (1.0 + optimum.abs()), "{case}, scaled");
+            }
+            let at = random.random_range(0..program.costs.len());
+            program.costs[at] = f64::from(random.random_range(-9..=9));
+            let (at, cut) = (random.random_range(0..program.costs.len()), f64::from(random.random_range(-1..=2)));
+            let bounds = &mut program.bounds[at];
+            let cut = cut.clamp(bounds.lower, bounds.upper);
+            *(if random.random_bool(0.5) { &mut bounds.lower } else { &mut bounds.upper }) = cut;
+        }
+    }
+    assert!(answered > 3000 && mixed > 1000, "{answered}, {mixed}");
+}

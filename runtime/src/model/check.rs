@@ -26,8 +26,7 @@ impl Model {
         }
         let mut objective = self.offset();
         for (variable, &value) in self.variables().zip(values) {
-            self.check_variable(variable, value)?;
-            objective += self.variable(variable).cost * value;
+            objective += self.check_variable(variable, value)?;
         }
         self.rows().try_for_each(|row| self.check_row(row, values))?;
         objective += self.convex_terms(None).map(|term| term.value(values)).sum::<f64>();
@@ -37,15 +36,16 @@ impl Model {
         Ok(self.sense().apply(objective))
     }
 
+    /// Returns what the value costs.
     #[inline]
-    pub(crate) fn check_variable(&self, handle: Var, value: f64) -> Result<(), Violation> {
+    pub(crate) fn check_variable(&self, handle: Var, value: f64) -> Result<f64, Violation> {
         let variable = self.variable(handle);
         let switched_off = variable.kind.is_semi() && value.abs() <= FEASIBILITY;
         let mut fault = outside(value, value.abs(), variable.bounds).filter(|_| !switched_off);
         if variable.kind.is_integer() && (value - value.round()).abs() > INTEGRALITY {
             fault = Some(format!("is {}, not a whole number", Number(value)));
         }
-        fault.map_or(Ok(()), |cause| {
+        fault.map_or(Ok(variable.cost * value), |cause| {
             Err(Violation { place: format!("variable `{}`", self.variable_name(handle)), cause })
         })
     }
