@@ -85,6 +85,18 @@ impl Answer {
 }
 
 /// The oracle of one block: the fastest solver that applies, with HiGHS behind it.
+///
+/// ```
+/// # use blockwise_backends::toolkit::{Found, Limits, Oracle, Program, Query};
+/// # use blockwise_runtime::{Interval, Kind};
+/// let mut sack = Program::default();
+/// let items = [3.0, 4.0, 5.0].map(|size| (sack.add_variable(0.0, Interval::between(0.0, 1.0), Kind::Integer), size));
+/// sack.add_row(Interval::at_most(8.0), items);
+/// let bounds = sack.bounds.clone();
+/// let answer = Oracle::new(sack).minimize(&Query::new(&[-2.0, -3.0, -4.0], &bounds, &Limits::default()))?;
+/// assert_eq!(answer.found, Found::Point(vec![1.0, 0.0, 1.0]));
+/// # Ok::<(), blockwise_runtime::Error>(())
+/// ```
 pub struct Oracle {
     program: Arc<Program>,
     curves: Curves,

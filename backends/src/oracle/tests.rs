@@ -8,7 +8,7 @@ use super::*;
 use crate::solvers::program::dot;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Flavour {
+pub enum Flavour {
     Plain,
     /// Small whole numbers, repeated rows and equal costs.
     Degenerate,
@@ -18,7 +18,7 @@ enum Flavour {
     Open,
 }
 
-fn block(random: &mut ChaCha8Rng, flavour: Flavour) -> Program {
+pub fn block(random: &mut ChaCha8Rng, flavour: Flavour) -> Program {
     let (mut program, mut planted) = (Program::default(), Vec::new());
     let number = |random: &mut ChaCha8Rng| match flavour {
         Flavour::Degenerate => f64::from(random.random_range(-1..=1)),
@@ -56,7 +56,7 @@ fn block(random: &mut ChaCha8Rng, flavour: Flavour) -> Program {
 }
 
 /// The same block with its rows, continuous variables and objective in other units, and the objective's factor.
-fn badly_scaled(random: &mut ChaCha8Rng, program: &Program) -> (Program, f64) {
+pub fn badly_scaled(random: &mut ChaCha8Rng, program: &Program) -> (Program, f64) {
     let mut unit = |most: i32| 10_f64.powi(random.random_range(-most..=most));
     let (mut scaled, factor) = (Program::default(), unit(8));
     let units: Vec<f64> = program.kinds.iter().map(|kind| if kind.is_integer() { 1.0 } else { unit(3) }).collect();
@@ -71,11 +71,11 @@ fn badly_scaled(random: &mut ChaCha8Rng, program: &Program) -> (Program, f64) {
     (scaled, factor)
 }
 
-fn query<'a>(program: &'a Program, cutoff: f64, limits: &'a Limits) -> Query<'a> {
+pub fn query<'a>(program: &'a Program, cutoff: f64, limits: &'a Limits) -> Query<'a> {
     Query { cutoff, ..Query::new(&program.costs, &program.bounds, limits) }
 }
 
-fn highs(program: &Program) -> Answer {
+pub fn highs(program: &Program) -> Answer {
     General::new(program).unwrap().minimize(program, &query(program, f64::INFINITY, &Limits::default())).unwrap()
 }
 
@@ -83,7 +83,7 @@ fn dense(program: &Program, cutoff: f64) -> Option<Answer> {
     Dense::new(program)?.minimize(program, &query(program, cutoff, &Limits::default()))
 }
 
-fn assert_solves(program: &Program, answer: &Answer, optimum: f64, unit: f64, case: &str) {
+pub fn assert_solves(program: &Program, answer: &Answer, optimum: f64, unit: f64, case: &str) {
     let is_close = |value: f64| value == optimum || (value - optimum).abs() <= 1e-5 * (unit + optimum.abs());
     assert!(is_close(answer.bound), "{case}: bound {} for the optimum {optimum}", answer.bound);
     match &answer.found {
@@ -339,38 +339,4 @@ fn relaxations_agree_with_highs_and_their_slopes_are_cuts() {
             }
         }
     }
-}
-
-/// Each block is asked again and again, with other costs, boxes and cutoffs, since the table keeps some of its work.
-#[test]
-fn tables_agree_with_highs() {
-    let (mut answered, mut mixed) = (0, 0);
-    for seed in 0..4000 {
-        let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let flavour = [Flavour::Plain, Flavour::Degenerate, Flavour::Tight, Flavour::Open][seed as usize % 4];
-        let whole = block(&mut random, flavour);
-        let Some(mut table) = table::Table::new(&whole) else { continue };
-        let (mut program, limits) = (whole.clone(), Limits::default());
-        for call in 0..3 {
-            let (optimum, case) = (highs(&program).bound, format!("seed {seed}, call {call}"));
-            if let Some(answer) = table.minimize(&whole, &query(&program, f64::INFINITY, &limits)) {
-                assert_solves(&program, &answer, optimum, 1.0, &case);
-                let below = table.minimize(&whole, &query(&program, answer.bound, &limits)).unwrap();
-                assert!(below.found == Found::Nothing && below.bound <= optimum + 1e-6, "{case}");
-                (answered, mixed) = (answered + 1, mixed + usize::from(whole.kinds.contains(&Kind::Continuous)));
-            }
-            let (scaled, factor) = badly_scaled(&mut random, &program);
-            let asked = query(&scaled, f64::INFINITY, &limits);
-            if let Some(answer) = table::Table::new(&scaled).and_then(|mut table| table.minimize(&scaled, &asked)) {
-                assert!(answer.bound / factor <= optimum + 1e-5 * (1.0 + optimum.abs()), "{case}, scaled");
-            }
-            let at = random.random_range(0..program.costs.len());
-            program.costs[at] = f64::from(random.random_range(-9..=9));
-            let (at, cut) = (random.random_range(0..program.costs.len()), f64::from(random.random_range(-1..=2)));
-            let bounds = &mut program.bounds[at];
-            let cut = cut.clamp(bounds.lower, bounds.upper);
-            *(if random.random_bool(0.5) { &mut bounds.lower } else { &mut bounds.upper }) = cut;
-        }
-    }
-    assert!(answered > 3000 && mixed > 1000, "{answered}, {mixed}");
 }

@@ -35,6 +35,16 @@ pub struct Loaded {
 
 /// Reads an MPS, LP or DIMACS file, or an SMPS model from any one of its files or its `.smps` list.
 ///
+/// ```
+/// # use blockwise_runtime::read;
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("shop.lp");
+/// std::fs::write(&path, "Maximize\n 3 x + 2 y\nSubject To\n wood: x + y <= 4\nEnd\n")?;
+/// let loaded = read(&path)?;
+/// assert_eq!((loaded.model.variables().len(), loaded.warnings.len()), (2, 0));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
 /// # Errors
 /// With the file, the line and the cause, if it cannot be read or holds what blockwise cannot solve.
 pub fn read(path: impl AsRef<Path>) -> Result<Loaded> {

@@ -3,7 +3,26 @@
 use super::{Options, Run, Solution, Status};
 use crate::{Error, Model, Result};
 
-/// A method of solving models.
+/// A method of solving models. `docs/extending.md` shows how to write one.
+///
+/// ```
+/// # use blockwise_runtime::{Backend, Model, Result, Run, Status, model};
+/// struct Idle;
+///
+/// impl Backend for Idle {
+///     fn name(&self) -> &str { "idle" }
+///     fn accepts(&self, _: &Model) -> Result<()> { Ok(()) }
+///     fn solve(&self, run: &mut Run) -> Result<Status> {
+///         let _ = run.offer(&vec![0.0; run.model().variables().len()]);
+///         Ok(Status::Optimal)
+///     }
+/// }
+///
+/// // The point is feasible, but nothing proves that it is the best.
+/// let solution = model! { var x in 0..=5; maximize x; }?.solve(Idle)?;
+/// assert_eq!((solution.status(), solution.objective()), (Status::Stalled, Some(0.0)));
+/// # Ok::<(), blockwise_runtime::Error>(())
+/// ```
 pub trait Backend {
     /// Its name on the command line and in results.
     fn name(&self) -> &str;

@@ -10,7 +10,7 @@ const MOST_INTEGERS: usize = 48;
 const MOST_ENTRIES: usize = 600;
 const MOST_STEPS: usize = 20_000;
 
-/// A row may be missed by this share of its largest coefficient, and this share of its terms' sizes.
+/// A row may be missed by this share of its largest coefficient, and this share of the sizes of its terms and limits.
 const LEEWAY: (f64, f64) = (1e-9, 1e-14);
 
 /// An integer variable's term in a row, and where the row's sum up to it must lie for the later terms to meet the limits.
@@ -82,9 +82,10 @@ impl Listing<'_> {
             let (a, b) = (coefficient * program.bounds[at].lower, coefficient * program.bounds[at].upper);
             [a.min(b), a.max(b)]
         };
-        let size: f64 = terms.iter().flat_map(range).filter(|end| end.is_finite()).map(f64::abs).sum();
-        let leeway = LEEWAY.0 * terms.iter().fold(0.0, |most, term| term.1.abs().max(most)) + LEEWAY.1 * size;
         let (limits, mut later) = (program.limits[row], [0.0; 2]);
+        let ends = terms.iter().flat_map(range).chain([limits.lower, limits.upper]);
+        let size: f64 = ends.filter(|end| end.is_finite()).map(f64::abs).sum();
+        let leeway = LEEWAY.0 * terms.iter().fold(0.0, |most, term| term.1.abs().max(most)) + LEEWAY.1 * size;
         // The continuous variable takes its value last.
         terms.sort_by_key(|term| (!program.kinds[term.0].is_integer(), term.0));
         for term @ &(variable, coefficient) in terms.iter().rev() {

@@ -4,6 +4,8 @@
 //! own, and its cost picks an end of that range.
 
 mod listing;
+#[cfg(test)]
+mod tests;
 
 use blockwise_runtime::Interval;
 use multiversion::multiversion;

@@ -15,25 +15,26 @@ impl Run {
         own: impl Iterator<Item = (Var, f64)> + Clone,
         rows: &[Row],
     ) -> Result<Option<f64>> {
-        let (team, mut point) = (self.team(), vec![0.0; self.model.variables().len()]);
-        let known = common.iter().copied().chain(own.clone());
-        known.clone().for_each(|(variable, value)| point[variable.index()] = value);
+        let (team, known) = (self.team(), common.iter().copied().chain(own.clone()));
+        let mut point = vec![0.0; self.model.variables().len()];
+        let as_given = |point: &mut [f64]| known.clone().for_each(|(variable, value)| point[variable.index()] = value);
         if team.size() == 1 {
+            as_given(&mut point);
             return Ok(self.offer(&point).ok());
         }
-        let mut snapped = point.clone();
-        known.clone().for_each(|(variable, value)| snapped[variable.index()] = self.snap(variable, value));
-        let holds = known.clone().all(|own| self.model.check_variable(own.0, snapped[own.0.index()]).is_ok())
-            && rows.iter().all(|&row| self.model.check_row(row, &snapped).is_ok());
-        let cost = |(variable, _): (Var, f64)| self.model.variable(variable).cost * snapped[variable.index()];
+        known.clone().for_each(|(variable, value)| point[variable.index()] = self.snap(variable, value));
+        let holds = known.clone().all(|own| self.model.check_variable(own.0, point[own.0.index()]).is_ok())
+            && rows.iter().all(|&row| self.model.check_row(row, &point).is_ok());
+        let cost = |(variable, _): (Var, f64)| self.model.variable(variable).cost * point[variable.index()];
         let sums = team.sum(vec![f64::from(!holds), own.map(cost).sum()]);
         let objective = self.model.offset() + common.iter().copied().map(cost).sum::<f64>() + sums[1];
         if sums[0] > 0.0 || !objective.is_finite() {
+            as_given(&mut point);
             self.fill_in(&mut point)?;
             return Ok(self.offer(&point).ok());
         }
         if objective < self.incumbent {
-            (self.incumbent, self.point, self.is_spread) = (objective, Some(snapped), true);
+            (self.incumbent, self.point, self.is_spread) = (objective, Some(point), true);
             self.record();
         }
         Ok(Some(objective))

@@ -105,6 +105,18 @@ impl fmt::Display for Detection {
 }
 
 /// Looks for blocks that a few rows couple or a few variables link, whatever the model's names and order.
+///
+/// ```
+/// # use blockwise_runtime::{detect, model};
+/// let shop = model! {
+///     var runs[m in 0..4, j in 0..20]: binary;
+///     constraint load[m in 0..4]: sum((2 + (m + j) % 7) * runs[m, j] for j in 0..20) <= 30;
+///     constraint once[j in 0..20]: sum(runs[m, j] for m in 0..4) == 1;
+/// }?;
+/// let machines = &detect(&shop).candidates[0].decomposition;
+/// assert_eq!((machines.blocks().len(), machines.coupling_rows().len()), (4, 20));
+/// # Ok::<(), blockwise_runtime::Error>(())
+/// ```
 pub fn detect(model: &Model) -> Detection {
     detect_within(model, true, &Limits::default())
 }
