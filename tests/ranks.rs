@@ -77,6 +77,12 @@ fn assert_ranks_agree(model: &Model, backend: impl Backend + Sync, size: usize, 
     }
 }
 
+/// With costs of 1e8, the noise in the consensus of three ranks looked like a direction of endless descent.
+#[test]
+fn a_seed_that_once_failed() {
+    assert_ranks_agree(&random::model(229, Shape::of(229)), Pscg::default(), 3, "seed 229");
+}
+
 #[test]
 fn masters_work_without_the_values_of_other_ranks() {
     for seed in 0..24 {
