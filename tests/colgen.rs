@@ -51,7 +51,6 @@ fn seeds_that_once_failed() {
 fn identical_blocks() {
     agrees(200, |seed| {
         let mill = random::rolls(seed);
-
         assert_eq!(mill.decomposition().unwrap().identical_blocks(&mill).len(), 1 + seed as usize % 2);
         mill
     });

@@ -11,7 +11,12 @@ pub const WIDEST_SCOPE: usize = 64;
 pub type State = u64;
 
 pub fn state_of(scope: &[usize], point: &[f64]) -> State {
-    scope.iter().rev().fold(0, |state, &variable| state << 1 | State::from(point[variable] > 0.5))
+    state_by(scope, |variable| point[variable])
+}
+
+/// Like [`state_of`], for values in any form.
+pub fn state_by(scope: &[usize], value: impl Fn(usize) -> f64) -> State {
+    scope.iter().rev().fold(0, |state, &variable| state << 1 | State::from(value(variable) > 0.5))
 }
 
 /// The positions of the ones in a state.

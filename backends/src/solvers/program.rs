@@ -5,7 +5,7 @@ use blockwise_runtime::tolerance::{FEASIBILITY, ROUNDING};
 use blockwise_runtime::{Interval, Kind, Model, Row, Var};
 
 /// Minimise `costs·x` within `bounds`, with each row's terms within its `limits`.
-#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Program {
     /// For each variable.
     pub costs: Vec<f64>,
@@ -103,6 +103,20 @@ impl Program {
 #[inline(always)]
 pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
     target.iter_mut().zip(source).for_each(|(target, source)| *target += factor * source);
+}
+
+/// Unlike `clamp`, it takes one instruction for each end. NaN becomes the lower one.
+#[inline(always)]
+pub fn clipped(value: f64, lower: f64, upper: f64) -> f64 {
+    let above = if value > lower { value } else { lower };
+    if above < upper { above } else { upper }
+}
+
+/// The least and the most that a term can be.
+#[inline]
+pub fn term_range(coefficient: f64, bounds: Interval) -> (f64, f64) {
+    let (at_lower, at_upper) = (coefficient * bounds.lower, coefficient * bounds.upper);
+    if coefficient > 0.0 { (at_lower, at_upper) } else { (at_upper, at_lower) }
 }
 
 /// Whether some cost leads toward an infinite bound. If none does, no rows can make the program unbounded.

@@ -161,9 +161,6 @@ impl<'a> ConvexTerm<'a> {
         let mut arguments = self.arguments().map(|argument| argument.value(values));
         self.weight()
             * match arguments.len() {
-                1 if self.function() == Function::Square => {
-                    arguments.next().map_or(0.0, |argument| argument * argument)
-                }
                 1 => self.function().value(arguments.next().as_slice()),
                 _ => self.function().value(&arguments.collect::<Vec<f64>>()),
             }

@@ -110,7 +110,6 @@ impl Part {
                 return false;
             }
         }
-
         self.set.add(values, matches!(found, Found::Ray(_)), &self.oracle.program().costs, images)
     }
 }

@@ -7,7 +7,7 @@ use blockwise_runtime::{Interval, Var};
 use super::cells::Cell;
 use crate::engine::columns::{Column, Entries, Sieve, Sparse};
 use crate::oracle::Oracle;
-use crate::oracle::products::{Form, State};
+use crate::oracle::products::{Form, State, state_by};
 
 /// Rows in which a block has products of some binary variables.
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
@@ -21,7 +21,7 @@ pub struct Side {
 
 impl Side {
     pub fn state(&self, values: &Sparse) -> State {
-        self.scope.iter().rev().fold(0, |state, &variable| state << 1 | State::from(values.get(variable as u32) > 0.5))
+        state_by(&self.scope, |variable| values.get(variable as u32))
     }
 }
 

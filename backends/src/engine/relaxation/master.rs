@@ -70,7 +70,6 @@ impl Master {
             columns: Pool::default(),
             team: run.team(),
             seeks_feasibility: false,
-
             objective: f64::INFINITY,
             duals: Vec::new(),
             direct_values: vec![0.0; direct_costs.len()],

@@ -130,7 +130,6 @@ impl<'a, A: Ascent> Solver<'a, A> {
             generator,
             pseudocosts: Pseudocosts::default(),
             children: Vec::new(),
-
             responses: 0,
             has_branched: false,
         }

@@ -3,7 +3,7 @@
 use multiversion::multiversion;
 
 use super::problem::{ROUNDING, Separable};
-use crate::solvers::program::{dot, largest};
+use crate::solvers::program::{clipped, dot, largest};
 
 const TILE: usize = 512;
 
@@ -52,15 +52,17 @@ fn dual(problem: &Separable, multipliers: &[f64], own_scale: f64, point: &[f64],
             terms[at] = value * (slope + 0.5 * curvature * value);
             signs[at] = 1_f64.copysign(terms[at]);
         }
-        if !dot(terms, signs).is_finite() {
+        let mut own_size = dot(terms, signs);
+        if !own_size.is_finite() {
             for at in 0..length {
                 let size = if problem.is_network() { reach } else { prices[at].abs() };
                 terms[at] =
                     problem.least(first + at, own_scale * costs[at], prices[at], own_scale * curvatures[at], size);
                 signs[at] = 1_f64.copysign(terms[at]);
             }
+            own_size = dot(terms, signs);
         }
-        (sum, size) = (sum + dot(terms, &[1.0; TILE]), size + dot(terms, signs));
+        (sum, size) = (sum + dot(terms, &[1.0; TILE]), size + own_size);
         if !depths.is_empty() {
             let (point, depths) = (&point[first..][..length], &mut depths[first..][..length]);
             for at in 0..length {
@@ -71,11 +73,4 @@ fn dual(problem: &Separable, multipliers: &[f64], own_scale: f64, point: &[f64],
         }
     }
     if sum.is_finite() { sum - 64.0 * f64::EPSILON * size } else { f64::NEG_INFINITY }
-}
-
-/// Unlike `clamp`, it takes one instruction for each end. NaN becomes the lower one.
-#[inline(always)]
-pub fn clipped(value: f64, lower: f64, upper: f64) -> f64 {
-    let above = if value > lower { value } else { lower };
-    if above < upper { above } else { upper }
 }

@@ -42,7 +42,7 @@ impl Cuts {
     }
 
     pub fn grow(&mut self, problem: &Separable) {
-        self.most = (2 * self.most).min(LARGEST.0).min(LARGEST.1 / problem.costs.len().max(1)).max(self.most);
+        self.most = (2 * self.most).min(LARGEST.0).min(LARGEST.1 / problem.costs.len()).max(self.most);
     }
 
     pub fn newest(&self) -> &[f64] {
@@ -98,8 +98,10 @@ impl Cuts {
     }
 
     /// Puts one cut in the place of all, for other variables. It must be priced before the next master.
-    pub fn replace(&mut self, cut: Cut) {
+    pub fn replace(&mut self, point: &[f64], residual: Vec<f64>) {
         self.spare.append(&mut self.list);
+        let mut cut = Cut { residual, ..self.spare.pop().unwrap_or_default() };
+        point.clone_into(&mut cut.point);
         (self.list, self.values, self.weights, self.gram) = (vec![cut], vec![0.0], vec![1.0], Vec::new());
     }
 

@@ -20,7 +20,7 @@ use blockwise_runtime::{Result, Row, Run, Status};
 
 use crate::engine::stabilizer::Stabilizer;
 use crate::solvers::program::dot;
-use cuts::{Cut, Cuts};
+use cuts::Cuts;
 use oracle::Smoothed;
 pub use problem::Separable;
 use progress::Progress;
@@ -77,7 +77,6 @@ pub fn solve(problem: &Separable, stabilizer: Stabilizer, most_cuts: usize, run:
         value: 0.0,
         best,
         repair_price: 3.0,
-
         first_curvature: Vec::new(),
     };
     let status = solver.converge(mix, run)?;
@@ -113,7 +112,7 @@ impl Solver<'_> {
             self.oracle.adapt(self.working.problem(), &anchor, &mix, &lacks);
             is_renewed = self.working.renew(&mut mix);
             if is_renewed {
-                self.cuts.replace(Cut { point: mix.clone(), residual: lacks });
+                self.cuts.replace(&mix, lacks);
             }
         }
     }
@@ -166,7 +165,6 @@ impl Solver<'_> {
             .for_each(|(own, first)| *own = *first);
         self.cuts.measure_by(curvature);
         priced.into_iter().for_each(|cut| self.cuts.add(cut, self.value));
-
         self.stabilizer.restart();
     }
 
@@ -181,7 +179,6 @@ impl Solver<'_> {
         if slack + self.repair_price * residual <= enough || self.stabilizer.predicted <= 1e-16 * self.value.abs() {
             return Ok(false);
         }
-
         let trial = self.cuts.trial(&self.centre, step);
         let mut cut = self.cuts.blank(self.working.problem());
         let value = self.oracle.minimize(self.working.problem(), &trial, &mut cut);
@@ -217,7 +214,6 @@ impl Solver<'_> {
         let (allowed, mut point) = (run.allowed_gap(self.best.0).max(slack + residual), mix.to_vec());
         let (problem, is_whole) = (self.working.problem(), self.working.is_whole());
         let mut repaired = problem.repair(&mut point, &self.centre, (allowed, is_whole), run)?;
-
         let mut cost = problem.cost(&point);
         point = self.working.expanded(point);
         if repaired == Repaired::Unknown && !is_whole {

@@ -2,11 +2,10 @@
 
 use multiversion::multiversion;
 
-use super::bound::clipped;
 use super::cuts::Cut;
 use super::problem::{Separable, quadratic};
 use crate::engine::round;
-use crate::solvers::program::{add_scaled, dot};
+use crate::solvers::program::{add_scaled, clipped, dot};
 
 /// How many variables are worked on at a time, so that they stay in the first-level cache.
 const TILE: usize = 512;

@@ -2,10 +2,9 @@
 
 use blockwise_runtime::{Function, Interval, Limits, Model};
 
-use super::bound::clipped;
 use super::matrix::Matrix;
 use super::potentials;
-use crate::solvers::program::dot;
+use crate::solvers::program::{clipped, dot};
 
 /// Toward an infinite bound, a reduced cost below this share of its terms is rounding.
 pub const ROUNDING: f64 = 1e-12;

@@ -3,12 +3,11 @@
 use blockwise_runtime::tolerance::FEASIBILITY;
 use blockwise_runtime::{Interval, Kind, Result, Run};
 
-use super::bound::clipped;
 use super::flow::Residual;
 use super::matrix::Matrix;
 use super::problem::Separable;
 use crate::solvers::highs::{Highs, Outcome};
-use crate::solvers::program::{Program, largest};
+use crate::solvers::program::{Program, clipped, largest};
 
 /// The factor by which the reduced costs that are let in rise from one attempt to the next.
 const WIDER: f64 = 30.0;

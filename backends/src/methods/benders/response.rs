@@ -119,9 +119,10 @@ impl<'a> Blocks<'a> {
         master: &mut Master,
         run: &mut Run,
     ) -> Result<()> {
-        let is_open =
-            |reply: &Option<(Plane, f64)>| reply.as_ref().is_some_and(|(plane, cost)| *cost > plane.at(point));
-        let is_open = |&at: &usize| self.outlines[at].is_integer && is_open(&self.replies[at]);
+        let is_open = |&at: &usize| {
+            self.outlines[at].is_integer
+                && self.replies[at].as_ref().is_some_and(|(plane, cost)| *cost > plane.at(point))
+        };
         let open: Vec<usize> = (0..self.replies.len()).filter(is_open).collect();
         let (slack, mut replies) = (slack / open.len() as f64, Vec::new());
         while replies.len() < open.len() && value < run.incumbent() {

@@ -4,7 +4,7 @@ use blockwise_runtime::{Block, Interval, Phase, Result, Team};
 use rustc_hash::FxHashMap;
 
 use super::seams::{End, Seams};
-use crate::engine::columns::{self, Column, Sieve};
+use crate::engine::columns::{self, Column};
 use crate::engine::relaxation::{Generator, Oracles, priced_products, reduced_costs};
 use crate::engine::search::Visit;
 use crate::oracle::products::Products;
@@ -42,11 +42,12 @@ pub fn descend<'a>(
                 for (bounds, link) in bounds.iter_mut().zip(&class.copies) {
                     *bounds = link.and_then(|link| set.get(&link)).map_or(*bounds, |&value| Interval::exactly(value));
                 }
-                let (sieve, known) = (Sieve::new(&bounds), stored.get(block).into_iter().flatten());
-                let inside =
-                    known.filter_map(|column| column.values.as_ref()).filter(|values| sieve.holds(values, false));
-                let fits = |point: &Vec<f64>| stricter.is_empty() || oracle.program().rows_hold(point);
-                if let Some(point) = inside.map(|values| values.dense(bounds.len())).find(fits) {
+                let fits = |point: &Vec<f64>| {
+                    bounds.iter().zip(point).all(|(bounds, &value)| bounds.distance(value) == 0.0)
+                        && (stricter.is_empty() || oracle.program().rows_hold(point))
+                };
+                let known = stored.get(block).into_iter().flatten().flat_map(|column| &column.values);
+                if let Some(point) = known.map(|values| values.dense(bounds.len())).find(fits) {
                     return Ok(Some(point));
                 }
                 let (costs, mut products) = (reduced_costs(class, 1.0, duals), priced_products(&class.sides, duals));

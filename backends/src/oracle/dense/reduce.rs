@@ -4,7 +4,7 @@ use blockwise_runtime::{Interval, Kind};
 
 use super::Scales;
 use super::tableau::FEASIBLE;
-use crate::solvers::program::Program;
+use crate::solvers::program::{Program, term_range};
 
 const MOST_PASSES: usize = 4;
 
@@ -57,12 +57,6 @@ impl Extreme {
     fn or(self, infinity: f64) -> f64 {
         if self.infinite_terms == 0 { self.finite } else { infinity }
     }
-}
-
-#[inline]
-fn term_range(coefficient: f64, bounds: Interval) -> (f64, f64) {
-    let (at_lower, at_upper) = (coefficient * bounds.lower, coefficient * bounds.upper);
-    if coefficient > 0.0 { (at_lower, at_upper) } else { (at_upper, at_lower) }
 }
 
 impl Reduced {

@@ -3,7 +3,7 @@
 use blockwise_runtime::Interval;
 
 use super::{End, Table};
-use crate::solvers::program::Program;
+use crate::solvers::program::{Program, term_range};
 
 /// The most integer variables, the most entries, and the most steps that listing them may take.
 const MOST_INTEGERS: usize = 48;
@@ -78,10 +78,7 @@ pub fn list(program: &Program) -> Option<Table> {
 impl Listing<'_> {
     fn read(&mut self, row: usize) {
         let (program, mut terms) = (self.program, self.program.row(row).to_vec());
-        let range = |&(at, coefficient): &(usize, f64)| {
-            let (a, b) = (coefficient * program.bounds[at].lower, coefficient * program.bounds[at].upper);
-            [a.min(b), a.max(b)]
-        };
+        let range = |&(at, coefficient): &(usize, f64)| <[f64; 2]>::from(term_range(coefficient, program.bounds[at]));
         let (limits, mut later) = (program.limits[row], [0.0; 2]);
         let ends = terms.iter().flat_map(range).chain([limits.lower, limits.upper]);
         let size: f64 = ends.filter(|end| end.is_finite()).map(f64::abs).sum();

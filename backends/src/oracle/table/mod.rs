@@ -11,7 +11,7 @@ use blockwise_runtime::Interval;
 use multiversion::multiversion;
 
 use super::{Answer, Found, Query};
-use crate::solvers::program::{Program, dot, largest};
+use crate::solvers::program::{Program, clipped, dot, largest};
 
 /// A block is listed at this call, so that one which is hardly asked pays nothing.
 const FIRST_CALL: usize = 3;
@@ -138,9 +138,7 @@ fn cheapest(table: &Table, query: &Query) -> (usize, f64) {
                 (query.bounds[end.variable], (end.sign * query.costs[end.variable]).max(0.0));
             let (lower, upper) = if end.sign > 0.0 { (lower, upper) } else { (-upper, -lower) };
             for (sum, &least) in sums.iter_mut().zip(&end.least[TILE * tile..]) {
-                let raised = if least > lower { least } else { lower };
-                let value = if raised < upper { raised } else { upper };
-                *sum += if least <= upper + end.leeway { cost * value } else { f64::INFINITY };
+                *sum += if least <= upper + end.leeway { cost * clipped(least, lower, upper) } else { f64::INFINITY };
             }
         }
         for (at, &sum) in sums.iter().enumerate() {

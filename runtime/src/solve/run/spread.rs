@@ -23,11 +23,13 @@ impl Run {
             return Ok(self.offer(&point).ok());
         }
         known.clone().for_each(|(variable, value)| point[variable.index()] = self.snap(variable, value));
-        let holds = known.clone().all(|own| self.model.check_variable(own.0, point[own.0.index()]).is_ok())
-            && rows.iter().all(|&row| self.model.check_row(row, &point).is_ok());
-        let cost = |(variable, _): (Var, f64)| self.model.variable(variable).cost * point[variable.index()];
-        let sums = team.sum(vec![f64::from(!holds), own.map(cost).sum()]);
-        let objective = self.model.offset() + common.iter().copied().map(cost).sum::<f64>() + sums[1];
+        let check = |(variable, _): (Var, f64)| self.model.check_variable(variable, point[variable.index()]).ok();
+        let (common_cost, own_cost): (Option<f64>, Option<f64>) =
+            (common.iter().copied().map(check).sum(), own.map(check).sum());
+        let holds =
+            common_cost.and(own_cost).is_some() && rows.iter().all(|&row| self.model.check_row(row, &point).is_ok());
+        let sums = team.sum(vec![f64::from(!holds), own_cost.unwrap_or(0.0)]);
+        let objective = self.model.offset() + common_cost.unwrap_or(0.0) + sums[1];
         if sums[0] > 0.0 || !objective.is_finite() {
             as_given(&mut point);
             self.fill_in(&mut point)?;
