@@ -23,7 +23,9 @@ fuzz:
 lint: setup
 	cargo fmt --all --check
 	cargo clippy --release --workspace --all-targets -- -D warnings
+	cargo clean --doc
 	RUSTDOCFLAGS="-D warnings" cargo doc --release --workspace --no-deps
+	cargo test --release --workspace --test api -- --ignored
 
 install: setup
 	cargo install --locked --path cli --target-dir "$${CARGO_TARGET_DIR:-target}"

@@ -3,6 +3,7 @@
 mod common;
 
 use std::path::Path;
+use std::sync::{Arc, Mutex};
 
 use blockwise::prelude::*;
 use blockwise::{Cancel, Event, Priced};
@@ -77,6 +78,70 @@ fn checkpoints_of_version_1_open() {
         let opened = solve(&parity(), name, Options::default().resume(&path).node_limit(0)).unwrap();
         assert_eq!((opened.status(), opened.nodes()), (Status::NodeLimit, 2), "{name}");
         assert_agree(&solve(&parity(), name, Options::default().resume(&path)).unwrap(), &exact(&parity()), 1e-6, name);
+    }
+}
+
+/// Opens a checkpoint without solving a node, and checks that it gives what was saved.
+fn open(checkpoint: &Path, model: &Model, backend: &dyn Backend, nodes: &str, objective: &str, bound: &str) {
+    let notes = Arc::new(Mutex::new(String::new()));
+    let log = notes.clone();
+    let options = Options::default().resume(checkpoint).node_limit(0).observer(move |event: Event<'_>| {
+        if let Event::Note(note) = event {
+            log.lock().unwrap().push_str(note);
+        }
+    });
+    let opened = model.solve_with(backend, &options).unwrap();
+    let context = format!("{}:\n{opened}\n{}", checkpoint.display(), notes.lock().unwrap());
+    assert_eq!(opened.nodes(), nodes.parse::<u64>().unwrap(), "{context}");
+    for (found, saved) in [(opened.objective(), objective), (opened.bound(), bound)] {
+        assert!((found.unwrap() - saved.parse::<f64>().unwrap()).abs() < 1e-9, "{context}");
+    }
+    assert!(!context.contains("begins again"), "its open nodes were lost: {context}");
+}
+
+/// The files in the table were written by the first release.
+#[test]
+fn checkpoints_of_version_1_open_whole_with_declared_and_detected_blocks() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/checkpoints");
+    for line in std::fs::read_to_string(folder.join("version-1.tsv")).unwrap().lines().skip(1) {
+        let fields: Vec<&str> = line.split('\t').collect();
+        let [checkpoint, model, blocks, backend, setting, nodes, objective, bound, optimum] = fields[..] else {
+            panic!("{line}")
+        };
+        let (path, checkpoint) = (folder.join("models").join(model), folder.join(checkpoint));
+        let mut model = blockwise::read(path.with_extension("lp")).unwrap().model;
+        if blocks == "declared" {
+            model = with_blocks(&model, &path.with_extension("dec"));
+        }
+        let mut backend = blockwise::backend(backend).unwrap();
+        setting.split_once('=').into_iter().for_each(|(key, value)| backend.set(key, value).unwrap());
+        open(&checkpoint, &model, &backend, nodes, objective, bound);
+        let finished = model.solve_with(&backend, &Options::default().resume(&checkpoint)).unwrap();
+        common::assert_optimum(&finished, optimum.parse().unwrap(), 1e-4, line);
+    }
+}
+
+fn with_blocks(model: &Model, file: &Path) -> Model {
+    blockwise::read_decomposition(file, model).unwrap().model
+}
+
+#[test]
+#[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
+fn released_checkpoints_of_public_instances_open() {
+    let table = std::fs::read_to_string(common::data("../released/checkpoints.tsv")).unwrap();
+    for line in table.lines().skip(1) {
+        let fields: Vec<&str> = line.split('\t').collect();
+        let [checkpoint, model, arguments, nodes, objective, bound] = fields[..] else { panic!("{line}") };
+        let file = |name: &str| common::data("..").join(name);
+        let (mut model, mut backend) = (blockwise::read(file(model)).unwrap().model, None);
+        for pair in arguments.split(' ').collect::<Vec<_>>().chunks(2) {
+            match (pair[0], pair[1].split_once('=')) {
+                ("--backend", _) => backend = Some(blockwise::backend(pair[1]).unwrap()),
+                ("--set", Some((key, value))) => backend.as_mut().unwrap().set(key, value).unwrap(),
+                _ => model = with_blocks(&model, &file(pair[1])),
+            }
+        }
+        open(&file("released").join(checkpoint), &model, &backend.unwrap(), nodes, objective, bound);
     }
 }
 
