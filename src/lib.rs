@@ -5,8 +5,8 @@ pub use blockwise_runtime::{
     Affine, Argument, Arguments, Backend, Block, BlockTree, Builder, Cancel, Candidate, Constraint, ConvexTerm,
     Decomposition, Detection, Domain, Error, Event, Family, Function, Interval, Key, Kind, Loaded, Log, Model,
     Observer, Options, Phase, Progress, Result, Row, Sample, Scope, Sense, Setting, Settings, Solution, SolutionFile,
-    Status, Terms, Var, Variable, Vars, Violation, Warning, detect, model, read, read_decomposition, read_plan,
-    read_sample, write, write_decomposition,
+    Statistic, Status, Terms, Var, Variable, Vars, Violation, Warning, detect, model, read, read_decomposition,
+    read_plan, read_sample, write, write_decomposition,
 };
 
 /// What most programs need: `use blockwise::prelude::*`.

@@ -93,9 +93,10 @@ fn open(checkpoint: &Path, model: &Model, backend: &dyn Backend, nodes: &str, ob
     let opened = model.solve_with(backend, &options).unwrap();
     let context = format!("{}:\n{opened}\n{}", checkpoint.display(), notes.lock().unwrap());
     assert_eq!(opened.nodes(), nodes.parse::<u64>().unwrap(), "{context}");
-    for (found, saved) in [(opened.objective(), objective), (opened.bound(), bound)] {
-        assert!((found.unwrap() - saved.parse::<f64>().unwrap()).abs() < 1e-9, "{context}");
-    }
+    assert!((opened.objective().unwrap() - objective.parse::<f64>().unwrap()).abs() < 1e-9, "{context}");
+    // An integral objective allows the saved bound to be rounded.
+    let [found, saved] = [opened.bound().unwrap(), bound.parse().unwrap()].map(|bound| model.sense().apply(bound));
+    assert!((found - saved).abs() < 1e-9 || found == saved.ceil(), "{context}");
     assert!(!context.contains("begins again"), "its open nodes were lost: {context}");
 }
 

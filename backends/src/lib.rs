@@ -5,24 +5,33 @@
 #![warn(missing_docs)]
 
 mod analysis;
+mod branching;
 pub mod conformance;
-mod engine;
+mod convex;
+mod cuts;
+mod heuristics;
+mod inequalities;
+mod lp;
+mod master;
 mod methods;
-mod oracle;
-mod solvers;
+mod mip;
+mod node;
+mod numerics;
+mod parallel;
+mod presolve;
+mod pricing;
 pub mod toolkit;
+mod tree;
 
 pub use analysis::{Comparison, Evaluation, Information, compare, evaluate, information};
-#[cfg(feature = "mpi")]
-pub use engine::cluster::Mpi;
-pub use engine::convex::{PricingRule, Restriction};
-pub use engine::relaxation::{Priced, Pricing};
-pub use engine::stabilizer::{LevelRule, Stabilization};
+pub use master::conic::{PricingRule, Restriction};
+pub use master::dantzig_wolfe::{Priced, Pricing};
+pub use master::stabilizer::{LevelRule, Stabilization};
 pub use methods::{
     Auto, BACKENDS, Benders, Branching, Bundle, ColumnGeneration, Configurable, Monolithic, MvLagrangian, PenaltyRule,
     ProductFamily, Pscg, backend,
 };
 #[cfg(feature = "mpi")]
 pub use mpi;
-
-use engine::intake::{blocks_of, refuse_convex, refuse_semi};
+#[cfg(feature = "mpi")]
+pub use parallel::mpi::Mpi;

@@ -5,6 +5,7 @@
 #![warn(missing_docs)]
 
 mod build;
+mod checkpoint;
 mod error;
 mod formats;
 mod model;
@@ -28,6 +29,16 @@ pub use model::{
 };
 pub use solve::{
     Backend, Cancel, Event, Limits, Log, Observer, Options, Phase, Progress, Ranks, Run, Setting, SettingValue,
-    Settings, Solution, Status, Team, Timer,
+    Settings, Solution, Statistic, Status, Team, Timer,
 };
 pub use structure::{Block, BlockTree, Candidate, Decomposition, Detection, IdenticalBlocks, Scope, detect};
+
+/// What the built-in backends need beyond the public API. It may change in any release.
+#[doc(hidden)]
+pub mod __internal {
+    pub mod checkpoint {
+        pub use crate::checkpoint::{Column, Cut, Decision, Node, Search, Start, Subject, version1};
+    }
+    pub use crate::model::{Changes, Units};
+    pub use crate::solve::{Postsolve, Recorder, Reformulation, SavedSearch};
+}

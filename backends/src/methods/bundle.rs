@@ -2,18 +2,22 @@
 
 use blockwise_runtime::{Backend, Block, Decomposition, Model, Result, Run, Settings, Status, Var, settings};
 
-use crate::engine::convex::Scheme;
-use crate::engine::relaxation::Stabilized;
-use crate::engine::separable::{self, Separable};
-use crate::engine::stabilizer::{LevelRule, Stabilization, Stabilizer};
-use crate::engine::{intake, round};
+use super::conditioning::conditioned;
+use super::conic;
+use super::preconditions::{blocks_of, refuse_semi};
+use crate::master::conic::Scheme;
+use crate::master::dantzig_wolfe::{BundleAscent, DantzigWolfe, Linking};
+use crate::master::separable::{self, Separable};
+use crate::master::stabilizer::{LevelRule, Stabilization, Stabilizer};
+use crate::tree::{Plugins, branch_cut_and_price};
+use crate::{branching, heuristics, parallel};
 
 /// A separable model of up to this many rows can have its cuts kept by block, for up to this many groups of variables.
-const MOST_ROWS_BY_BLOCK: usize = 2000;
-const MOST_GROUPS: usize = 200;
+const MAX_ROWS_BY_BLOCK: usize = 2000;
+const MAX_GROUPS: usize = 200;
 
 /// On fewer variables, a separable model is solved before threads would repay their start.
-const FEWEST_FOR_THREADS: usize = 50_000;
+const MIN_VARIABLES_FOR_THREADS: usize = 50_000;
 
 settings! {
     /// A bundle method on the Lagrangian dual, inside branch-and-bound where there are integer variables.
@@ -38,27 +42,48 @@ impl Bundle {
         run.announce(self.name(), run.model().variables().len());
         run.leave_team();
         let solve = |run: &mut Run| separable::solve(problem, self.stabilizer(), self.cuts, run);
-        let status = if problem.costs.len() < FEWEST_FOR_THREADS { solve(run) } else { round::on_threads(run, solve) }?;
-        if status != Status::Stalled || run.model().rows().len() > MOST_ROWS_BY_BLOCK {
+        let status = if problem.costs.len() < MIN_VARIABLES_FOR_THREADS {
+            solve(run)
+        } else {
+            parallel::on_threads(run, solve)
+        }?;
+        if status != Status::Stalled || run.model().rows().len() > MAX_ROWS_BY_BLOCK {
             return Ok(status);
         }
         run.note("summed cuts have stalled, so they are now kept by block");
         let variables: Vec<Var> = run.model().variables().collect();
-        let groups = variables.chunks(variables.len().div_ceil(MOST_GROUPS));
+        let groups = variables.chunks(variables.len().div_ceil(MAX_GROUPS));
         let blocks = groups.enumerate().map(|(at, own)| Block::new(at.to_string(), []).with_variables(own.to_vec()));
         self.solve_on(&Decomposition::new(run.model(), blocks)?, run)
     }
 
     pub(crate) fn solve_on(&self, decomposition: &Decomposition, run: &mut Run) -> Result<Status> {
         run.announce(self.name(), decomposition.blocks().len());
-        round::on_threads(run, |run| {
+        parallel::on_threads(run, |run| {
             if run.model().is_linear() {
-                return Stabilized(self.stabilizer()).search(self, decomposition, run);
+                return search(self, decomposition, self.stabilizer(), run);
             }
             let scheme = Scheme { stabilizer: Some(self.stabilizer()), ..Scheme::PLAIN };
-            scheme.solve(self, decomposition, run)
+            conic::solve(self, decomposition, scheme, true, run)
         })
     }
+}
+
+/// Branch-and-bound with bundle steps in every node, on a linear model.
+pub(super) fn search(
+    backend: &dyn Backend,
+    decomposition: &Decomposition,
+    stabilizer: Stabilizer,
+    run: &mut Run,
+) -> Result<Status> {
+    let mut master = DantzigWolfe::new(backend, decomposition, Linking::InMaster { merge: false }, run)?;
+    master.ascent = Some(Box::new(BundleAscent(stabilizer)));
+    let plugins = Plugins {
+        separators: Vec::new(),
+        heuristics: heuristics::for_dantzig_wolfe(true),
+        branching_rules: branching::for_dantzig_wolfe(),
+    };
+    branch_cut_and_price(&mut master, plugins, run)
 }
 
 impl Backend for Bundle {
@@ -68,18 +93,17 @@ impl Backend for Bundle {
 
     fn accepts(&self, model: &Model) -> Result<()> {
         self.validate()?;
-        crate::refuse_semi(self.name(), model)
+        refuse_semi(self.name(), model)
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        let model = run.model().clone();
-        if model.variables().len() == 0 {
-            return Ok(intake::without_variables(run));
-        }
-        let has_rows = |declared: &Decomposition| declared.blocks().iter().any(|block| !block.rows().is_empty());
-        match Some(&model).filter(|_| !model.decomposition().is_some_and(has_rows)).and_then(Separable::new) {
-            Some(problem) => self.solve_separable(&problem, run),
-            None => self.solve_on(&crate::blocks_of(self.name(), run)?, run),
-        }
+        conditioned(run, &|run| {
+            let has_rows = |declared: &Decomposition| declared.blocks().iter().any(|block| !block.rows().is_empty());
+            let needs_blocks = run.model().decomposition().is_some_and(has_rows) || run.resumed_backend().is_some();
+            match Some(run.model()).filter(|_| !needs_blocks).and_then(Separable::new) {
+                Some(problem) => self.solve_separable(&problem, run),
+                None => self.solve_on(&blocks_of(self.name(), run)?, run),
+            }
+        })
     }
 }

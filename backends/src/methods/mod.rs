@@ -4,8 +4,11 @@ mod auto;
 mod benders;
 mod bundle;
 mod colgen;
+mod conditioning;
+mod conic;
 mod monolithic;
 mod mv;
+pub mod preconditions;
 mod pscg;
 
 use blockwise_runtime::{Backend, Error, Result, Settings};

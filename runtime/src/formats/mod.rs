@@ -1,6 +1,5 @@
 //! Reading and writing files. The extension chooses the format, and `.gz` after it is understood.
 
-mod checkpoint;
 mod dec;
 mod dimacs;
 mod draft;
@@ -16,10 +15,10 @@ mod text;
 
 use std::path::Path;
 
-pub(crate) use checkpoint::Checkpoint;
 pub use output::{check_writable, write_whole};
 pub use solution::{SolutionFile, read_plan};
 use text::Text;
+pub(crate) use text::open;
 
 use crate::{Decomposition, Error, Model, Result, Sample, Warning};
 

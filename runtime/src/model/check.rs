@@ -1,7 +1,7 @@
 //! Checks a point against the original model.
 
 use super::{Interval, Model, Number, Row, Var};
-use crate::tolerance::{FEASIBILITY, INTEGRALITY, ROUNDING};
+use crate::tolerance::{FEASIBILITY, INTEGER_ROUNDING, INTEGRALITY, ROUNDING};
 
 /// The first bound, integrality requirement or constraint that a point breaks.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -55,7 +55,13 @@ impl Model {
         let terms = constraint.terms().map(|(variable, coefficient)| coefficient * values[variable.index()]);
         let terms = terms.chain(self.convex_terms(Some(row)).map(|term| term.value(values)));
         let (activity, size) = terms.fold((0.0, 0.0), |(sum, size), term: f64| (sum + term, size + term.abs()));
-        let fault = outside(activity, size, constraint.limits);
+        let fault = outside(activity, 0.0, constraint.limits).and_then(|_| {
+            let exact = constraint
+                .terms()
+                .filter(|&(at, _)| self.variable(at).kind.is_integer() && values[at.index()].fract() == 0.0);
+            let exact: f64 = exact.map(|(variable, coefficient)| (coefficient * values[variable.index()]).abs()).sum();
+            outside(activity, (size - exact).max(0.0) + exact * INTEGER_ROUNDING / ROUNDING, constraint.limits)
+        });
         fault.map_or(Ok(()), |cause| Err(Violation { place: format!("constraint `{}`", self.row_name(row)), cause }))
     }
 }

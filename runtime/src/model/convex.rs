@@ -41,6 +41,16 @@ impl Function {
         }
     }
 
+    /// The power of a positive factor of its arguments that comes out as a factor of its value, if there is one.
+    #[doc(hidden)]
+    pub fn degree(self) -> Option<i32> {
+        match self {
+            Self::Square => Some(2),
+            Self::Abs | Self::Norm2 | Self::Max => Some(1),
+            Self::Exp | Self::LogSumExp => None,
+        }
+    }
+
     /// Whether it is a sum over its arguments. A model holds such a function as one term for each argument.
     pub fn is_separable(self) -> bool {
         matches!(self, Self::Square | Self::Abs | Self::Exp)

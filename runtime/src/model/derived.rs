@@ -2,7 +2,45 @@
 
 use super::{Convex, Interval, Kind, Model, Names, OBJECTIVE, Polynomial, Row, RowBuffer, Sense, Table, Var, Variable};
 
+/// Other numbers for some variables and rows of a model.
+#[derive(Default)]
+pub struct Changes {
+    /// With their new bounds and costs.
+    pub variables: Vec<(Var, Variable)>,
+    /// In ascending order, with their new limits and terms.
+    pub rows: Vec<(Row, Interval, Vec<(Var, f64)>)>,
+    /// What is added to the constant of the minimised objective.
+    pub offset: f64,
+}
+
 impl Model {
+    /// The same variables and rows, with other numbers. Rows may lose variables, and must gain none.
+    #[doc(hidden)]
+    pub fn changed(&self, changes: &Changes) -> Self {
+        let (mut table, mut rows, mut changed) =
+            (self.written_out(&[]), RowBuffer::default(), changes.rows.iter().peekable());
+        changes.variables.iter().for_each(|&(handle, variable)| table.variables[handle.index()] = variable);
+        for row in self.rows() {
+            if let Some((_, limits, terms)) = changed.next_if(|(changed, _, _)| *changed == row) {
+                table.limits[row.index()] = *limits;
+                terms.iter().for_each(|&(variable, coefficient)| rows.push(variable.0, coefficient));
+                rows.normalize_open_row();
+            } else {
+                let (variables, coefficients) = table.row(row.index());
+                variables
+                    .iter()
+                    .zip(coefficients)
+                    .for_each(|(&variable, &coefficient)| rows.push(variable, coefficient));
+            }
+            rows.end_row();
+        }
+        self.with_table(Table {
+            matrix: rows.into_matrix(table.variables.len()),
+            offset: table.offset + changes.offset,
+            ..table
+        })
+    }
+
     /// The model of the directions in which a linear one goes on for ever, each entry between −1 and 1.
     ///
     /// A feasible linear model is unbounded exactly when the optimum of this one is below 0. Handles and the
@@ -62,10 +100,7 @@ impl Model {
             }
             rows.end_row();
         }
-        let (mut variable_names, mut row_names) = (Names::default(), Names::default());
-        let (for_variables, for_rows) = (self.clone(), self.clone());
-        variable_names.begin_run(0, move |index| for_variables.variable_name(Var::new(index)));
-        row_names.begin_run(0, move |index| for_rows.row_name(Row::new(index)));
+        let (variable_names, row_names) = Names::of(self);
         Table {
             name: self.name().to_owned(),
             sense: self.sense(),

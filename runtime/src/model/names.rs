@@ -1,5 +1,7 @@
 //! Names of variables or rows, made only when asked for.
 
+use super::{Model, Row, Var};
+
 type Namer = Box<dyn Fn(usize) -> String + Send + Sync>;
 
 /// Runs of consecutive items, each with a function from the position in the run to the name.
@@ -17,6 +19,15 @@ impl Names {
         }
         all.begin_run(0, move |position| text[ends[position]..ends[position + 1]].to_owned());
         all
+    }
+
+    /// The names of a model's variables and of its rows, for a model that is derived from it.
+    pub fn of(model: &Model) -> (Self, Self) {
+        let (mut variable_names, mut row_names) = (Self::default(), Self::default());
+        let (for_variables, for_rows) = (model.clone(), model.clone());
+        variable_names.begin_run(0, move |index| for_variables.variable_name(Var::new(index)));
+        row_names.begin_run(0, move |index| for_rows.row_name(Row::new(index)));
+        (variable_names, row_names)
     }
 
     pub fn begin_run(&mut self, first: usize, namer: impl Fn(usize) -> String + Send + Sync + 'static) {

@@ -16,6 +16,13 @@ macro_rules! index_type {
                 Self(index as u32)
             }
 
+            /// The handle at a position.
+            #[doc(hidden)]
+            #[inline]
+            pub fn at(index: usize) -> Self {
+                Self::new(index)
+            }
+
             /// Its position in the model, from 0.
             #[inline]
             pub fn index(self) -> usize {

@@ -71,6 +71,20 @@ impl Tree {
         Self { stages, nodes, sample, first_variable, first_row }
     }
 
+    /// The same tree with other values in its nodes.
+    pub fn with_nodes(&self, node: impl Fn(&Node) -> Node) -> Self {
+        Self::new(self.stages.clone(), self.nodes.iter().map(node).collect(), self.sample)
+    }
+
+    /// The core's variable of which this one is a copy.
+    pub fn core_variable(&self, index: usize) -> Option<usize> {
+        (index < self.variable_count()).then(|| self.locate_variable(index).1)
+    }
+
+    pub fn core_row(&self, index: usize) -> Option<usize> {
+        (index < self.row_count()).then(|| self.locate_row(index).1)
+    }
+
     pub fn variable_count(&self) -> usize {
         self.first_variable[self.nodes.len()]
     }

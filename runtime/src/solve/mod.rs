@@ -8,6 +8,7 @@ mod phases;
 mod run;
 mod settings;
 mod solution;
+mod statistics;
 mod team;
 
 pub use backend::Backend;
@@ -15,7 +16,8 @@ pub use limits::{Cancel, Limits};
 pub use observer::{Event, Log, Observer, Progress};
 pub use options::Options;
 pub use phases::{Phase, Timer};
-pub use run::Run;
+pub use run::{Postsolve, Reformulation, Run, SavedSearch};
 pub use settings::{Setting, SettingValue, Settings};
 pub use solution::{Solution, Status};
+pub use statistics::{Recorder, Statistic};
 pub use team::{Ranks, Team};

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Index;
 
-use super::{Phase, Progress};
+use super::{Phase, Progress, Statistic, statistics};
 use crate::model::Number;
 use crate::{Decomposition, Model, Row, Var};
 
@@ -56,6 +56,7 @@ pub struct Solution {
     pub(super) trace: Vec<Progress>,
     pub(super) explanation: Option<String>,
     pub(super) phases: Vec<f64>,
+    pub(super) statistics: Vec<Statistic>,
     pub(super) ranks: usize,
 }
 
@@ -158,6 +159,18 @@ impl Solution {
         self.phases[phase as usize]
     }
 
+    /// The calls, the time and the yield of each pricing solver, separator, heuristic and branching rule that ran.
+    ///
+    /// On several ranks, they are this rank's.
+    pub fn statistics(&self) -> &[Statistic] {
+        &self.statistics
+    }
+
+    /// The [statistics](Self::statistics) as a table, as `blockwise solve --stats` prints it.
+    pub fn statistics_table(&self) -> String {
+        statistics::Table(&self.statistics).to_string()
+    }
+
     /// How many processes shared the solve.
     pub fn ranks(&self) -> usize {
         self.ranks
@@ -214,6 +227,9 @@ impl Solution {
             "seconds": self.seconds(),
             "read_seconds": read_seconds,
             "phase_seconds": Phase::ALL.iter().map(|&(phase, name)| (name, self.seconds_in(phase))).collect::<serde_json::Value>(),
+            "statistics": self.statistics.iter().map(|part| serde_json::json!({
+                "kind": part.kind, "name": part.name, "calls": part.calls, "seconds": part.seconds, "found": part.found,
+            })).collect::<serde_json::Value>(),
             "ranks": self.ranks,
             "explanation": self.explanation,
             "stage_objectives": self.stage_objectives(),

@@ -26,6 +26,11 @@ impl Block {
         self
     }
 
+    #[doc(hidden)]
+    pub fn with_weight(self, weight: f64) -> Self {
+        Self { weight, ..self }
+    }
+
     /// Its name, such as `harvest[2]`.
     pub fn name(&self) -> &str {
         &self.name

@@ -6,8 +6,8 @@ use std::fmt;
 use blockwise_runtime::{Interval, Model, Options, Result, Run, Scope, Solution, Status, Var};
 
 use super::{evaluate, fault, optimum, scenario_tree, shown};
-use crate::engine::round;
-use crate::solvers::program::{Program, add_scaled};
+use crate::numerics::{Program, add_scaled};
+use crate::parallel;
 
 /// What it is worth to model the uncertainty, and to know the future. Objectives are in the model's own sense.
 #[derive(Clone, Debug, PartialEq)]
@@ -50,8 +50,8 @@ pub fn information(solution: &Solution, options: &Options) -> Result<Information
     let mut is_leaf: Vec<bool> = scopes.iter().map(|scope| scope.weight() > 0.0).collect();
     scopes.iter().filter_map(Scope::parent).for_each(|parent| is_leaf[parent] = false);
     let mut leaves: Vec<usize> = (0..scopes.len()).filter(|&at| is_leaf[at]).collect();
-    let (foreseen, plan) = round::on_threads(&mut Run::new(model, options, "information"), |run| {
-        let costs = round::try_visit(&mut leaves, |&mut leaf| {
+    let (foreseen, plan) = parallel::on_threads(&mut Run::new(model, options, "information"), |run| {
+        let costs = parallel::try_visit(&mut leaves, |&mut leaf| {
             let best = optimum(path(model, scopes, leaf).0, &format!("the scenario `{}`", scopes[leaf].name()), run)?;
             Ok(scopes[leaf].weight() * best.map_or(f64::INFINITY, |best| best.0))
         })?;

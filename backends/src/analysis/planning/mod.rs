@@ -7,9 +7,9 @@ use std::fmt;
 use blockwise_runtime::{Decomposition, Error, Interval, Model, Options, Result, Run, Scope, Var};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use crate::engine::round;
-use crate::oracle::{Found, Oracle, Query};
-use crate::solvers::program::{Program, dot};
+use crate::numerics::{Program, dot};
+use crate::parallel;
+use crate::pricing::{Found, Oracle, Query};
 pub use information::{Information, information};
 
 /// What a first-stage plan costs or earns. Its numbers are in the model's own sense.
@@ -68,8 +68,8 @@ pub fn evaluate(model: &Model, plan: &[(Var, f64)], options: &Options) -> Result
         point[variable.index()] = value;
     }
     let (is_first, planned) = (|own: &Var| first.binary_search(own).is_ok(), point.clone());
-    let responses = round::on_threads(&mut Run::new(model, options, "evaluate"), |run| {
-        round::try_visit(&mut blocks.blocks().iter().collect::<Vec<_>>(), |block| {
+    let responses = parallel::on_threads(&mut Run::new(model, options, "evaluate"), |run| {
+        parallel::try_visit(&mut blocks.blocks().iter().collect::<Vec<_>>(), |block| {
             let is_own = |&row: &_| model.constraint(row).terms().any(|term| !is_first(&term.0));
             let mut program = Program::of(model, block.rows().iter().copied().filter(is_own), block.variables());
             for (at, variable) in block.variables().iter().enumerate().filter(|own| is_first(own.1)) {

@@ -4,7 +4,7 @@ use blockwise_runtime::{Candidate, Decomposition, Interval, Model, Result, Run};
 
 use super::Route;
 use crate::MvLagrangian;
-use crate::engine::separable::Separable;
+use crate::master::separable::Separable;
 use crate::methods::benders::Stages;
 
 /// The score from which detected blocks are preferred to the whole model.
@@ -14,7 +14,7 @@ const CONVINCING: f64 = 0.55;
 const MANY_BLOCKS: usize = 30;
 
 /// A model of more variables gets no rival, which would double its memory.
-const MOST_RACED: usize = 200_000;
+const MAX_RACED: usize = 200_000;
 
 /// The seconds before a rival starts: beside a favourite that leaves threads idle, and beside one that is likely to win.
 const HEAD_START: (f64, f64) = (0.03, 2.0);
@@ -31,15 +31,15 @@ impl Choice {
         Self { favourite, reason: reason.into(), rival: None }
     }
 
-    fn whole(rival: Option<Route>) -> Self {
+    fn monolithic(rival: Option<Route>) -> Self {
         Self {
             rival: rival.map(|rival| (rival, HEAD_START.0)),
-            ..Self::sure(Route::Whole, "no decomposition is likely to pay")
+            ..Self::sure(Route::Monolithic, "no decomposition is likely to pay")
         }
     }
 
-    fn against_whole(self, head_start: f64) -> Self {
-        Self { rival: Some((Route::Whole, head_start)), ..self }
+    fn against_monolithic(self, head_start: f64) -> Self {
+        Self { rival: Some((Route::Monolithic, head_start)), ..self }
     }
 }
 
@@ -47,14 +47,14 @@ pub fn choose(run: &Run) -> Result<Choice> {
     let model = run.model();
     let mut choice = match model.decomposition().filter(|blocks| blocks.blocks().len() > 1) {
         _ if model.variables().any(|own| model.variable(own).kind.is_semi()) => {
-            Choice::sure(Route::Whole, "the model has semi-continuous variables")
+            Choice::sure(Route::Monolithic, "the model has semi-continuous variables")
         }
         _ if !model.is_linear() => convex(model),
         Some(blocks) => with_blocks(model, blocks)?,
-        None if model.is_continuous() => Choice::whole(None),
+        None if model.is_continuous() => Choice::monolithic(None),
         None => detected(model, &run.detect_best()?.candidates)?,
     };
-    choice.rival = choice.rival.filter(|_| model.variables().len() <= MOST_RACED);
+    choice.rival = choice.rival.filter(|_| model.variables().len() <= MAX_RACED);
     Ok(choice)
 }
 
@@ -67,7 +67,7 @@ fn convex(model: &Model) -> Choice {
             Route::Columns(blocks.clone()),
             "the model is convex, and its blocks are integer or have small images",
         ),
-        None => Choice::sure(Route::Whole, "the model is convex, and no decomposition is likely to pay"),
+        None => Choice::sure(Route::Monolithic, "the model is convex, and no decomposition is likely to pay"),
     }
 }
 
@@ -81,24 +81,26 @@ fn with_blocks(model: &Model, blocks: &Decomposition) -> Result<Choice> {
             let count = stages.blocks.blocks().len();
             (Route::Benders(stages), count, "only variables link the blocks, and those are linear or the links binary")
         }
-        _ if model.is_continuous() => return Ok(Choice::whole((!is_linked).then(|| Route::Columns(blocks.clone())))),
+        _ if model.is_continuous() => {
+            return Ok(Choice::monolithic((!is_linked).then(|| Route::Columns(blocks.clone()))));
+        }
         _ if blocks.without_master(model)?.coupling_rows().is_empty() => (
             Route::Pscg(blocks.clone()),
             blocks.blocks().len(),
             "the model has integer blocks that only variables link",
         ),
-        _ if is_linked => return Ok(Choice::whole(Some(Route::Columns(blocks.clone())))),
+        _ if is_linked => return Ok(Choice::monolithic(Some(Route::Columns(blocks.clone())))),
         _ => {
             let reason = format!("the model has integer variables in {blocks}");
-            return Ok(Choice::sure(Route::Columns(blocks.clone()), reason).against_whole(HEAD_START.1));
+            return Ok(Choice::sure(Route::Columns(blocks.clone()), reason).against_monolithic(HEAD_START.1));
         }
     };
     let choice = Choice::sure(favourite, reason);
-    Ok(if count < MANY_BLOCKS { choice.against_whole(HEAD_START.0) } else { choice })
+    Ok(if count < MANY_BLOCKS { choice.against_monolithic(HEAD_START.0) } else { choice })
 }
 
 fn detected(model: &Model, candidates: &[Candidate]) -> Result<Choice> {
-    let Some(best) = candidates.first() else { return Ok(Choice::whole(None)) };
+    let Some(best) = candidates.first() else { return Ok(Choice::monolithic(None)) };
     if is_convincing(best, model) || MvLagrangian::excels_on(model, &best.decomposition) {
         return with_blocks(model, &best.decomposition);
     }
@@ -111,7 +113,7 @@ fn detected(model: &Model, candidates: &[Candidate]) -> Result<Choice> {
         _ => Some(Route::Pscg(blocks.clone())),
     };
     let rival = candidates.iter().find_map(|candidate| linked(&candidate.decomposition));
-    Ok(Choice::whole(rival.or_else(|| Some(Route::Bundle(best.decomposition.clone())))))
+    Ok(Choice::monolithic(rival.or_else(|| Some(Route::Bundle(best.decomposition.clone())))))
 }
 
 /// Over general integers, branch-and-price is a safe choice only where it removes the symmetry of identical blocks.

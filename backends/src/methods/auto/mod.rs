@@ -4,7 +4,8 @@ mod choice;
 
 use blockwise_runtime::{Backend, Decomposition, Model, Result, Run, Status, settings};
 
-use crate::engine::separable::Separable;
+use super::conditioning::conditioned;
+use crate::master::separable::Separable;
 use crate::methods::benders::Stages;
 use crate::{Benders, Bundle, ColumnGeneration, Monolithic, MvLagrangian, Pscg};
 
@@ -15,7 +16,7 @@ settings! {
 
 /// A backend, with the structure that it is to work on.
 enum Route {
-    Whole,
+    Monolithic,
     Flow(Box<Separable>),
     Benders(Stages),
     Pscg(Decomposition),
@@ -27,7 +28,7 @@ enum Route {
 impl Route {
     fn name(&self) -> &'static str {
         match self {
-            Self::Whole => "monolithic",
+            Self::Monolithic => "monolithic",
             Self::Flow(_) | Self::Bundle(_) => "bundle",
             Self::Benders(_) => "benders",
             Self::Pscg(_) => "pscg",
@@ -39,7 +40,7 @@ impl Route {
     fn solve(&self, run: &mut Run) -> Result<Status> {
         run.announce(self.name(), 1);
         match self {
-            Self::Whole => Monolithic::default().solve(run),
+            Self::Monolithic => Monolithic::default().solve_conditioned(run),
             Self::Flow(flow) => Bundle::default().solve_separable(flow, run),
             Self::Benders(stages) => Benders::default().solve_on(stages, run),
             Self::Pscg(blocks) => Pscg::default().solve_on(blocks, run),
@@ -60,18 +61,27 @@ impl Backend for Auto {
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        run.announce(Route::Whole.name(), 1);
-        let choice = choice::choose(run)?;
-        if let Some(name) = run.resumed_backend().filter(|&name| name != choice.favourite.name()) {
-            let backend = crate::backend(name)?;
+        run.announce(Route::Monolithic.name(), 1);
+        if let Some(name) = run.resumed_backend() {
+            let backend = crate::backend(
+                Some(name).filter(|&name| name != self.name()).ok_or_else(|| run.checkpoint_mismatch(name))?,
+            )?;
             run.note(&format!("auto chose {name}: the checkpoint holds its search"));
+            run.announce(backend.name(), 1);
             return backend.solve(run);
         }
+        conditioned(run, &Self::choose_and_solve)
+    }
+}
+
+impl Auto {
+    fn choose_and_solve(run: &mut Run) -> Result<Status> {
+        let choice = choice::choose(run)?;
         run.note(&format!("auto chose {}: {}", choice.favourite.name(), choice.reason));
         match &choice.rival {
             Some((rival, head_start)) => {
                 // HiGHS gains little from more threads, and keeps them busy.
-                let shares = matches!(choice.favourite, Route::Whole);
+                let shares = matches!(choice.favourite, Route::Monolithic);
                 run.race(|run| choice.favourite.solve(run), (rival.name(), *head_start, shares), |run| rival.solve(run))
             }
             None => choice.favourite.solve(run),

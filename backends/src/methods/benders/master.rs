@@ -3,16 +3,19 @@
 //! The root of the tree is the cost of all blocks, and each `θ` is the sum of its children. Cuts go to one level. That
 //! moves down while the master takes less work than the blocks, and up while it takes more.
 
-use blockwise_runtime::{Interval, Kind, Limits, Result};
+use blockwise_runtime::__internal::checkpoint;
+use blockwise_runtime::{Interval, Kind, Limits, Result, Var};
 
-use super::cuts::{Cut, Plane, Pool};
-use crate::toolkit::{Lp, LpEnd, Program};
+use super::cuts::{Affine, Cut, Pool};
+use crate::lp::{LpEnd, Outcome, Stop, WarmLp};
+use crate::numerics::Program;
+use crate::presolve::big_m::{self, SwitchedRow};
 
 /// How many children a group has.
 const SPLIT: usize = 4;
 
 /// Adaptive grouping keeps at least this many groups.
-const FEWEST_GROUPS: usize = 16;
+const MIN_GROUPS: usize = 16;
 
 /// Groups are split where the master takes less than this share of the blocks' work, and merged above this.
 const BALANCE: (f64, f64) = (0.1, 1.0);
@@ -29,18 +32,9 @@ enum Row {
     Cut { cut: Cut, age: usize },
 }
 
-/// What a checkpoint holds of the master.
-#[derive(serde::Serialize, serde::Deserialize)]
-pub struct Cuts {
-    levels: usize,
-    level: usize,
-    is_floored: bool,
-    loaded: Vec<Cut>,
-    pooled: Vec<Cut>,
-}
-
 pub struct Master {
-    lp: Lp,
+    lp: WarmLp,
+    switched_rows: Vec<SwitchedRow>,
     first_stage: Program,
     /// The cost that a unit of the LP's objective stands for.
     unit: f64,
@@ -53,7 +47,7 @@ pub struct Master {
     rows: Vec<Row>,
     pool: Pool,
     /// Whether there is a cut under the blocks' cost. Until then it counts as 0, and nothing is proven.
-    is_floored: bool,
+    has_optimality_cut: bool,
     bounds: Vec<Interval>,
     values: Vec<f64>,
     objective: f64,
@@ -66,11 +60,12 @@ impl Master {
     /// `size` is that of the largest cost.
     pub fn new(first_stage: &Program, blocks: usize, groups: usize, size: f64) -> Result<Self> {
         let unit = if size > 0.0 { (size / size.clamp(1e1, 1e3)).log2().round().exp2() } else { 1.0 };
-        let mut program = first_stage.clone();
+        let (mut program, switched_rows) = big_m::split(first_stage);
         program.costs.iter_mut().for_each(|cost| *cost /= unit);
         let total = program.add_variable(1.0, Interval::exactly(0.0), Kind::Continuous);
         let mut master = Self {
-            lp: Lp::new(&program)?,
+            lp: WarmLp::new(&program),
+            switched_rows,
             first_stage: first_stage.clone(),
             unit,
             blocks,
@@ -80,14 +75,14 @@ impl Master {
             variables: total + 1,
             rows: Vec::new(),
             pool: Pool::default(),
-            is_floored: blocks == 0,
+            has_optimality_cut: blocks == 0,
             bounds: first_stage.bounds.clone(),
             values: Vec::new(),
             objective: f64::NEG_INFINITY,
             tolerance: 0.0,
             work: 0.0,
         };
-        let most = if groups == 0 { SPLIT * FEWEST_GROUPS } else { groups };
+        let most = if groups == 0 { SPLIT * MIN_GROUPS } else { groups };
         while master.width(master.level) > 1 && master.groups(master.level + 1) <= most {
             master.level += 1;
         }
@@ -111,23 +106,35 @@ impl Master {
     pub fn enter(&mut self, bounds: &[Interval]) -> Result<()> {
         self.bounds = bounds.to_vec();
         self.objective = f64::NEG_INFINITY;
-        let total = if self.is_floored && self.blocks > 0 { Interval::FREE } else { Interval::exactly(0.0) };
-        self.lp.set_bounds(&[bounds, &[total]].concat())
+        let total = if self.has_optimality_cut && self.blocks > 0 { Interval::FREE } else { Interval::exactly(0.0) };
+        bounds.iter().chain([&total]).enumerate().for_each(|(column, &bounds)| self.lp.set_bounds(column, bounds));
+        self.switched_rows.iter().for_each(|row| self.lp.set_limits(row.row, row.limits(|switch| bounds[switch])));
+        Ok(())
     }
 
     /// Solves the LP under all cuts of the pool. Its objective is minus infinity while there is no floor.
     pub fn solve(&mut self, limits: &Limits) -> Result<LpEnd> {
         loop {
-            let end = self.lp.solve(limits)?;
+            let pivots = self.lp.pivots();
+            let outcome = self.lp.solve(Stop::at(limits));
             let size =
-                self.rows.iter().map(|row| if let Row::Cut { cut, .. } = row { cut.plane.slopes.len() } else { 0 });
+                self.rows.iter().map(|row| if let Row::Cut { cut, .. } = row { cut.affine.slopes.len() } else { 0 });
             let rows = self.rows.len() + self.first_stage.limits.len();
-            self.work += (self.lp.pivots() + 20) as f64 * (2 * size.sum::<usize>() + 30 * rows + 3000) as f64;
-            let LpEnd::Optimal(objective) = end else { return Ok(end) };
+            self.work += (self.lp.pivots() - pivots + 20) as f64 * (2 * size.sum::<usize>() + 30 * rows + 3000) as f64;
+            let objective = match outcome {
+                Outcome::Optimal => self.lp.proven_bound(limits).bound,
+                Outcome::Infeasible => return Ok(LpEnd::Infeasible),
+                Outcome::Unbounded => return Ok(LpEnd::Unbounded),
+                _ => return Ok(LpEnd::Stopped),
+            };
             self.values = self.lp.values();
             if !self.load_violated()? {
                 self.age(objective)?;
-                return Ok(LpEnd::Optimal(if self.is_floored { self.unit * objective } else { f64::NEG_INFINITY }));
+                return Ok(LpEnd::Optimal(if self.has_optimality_cut {
+                    self.unit * objective
+                } else {
+                    f64::NEG_INFINITY
+                }));
             }
         }
     }
@@ -144,7 +151,7 @@ impl Master {
     }
 
     fn load(&mut self, cuts: Vec<Cut>) -> Result<()> {
-        self.lp.add_rows(cuts.iter().map(Cut::row))?;
+        self.lp.add_rows(cuts.iter().map(Cut::row));
         self.rows.extend(cuts.into_iter().map(|cut| Row::Cut { cut, age: 0 }));
         Ok(())
     }
@@ -160,7 +167,7 @@ impl Master {
         let old = self.rows.iter().filter(|row| !stays(row)).count();
         if objective > std::mem::replace(&mut self.objective, objective) && 4 * old > self.rows.len() {
             let first = self.first_stage.limits.iter().map(|_| true);
-            self.lp.retain_rows(&first.chain(self.rows.iter().map(stays)).collect::<Vec<bool>>())?;
+            self.lp.retain_rows(&first.chain(self.rows.iter().map(stays)).collect::<Vec<bool>>());
             for row in self.rows.extract_if(.., |row| !stays(row)) {
                 self.pool.cuts.extend(if let Row::Cut { cut, .. } = row { Some(cut) } else { None });
             }
@@ -169,55 +176,92 @@ impl Master {
         Ok(())
     }
 
-    pub fn forbid(&mut self, plane: &Plane) {
-        self.pool.add(Cut { group: None, plane: Plane::sum([(STRICTNESS, plane)]) });
+    pub fn forbid(&mut self, affine: &Affine) {
+        self.pool.add(Cut { group: None, affine: Affine::sum([(STRICTNESS, affine)]) });
     }
 
-    /// Takes a plane under each block's cost. Getting them took `work`.
-    pub fn support(&mut self, planes: &[&Plane], work: f64) -> Result<()> {
+    /// Takes a affine under each block's cost. Getting them took `work`.
+    pub fn support(&mut self, functions: &[&Affine], work: f64) -> Result<()> {
         self.adapt(work);
-        let is_new = self.levels.len() <= self.level || !self.is_floored;
+        let is_new = self.levels.len() <= self.level || !self.has_optimality_cut;
         while self.levels.len() <= self.level {
             self.deepen()?;
         }
-        let groups = planes.chunks(self.width(self.level)).zip(self.levels[self.level]..);
-        let sum = |planes: &[&Plane]| Plane::sum(planes.iter().map(|&plane| (self.unit.recip(), plane)));
-        let cuts: Vec<Cut> = groups.map(|(planes, group)| Cut { group: Some(group), plane: sum(planes) }).collect();
+        let groups = functions.chunks(self.width(self.level)).zip(self.levels[self.level]..);
+        let sum = |functions: &[&Affine]| Affine::sum(functions.iter().map(|&affine| (self.unit.recip(), affine)));
+        let cuts: Vec<Cut> =
+            groups.map(|(functions, group)| Cut { group: Some(group), affine: sum(functions) }).collect();
         if !is_new {
             cuts.into_iter().for_each(|cut| self.pool.add(cut));
             return Ok(());
         }
-        self.is_floored = true;
+        self.has_optimality_cut = true;
         self.values.clear();
         self.load(cuts)?;
         self.enter(&self.bounds.clone())
     }
 
-    pub fn cuts(&self) -> Cuts {
-        let loaded =
-            self.rows.iter().filter_map(|row| if let Row::Cut { cut, .. } = row { Some(cut.clone()) } else { None });
-        let (levels, level, is_floored) = (self.levels.len(), self.level, self.is_floored);
-        Cuts { levels, level, is_floored, loaded: loaded.collect(), pooled: self.pool.cuts.clone() }
+    /// The cuts as a checkpoint holds them.
+    pub fn saved_cuts(&self, first_stage: &[Var]) -> Vec<checkpoint::Cut> {
+        let loaded = self.rows.iter().filter_map(|row| if let Row::Cut { cut, .. } = row { Some(cut) } else { None });
+        let saved = |cut: &Cut| {
+            let blocks = cut.group.map_or(0..0, |group| {
+                let level = self.levels.partition_point(|&first| first <= group) - 1;
+                let first = (group - self.levels[level]) * self.width(level);
+                first..self.blocks.min(first + self.width(level))
+            });
+            let unit = if cut.group.is_some() { self.unit } else { 1.0 };
+            let slopes =
+                cut.affine.slopes.iter().map(|&(at, slope)| (first_stage[at].index() as u32, unit * slope)).collect();
+            checkpoint::Cut {
+                first_block: blocks.start as u32,
+                block_count: blocks.len() as u32,
+                constant: unit * cut.affine.constant,
+                slopes,
+            }
+        };
+        loaded.chain(&self.pool.cuts).map(saved).collect()
     }
 
-    /// Takes the cuts of a master for the same blocks, before any of its own.
-    pub fn restore(&mut self, cuts: Cuts) -> Result<()> {
-        while self.levels.len() < cuts.levels {
-            self.deepen()?;
+    /// Puts the cuts of a checkpoint into the pool, as far as their blocks form a group.
+    pub fn restore(&mut self, cuts: &[checkpoint::Cut], first_stage: &[Var]) -> Result<()> {
+        for cut in cuts {
+            let (first, count) = (cut.first_block as usize, cut.block_count as usize);
+            let is_group = |&level: &usize| {
+                first.is_multiple_of(self.width(level)) && self.blocks.min(first + self.width(level)) == first + count
+            };
+            let level = (0..=self.blocks.max(1).ilog(SPLIT) as usize + 1).find(is_group).filter(|_| count > 0);
+            let unit = if level.is_some() { self.unit } else { 1.0 };
+            let local = |&(index, slope): &(u32, f64)| {
+                Some((first_stage.binary_search(&Var::at(index as usize)).ok()?, slope / unit))
+                    .filter(|_| slope.is_finite())
+            };
+            let Some(slopes) = cut
+                .slopes
+                .iter()
+                .map(local)
+                .collect::<Option<Vec<_>>>()
+                .filter(|_| cut.constant.is_finite() && (count == 0 || level.is_some()))
+            else {
+                continue;
+            };
+            while level.is_some_and(|level| self.levels.len() <= level) {
+                self.deepen()?;
+            }
+            let group = level.map(|level| self.levels[level] + first / self.width(level));
+            self.pool.add(Cut { group, affine: Affine { constant: cut.constant / unit, slopes } });
         }
-        (self.level, self.is_floored) = (cuts.level, cuts.is_floored);
-        cuts.pooled.into_iter().for_each(|cut| self.pool.add(cut));
-        self.load(cuts.loaded)
+        Ok(())
     }
 
     fn adapt(&mut self, work: f64) {
         let share = std::mem::take(&mut self.work) / work;
-        if !self.is_adaptive || !self.is_floored || work == 0.0 {
+        if !self.is_adaptive || !self.has_optimality_cut || work == 0.0 {
             return;
         }
         if share < BALANCE.0 && self.width(self.level) > 1 {
             self.level += 1;
-        } else if share > BALANCE.1 && self.level > 0 && self.groups(self.level - 1) >= FEWEST_GROUPS {
+        } else if share > BALANCE.1 && self.level > 0 && self.groups(self.level - 1) >= MIN_GROUPS {
             self.level -= 1;
         }
     }
@@ -225,11 +269,11 @@ impl Master {
     fn deepen(&mut self) -> Result<()> {
         let (parents, count) = (self.levels[self.levels.len() - 1], self.groups(self.levels.len()));
         let children: Vec<usize> = (self.variables..self.variables + count).collect();
-        self.lp.add_variables(children.iter().map(|_| (0.0, Interval::FREE, Vec::new())))?;
+        children.iter().for_each(|_| self.lp.add_column(0.0, Interval::FREE, [].into_iter()));
         let sum = |(own, parent): (&[usize], usize)| {
-            (Interval::exactly(0.0), own.iter().map(|&child| (child, -1.0)).chain([(parent, 1.0)]).collect())
+            (Interval::exactly(0.0), own.iter().map(|&child| (child, -1.0)).chain([(parent, 1.0)]).collect::<Vec<_>>())
         };
-        self.lp.add_rows(children.chunks(SPLIT).zip(parents..).map(sum))?;
+        self.lp.add_rows(children.chunks(SPLIT).zip(parents..).map(sum));
         self.rows.extend(children.chunks(SPLIT).map(|_| Row::Sum));
         self.levels.push(self.variables);
         self.variables += count;

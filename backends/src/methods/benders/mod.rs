@@ -1,20 +1,23 @@
 //! Benders decomposition: `min c·x + Σ θ`, where each block's cost at the first stage `x` is known only by cuts below it.
-//!
-//! It is written against the public [`toolkit`](crate::toolkit) alone.
 
 mod cuts;
 mod master;
-mod method;
 mod recourse;
 mod reduce;
+mod relaxation;
 mod response;
 mod stages;
 mod start;
 
 use blockwise_runtime::{Backend, Model, Result, Run, Settings, Status, settings};
 
-use crate::toolkit::{on_threads, refuse_convex, refuse_semi};
-use method::Solver;
+use super::conditioning::conditioned;
+use super::preconditions::{refuse_convex, refuse_semi};
+use crate::branching;
+use crate::heuristics::Rounding;
+use crate::parallel::on_threads;
+use crate::tree::{Plugins, branch_cut_and_price};
+use relaxation::LShaped;
 pub(crate) use stages::Stages;
 
 settings! {
@@ -32,7 +35,14 @@ settings! {
 impl Benders {
     pub(crate) fn solve_on(&self, stages: &Stages, run: &mut Run) -> Result<Status> {
         run.announce(self.name(), stages.blocks.blocks().len());
-        on_threads(run, |run| Solver::new(self, stages, run)?.search(run))
+        on_threads(run, |run| {
+            let plugins = Plugins {
+                separators: Vec::new(),
+                heuristics: vec![Box::new(Rounding)],
+                branching_rules: branching::on_variables(),
+            };
+            branch_cut_and_price(&mut LShaped::new(self, stages, run)?, plugins, run)
+        })
     }
 }
 
@@ -49,10 +59,6 @@ impl Backend for Benders {
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        let stages = match run.model().decomposition() {
-            Some(blocks) => Stages::new(run.model(), blocks)?,
-            None => Stages::detect(run)?,
-        };
-        self.solve_on(&stages, run)
+        conditioned(run, &|run| self.solve_on(&Stages::of(run)?, run))
     }
 }

@@ -2,19 +2,20 @@
 
 use blockwise_runtime::{Block, Interval, Kind, Limits, Model, Result, Row, Var};
 
-use super::cuts::Plane;
+use super::cuts::Affine;
 use super::{Stages, reduce};
-use crate::toolkit::{Found, Oracle, Program, Query, Relaxation};
+use crate::numerics::Program;
+use crate::pricing::{Context, Found, Oracle, Query, Relaxation};
 
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub enum Reply {
-    /// The block costs at least `plane` everywhere, and `cost` here; that is infinite if no point of it is known.
+    /// The block costs at least `affine` everywhere, and `cost` here; that is infinite if no point of it is known.
     Cost {
-        plane: Plane,
+        affine: Affine,
         cost: f64,
     },
-    /// The block is infeasible here, and wherever the plane is positive.
-    Infeasible(Plane),
+    /// The block is infeasible here, and wherever the affine is positive.
+    Infeasible(Affine),
     Unbounded,
     Stopped,
 }
@@ -46,7 +47,7 @@ pub struct Recourse {
 }
 
 impl Recourse {
-    pub fn new(model: &Model, stages: &Stages, block: &Block) -> Self {
+    pub fn new(model: &Model, stages: &Stages, block: &Block, context: &Context) -> Self {
         let shared = stages.blocks.shared_rows();
         let rows: Vec<Row> = block.rows().iter().copied().filter(|row| shared.binary_search(row).is_err()).collect();
         let given = Program::of(model, rows.iter().copied(), block.variables());
@@ -71,7 +72,7 @@ impl Recourse {
             }
             program.add_row(limits, terms.iter().filter_map(|&(at, value)| Some((moved[at]?, value))));
         }
-        let (oracle, stays) = reduce::without_zeros(Oracle::new(program), own.len());
+        let (oracle, stays) = reduce::without_zeros(Oracle::in_context(program, context), own.len(), context);
         let own: Vec<Var> = own.into_iter().zip(stays).filter(|own| own.1).map(|own| own.0).collect();
         let step = if is_integer { reduce::cost_step(oracle.program(), own.len()) } else { 0.0 };
         Self { bounds: oracle.program().bounds.clone(), oracle, own, links, is_integer, step, point: Vec::new(), outer }
@@ -91,7 +92,7 @@ impl Recourse {
     /// Solves the linear relaxation. Of the cuts that it could give, it takes the one that is highest at `nudged`.
     pub fn relax(&mut self, first: &[f64], nudged: Option<&[f64]>, limits: &Limits) -> Result<Reply> {
         if self.oracle.program().costs.is_empty() && self.oracle.program().limits.is_empty() {
-            return Ok(Reply::Cost { plane: Plane::default(), cost: 0.0 });
+            return Ok(Reply::Cost { affine: Affine::default(), cost: 0.0 });
         }
         let costs = self.oracle.program().costs.clone();
         if let Some(nudged) = nudged {
@@ -100,21 +101,21 @@ impl Recourse {
         }
         self.fix(first);
         let relaxation = self.oracle.relax(&Query::new(&costs, &self.bounds, limits))?;
-        let plane = |value: f64, slopes: &[f64]| {
-            Plane::through(first, value, self.links.iter().copied().zip(slopes[self.own.len()..].iter().copied()))
+        let affine = |value: f64, slopes: &[f64]| {
+            Affine::through(first, value, self.links.iter().copied().zip(slopes[self.own.len()..].iter().copied()))
         };
         Ok(match relaxation {
             Relaxation::Solved { bound, slopes, point, .. } => {
-                let (plane, cost) = (plane(bound, &slopes), self.keep(point));
-                Reply::Cost { plane, cost: if self.is_whole() { cost } else { f64::INFINITY } }
+                let (affine, cost) = (affine(bound, &slopes), self.keep(point));
+                Reply::Cost { affine, cost: if self.is_integral() { cost } else { f64::INFINITY } }
             }
-            Relaxation::Infeasible { excess, slopes, .. } => Reply::Infeasible(plane(excess, &slopes)),
+            Relaxation::Infeasible { excess, slopes, .. } => Reply::Infeasible(affine(excess, &slopes)),
             Relaxation::Unbounded => Reply::Unbounded,
             _ => Reply::Stopped,
         })
     }
 
-    fn is_whole(&self) -> bool {
+    fn is_integral(&self) -> bool {
         let mut values = self.point.iter().zip(&self.oracle.program().kinds);
         !self.is_integer || values.all(|(value, kind)| !kind.is_integer() || (value - value.round()).abs() <= 1e-9)
     }
@@ -123,7 +124,13 @@ impl Recourse {
     ///
     /// The integer L-shaped cut lifts that one at this point, and lies under it at every other. The block may stop
     /// once it is known to cost `room` more.
-    pub fn solve(&mut self, first: &[f64], below: &Plane, (room, slack): (f64, f64), limits: &Limits) -> Result<Reply> {
+    pub fn solve(
+        &mut self,
+        first: &[f64],
+        below: &Affine,
+        (room, slack): (f64, f64),
+        limits: &Limits,
+    ) -> Result<Reply> {
         self.fix(first);
         let (costs, relaxed) = (self.oracle.program().costs.clone(), below.at(first));
         let mut query = Query::new(&costs, &self.bounds, limits);
@@ -136,12 +143,12 @@ impl Recourse {
         let ranges = self.links.iter().zip(&self.oracle.program().bounds[self.own.len()..]);
         let slopes =
             ranges.map(|(&link, own)| (link, f64::from(first[link] > own.lower) - f64::from(first[link] < own.upper)));
-        let spike = Plane::through(first, 1.0, slopes);
+        let spike = Affine::through(first, 1.0, slopes);
         if answer.bound == f64::INFINITY {
             return Ok(Reply::Infeasible(spike));
         }
         let cost = if let Found::Point(point) = answer.found { self.keep(point) } else { f64::INFINITY };
-        Ok(Reply::Cost { plane: Plane::sum([(1.0, below), ((answer.bound - relaxed).max(0.0), &spike)]), cost })
+        Ok(Reply::Cost { affine: Affine::sum([(1.0, below), ((answer.bound - relaxed).max(0.0), &spike)]), cost })
     }
 
     pub fn outline(&self) -> Outline {

@@ -2,11 +2,13 @@
 
 use blockwise_runtime::{Result, Run, Var};
 
-use super::cuts::Plane;
+use super::cuts::Affine;
 use super::master::Master;
 use super::recourse::{Outline, Recourse, Reply};
 use super::{Stages, start};
-use crate::toolkit::{Program, Round, try_visit};
+use crate::numerics::Program;
+use crate::parallel::{Round, try_visit};
+use crate::pricing::Context;
 
 /// Integer blocks are solved in batches of this many and then more, so that a poor point is given up early.
 const FIRST_BATCH: usize = 16;
@@ -34,20 +36,21 @@ pub struct Blocks<'a> {
     first_costs: Vec<f64>,
     outlines: Vec<Outline>,
     round: Round<'a, Recourse>,
-    work: f64,
-    /// The last plane under each block's cost, and the cost of its point.
-    replies: Vec<Option<(Plane, f64)>>,
+    pub work: f64,
+    /// The last affine under each block's cost, and the cost of its point.
+    replies: Vec<Option<(Affine, f64)>>,
     /// The best point, while it waits to be checked: on a large model that costs as much as a round.
     waiting: Option<(f64, Vec<f64>)>,
-    rounds: usize,
+    pub rounds: usize,
 }
 
 impl<'a> Blocks<'a> {
     /// Also returns the first stage.
     pub fn new(run: &Run, stages: &'a Stages) -> Result<(Self, Program)> {
         let (model, given) = (run.model().clone(), stages.blocks.blocks());
-        let build = move |at: usize| Recourse::new(&model, stages, &given[at]);
-        let mut round = Round::new(run, given.iter().map(|block| block.name()), build);
+        let context = Context::of(run);
+        let build = move |at: usize| Recourse::new(&model, stages, &given[at], &context);
+        let mut round = Round::within_limits(run, given.iter().map(|block| block.name()), build)?;
         let outlines = round.ask(run, |_, block| block.outline())?;
         let held = stages.blocks.coupling_rows().iter().chain(stages.blocks.shared_rows());
         let rows = held.chain(outlines.iter().flat_map(|block| &block.outer));
@@ -88,7 +91,7 @@ impl<'a> Blocks<'a> {
     pub fn relax(
         &mut self,
         point: &[f64],
-        (is_whole, core): (bool, Option<&[f64]>),
+        (is_integral, core): (bool, Option<&[f64]>),
         master: &mut Master,
         run: &mut Run,
     ) -> Result<Verdict> {
@@ -105,10 +108,10 @@ impl<'a> Blocks<'a> {
         run.count_iterations(1);
         let verdict = self.take(replies.into_iter().enumerate(), master, run);
         self.support(master, self.work)?;
-        if is_whole && verdict.is_none() {
+        if is_integral && verdict.is_none() {
             self.keep(point, run)?;
         }
-        Ok(verdict.unwrap_or_else(|| Verdict::Value(self.total(point, run, |(plane, _)| plane.at(point)))))
+        Ok(verdict.unwrap_or_else(|| Verdict::Value(self.total(point, run, |(affine, _)| affine.at(point)))))
     }
 
     /// Solves the blocks whose relaxations were fractional in the last round. Those gave the objective `value`.
@@ -121,7 +124,7 @@ impl<'a> Blocks<'a> {
     ) -> Result<()> {
         let is_open = |&at: &usize| {
             self.outlines[at].is_integer
-                && self.replies[at].as_ref().is_some_and(|(plane, cost)| *cost > plane.at(point))
+                && self.replies[at].as_ref().is_some_and(|(affine, cost)| *cost > affine.at(point))
         };
         let open: Vec<usize> = (0..self.replies.len()).filter(is_open).collect();
         let (slack, mut replies) = (slack / open.len() as f64, Vec::new());
@@ -133,7 +136,8 @@ impl<'a> Blocks<'a> {
                 Ok((at, below.at(point), block.solve(point, &below, (room, slack), run.limits())?))
             })?;
             for (at, relaxed, reply) in answers {
-                value += if let Reply::Cost { plane, .. } = &reply { plane.at(point) - relaxed } else { f64::INFINITY };
+                value +=
+                    if let Reply::Cost { affine, .. } = &reply { affine.at(point) - relaxed } else { f64::INFINITY };
                 replies.push((at, reply));
             }
         }
@@ -154,10 +158,10 @@ impl<'a> Blocks<'a> {
         let (mut verdict, mut culprit) = (None, None);
         for (at, reply) in replies {
             match reply {
-                Reply::Cost { plane, cost } => self.replies[at] = Some((plane, cost)),
-                Reply::Infeasible(plane) => {
-                    master.forbid(&plane);
-                    culprit = culprit.or(plane.slopes.is_empty().then_some(at));
+                Reply::Cost { affine, cost } => self.replies[at] = Some((affine, cost)),
+                Reply::Infeasible(affine) => {
+                    master.forbid(&affine);
+                    culprit = culprit.or(affine.slopes.is_empty().then_some(at));
                     verdict = verdict.or(Some(Verdict::Infeasible));
                 }
                 Reply::Unbounded => verdict = Some(Verdict::Unbounded),
@@ -170,13 +174,13 @@ impl<'a> Blocks<'a> {
         verdict
     }
 
-    /// A block that is infeasible here counts with its last plane.
+    /// A block that is infeasible here counts with its last affine.
     fn support(&self, master: &mut Master, work: f64) -> Result<()> {
-        let planes: Option<Vec<&Plane>> = self.replies.iter().map(|reply| Some(&reply.as_ref()?.0)).collect();
-        planes.filter(|planes| !planes.is_empty()).map_or(Ok(()), |planes| master.support(&planes, work))
+        let functions: Option<Vec<&Affine>> = self.replies.iter().map(|reply| Some(&reply.as_ref()?.0)).collect();
+        functions.filter(|functions| !functions.is_empty()).map_or(Ok(()), |functions| master.support(&functions, work))
     }
 
-    fn total(&self, point: &[f64], run: &Run, of_block: impl Fn(&(Plane, f64)) -> f64) -> f64 {
+    fn total(&self, point: &[f64], run: &Run, of_block: impl Fn(&(Affine, f64)) -> f64) -> f64 {
         let first: f64 = self.first_costs.iter().zip(point).map(|(cost, value)| cost * value).sum();
         run.model().offset() + first + self.replies.iter().flatten().map(of_block).sum::<f64>()
     }

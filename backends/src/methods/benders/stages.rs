@@ -2,6 +2,10 @@
 
 use blockwise_runtime::{Block, Decomposition, Error, Model, Result, Row, Run, Var};
 
+use blockwise_runtime::__internal::SavedSearch;
+
+use crate::tree::checkpoint;
+
 pub struct Stages {
     /// In ascending order.
     pub first: Vec<Var>,
@@ -15,7 +19,11 @@ fn refusal(reason: String) -> Error {
 impl Stages {
     /// Of a scenario tree, the later stages are the blocks.
     pub fn new(model: &Model, given: &Decomposition) -> Result<Self> {
-        let stages = Self { first: given.first_stage(), blocks: given.subtrees(model)? };
+        Self { first: given.first_stage(), blocks: given.subtrees(model)? }.checked(model)
+    }
+
+    fn checked(self, model: &Model) -> Result<Self> {
+        let stages = self;
         let variables = |row: Row| model.constraint(row).terms().map(|term| term.0).collect::<Vec<Var>>();
         let couples = |row: &&Row| variables(**row).into_iter().any(|own| stages.place(own).is_none());
         if let Some(&row) = stages.blocks.coupling_rows().iter().find(couples) {
@@ -42,6 +50,21 @@ impl Stages {
         Ok(stages)
     }
 
+    /// Those of the checkpoint that is resumed, or of the model's own blocks, or else detected ones.
+    pub fn of(run: &Run) -> Result<Self> {
+        if let (Some(blocks), Some(SavedSearch::Current(search))) = (checkpoint::saved_blocks(run), run.saved_search())
+        {
+            let stages =
+                Self { first: search.first_stage.iter().map(|&index| Var::at(index as usize)).collect(), blocks };
+            let mut shared = stages.blocks.linking_variables().iter().chain(stages.blocks.master_variables());
+            let fits = stages.first.is_sorted_by(|a, b| a < b)
+                && stages.first.iter().all(|variable| variable.index() < run.model().variables().len())
+                && shared.all(|&variable| stages.place(variable).is_some());
+            return if fits { stages.checked(run.model()) } else { Err(run.checkpoint_mismatch("benders")) };
+        }
+        run.model().decomposition().map_or_else(|| Self::detect(run), |blocks| Self::new(run.model(), blocks))
+    }
+
     /// The best detected blocks that suit the method, or else the continuous part under the integer variables.
     pub fn detect(run: &Run) -> Result<Self> {
         let model = run.model();
@@ -52,7 +75,7 @@ impl Stages {
         Ok(stages)
     }
 
-    fn under_integers(model: &Model) -> Result<Self> {
+    pub fn under_integers(model: &Model) -> Result<Self> {
         let (first, rest): (Vec<Var>, Vec<Var>) =
             model.variables().partition(|&own| model.variable(own).kind.is_integer());
         if first.is_empty() || rest.is_empty() {

@@ -3,7 +3,9 @@
 use blockwise_runtime::{Interval, Kind, Result, Run};
 
 use super::recourse::Recourse;
-use crate::toolkit::{Oracle, Program, Query, Relaxation, Round};
+use crate::numerics::Program;
+use crate::parallel::Round;
+use crate::pricing::{Oracle, Query, Relaxation};
 
 /// One in this many blocks is taken, and at most this many.
 const TAKEN: (usize, usize) = (10, 8);

@@ -4,20 +4,24 @@
 //! shared variables. With all of them the neighbours agree on a distribution over their separator, such distributions
 //! glue into points of the model, and no gap is left.
 
-mod glue;
-mod method;
-mod rows;
-mod seams;
+mod ascent;
+mod primal_recovery;
+mod product_rows;
+mod separators;
 mod sweep;
 
 use blockwise_runtime::{Backend, Block, Decomposition, Error, Model, Result, Run, Settings, Status, settings};
 
-use crate::engine::relaxation::{Generator, Joints, Reformulation, Solver};
-use crate::engine::{intake, round};
-use crate::oracle::Oracle;
-use glue::Glue;
-use method::Products;
-use seams::Seams;
+use super::conditioning::conditioned;
+use super::preconditions::{refuse_convex, refuse_semi};
+use crate::master::dantzig_wolfe::{DantzigWolfe, Linking};
+use crate::pricing::Oracle;
+use crate::tree::{Plugins, branch_cut_and_price, checkpoint};
+use crate::{branching, heuristics, parallel};
+use ascent::ProductAscent;
+use primal_recovery::PrimalRecovery;
+use product_rows::ProductRows;
+use separators::Separators;
 
 settings! {
     /// Which products of shared variables [`MvLagrangian`] prices.
@@ -41,42 +45,51 @@ settings! {
     }
 }
 
-impl MvLagrangian {
-    pub(crate) fn solve_on(&self, decomposition: &Decomposition, run: &mut Run) -> Result<Status> {
-        let model = run.model().clone();
-        run.announce(self.name(), decomposition.blocks().len());
-        if model.variables().len() == 0 {
-            return Ok(intake::without_variables(run));
-        }
-        // The classical dual is that of the blocks as they were given.
-        let shared = match self.degree {
-            1 => seams::share_rows(&model, decomposition)?,
-            _ => seams::share_rows(&model, &seams::close_cycles(&model, decomposition)?)?,
-        };
-        let (decomposition, stricter) =
-            if self.degree > 1 { (&shared, &[][..]) } else { (decomposition, shared.blocks()) };
+/// The blocks with an exact tree, and each with its neighbours' rows on the variables that they share.
+pub(super) fn strengthened(model: &Model, decomposition: &Decomposition) -> Result<Decomposition> {
+    separators::share_rows(model, &separators::close_cycles(model, decomposition)?)
+}
 
-        let glue = Glue::new(shared.blocks().len(), stricter);
-        round::on_threads(run, |run| {
+impl MvLagrangian {
+    pub(crate) fn solve_on(&self, given: &Decomposition, run: &mut Run) -> Result<Status> {
+        run.announce(self.name(), given.blocks().len());
+        // The classical dual is that of the blocks as they were given, but gluing needs the shared rows.
+        let shared = match self.degree {
+            1 => separators::share_rows(run.model(), given)?,
+            _ if run.resumed_backend().is_some() => given.clone(),
+            _ => strengthened(run.model(), given)?,
+        };
+        let (decomposition, stricter) = if self.degree > 1 { (&shared, None) } else { (given, Some(&shared)) };
+        parallel::on_threads(run, |run| {
             let tree = decomposition.tree();
-            let mut problem = Reformulation::new(run, decomposition, Joints::Tree(&tree))?;
-            let seams = Seams::new(self, &model, tree, &mut problem);
-            let products = Products::new(seams, &problem, glue);
-            Solver::new(self, Generator::new(problem, run)?, products).search(run)
+            let separators = Separators::new(self, run.model(), decomposition, &tree);
+            let mut master = DantzigWolfe::new(self, decomposition, Linking::AlongTree(&tree), run)?;
+            master.reports_exact_root = true;
+            master.ascent = Some(Box::new(ProductAscent {
+                separators: &separators,
+                recovery: PrimalRecovery::new(&separators, stricter),
+            }));
+            let mut plugins = Plugins {
+                separators: vec![Box::new(ProductRows { separators: &separators })],
+                heuristics: vec![Box::new(PrimalRecovery::new(&separators, stricter))],
+                branching_rules: branching::for_dantzig_wolfe(),
+            };
+            plugins.heuristics.extend(heuristics::for_dantzig_wolfe(true));
+            branch_cut_and_price(&mut master, plugins, run)
         })
     }
 
     /// Whether variables alone link the blocks, and each is a set-packing problem: what the method is fastest on.
     pub(crate) fn excels_on(model: &Model, decomposition: &Decomposition) -> bool {
-        let is_packing = |block: &Block| Oracle::of(model, block).has_profiles();
+        let is_packing = |block: &Block| Oracle::of(model, block).capabilities().profiles;
         let is_linked = decomposition.coupling_rows().is_empty() && !decomposition.linking_variables().is_empty();
         is_linked && decomposition.blocks().iter().all(is_packing)
     }
 
     /// Of detected blocks, the best that variables alone link.
     fn blocks(&self, run: &Run) -> Result<Decomposition> {
-        if let Some(declared) = run.model().decomposition() {
-            return Ok(declared.clone());
+        if let Some(known) = checkpoint::saved_blocks(run).or_else(|| run.model().decomposition().cloned()) {
+            return Ok(known);
         }
         let rank = |blocks: &Decomposition| (blocks.linking_variables().is_empty(), !blocks.coupling_rows().is_empty());
         let best = run.detect()?.candidates.into_iter().min_by_key(|candidate| rank(&candidate.decomposition));
@@ -94,11 +107,11 @@ impl Backend for MvLagrangian {
 
     fn accepts(&self, model: &Model) -> Result<()> {
         self.validate()?;
-        crate::refuse_convex(self.name(), model)?;
-        crate::refuse_semi(self.name(), model)
+        refuse_convex(self.name(), model)?;
+        refuse_semi(self.name(), model)
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        self.solve_on(&self.blocks(run)?, run)
+        conditioned(run, &|run| self.solve_on(&self.blocks(run)?, run))
     }
 }

@@ -6,49 +6,63 @@
 
 use blockwise_runtime::{Result, Run};
 
-use super::glue;
-use super::seams::Seams;
-use crate::engine::relaxation::{Generator, Reformulation, reduced_costs};
-use crate::engine::search::Visit;
-use crate::oracle::products::{Form, Products, state_of};
-use crate::oracle::{Oracle, Profile, Query};
+use super::primal_recovery::{self, Guides};
+use super::separators::Separators;
+use crate::master::dantzig_wolfe::DantzigWolfe;
+use crate::node::Visit;
+use crate::pricing::products::{Form, Products, state_of};
+use crate::pricing::{Profile, Query};
 
-/// The first width, in largest costs, and the factor by which it grows on a seam where gluing left the list.
-const WIDTH: (f64, f64) = (1.0, 2.0);
+/// The factor by which the width grows on a separator where gluing left the list. It starts at the largest cost.
+const WIDENING: f64 = 2.0;
 
-const MOST_SWEEPS: usize = 12;
+const MAX_SWEEPS: usize = 12;
 
-/// Whether a sweep can close the gap: nothing but binary seams joins the blocks, and each has profiles.
-pub fn applies(seams: &Seams, problem: &mut Reformulation<'_>, run: &Run) -> Result<bool> {
-    Ok(seams.tree.is_exact()
-        && problem.coupling_rows.is_empty()
-        && problem.all_oracles(run, Oracle::has_profiles)?
-        && seams.iter().all(|seam| seam.child.side(problem).form == Form::Indicator))
+/// Whether a sweep can close the gap: nothing but binary separators joins the blocks, and each has profiles.
+pub fn applies(separators: &Separators<'_>, master: &mut DantzigWolfe<'_>, run: &Run) -> Result<bool> {
+    Ok(separators.tree.is_exact()
+        && master.problem.decomposition.coupling_rows().is_empty()
+        && master.rows.len() == master.rows.first_temporary()
+        && separators.iter().all(|separator| {
+            separator.form == Form::Indicator && separator.child.scope.len() == separator.child.shared.len()
+        })
+        && master
+            .round
+            .ask(run, |_, oracle| oracle.capabilities().profiles)?
+            .into_iter()
+            .all(|has_profiles| has_profiles))
 }
 
 struct Sweep<'a> {
-    seams: &'a Seams,
-    /// The multipliers of the linear rows, which stay as they are.
-    duals: &'a [f64],
+    separators: &'a Separators<'a>,
     widths: Vec<f64>,
     /// For each block, unless its width or a profile below it has changed.
     profiles: Vec<Option<Profile>>,
 }
 
-/// Sweeps with growing widths until the gap is closed, or a block has too many states.
-pub fn close(seams: &Seams, generator: &mut Generator<'_>, duals: &[f64], visit: &mut Visit<'_>) -> Result<()> {
-    let first = WIDTH.0 * generator.master.largest_cost().max(f64::MIN_POSITIVE);
-    let widths = seams.above.iter().map(|seam| if seam.is_some() { first } else { 0.0 }).collect();
-    let mut sweep = Sweep { seams, duals, widths, profiles: seams.above.iter().map(|_| None).collect() };
-    for _ in 0..MOST_SWEEPS {
-        let Some(levels) = sweep.ascend(generator, visit)? else { break };
+/// Sweeps with growing widths until the gap is closed, or a block has too many states. The linear multipliers stay as they are.
+pub fn close_gap(separators: &Separators<'_>, master: &mut DantzigWolfe<'_>, visit: &mut Visit<'_>) -> Result<()> {
+    let widths =
+        separators.above.iter().map(|above| if above.is_some() { master.problem.largest_cost } else { 0.0 }).collect();
+    let mut sweep = Sweep { separators, widths, profiles: separators.above.iter().map(|_| None).collect() };
+    for _ in 0..MAX_SWEEPS {
+        let Some(levels) = sweep.ascend(master, visit)? else { break };
         visit.run.count_iterations(1);
-        if generator.ledger.closes(generator.outside_blocks(&mut duals.to_vec(), 1.0, visit).plus(levels), visit) {
+        let (mut bound, _) = master.bound_outside_blocks(&mut master.centre.duals.clone(), 1.0, visit);
+        levels.into_iter().for_each(|level| bound.add(level));
+        visit.prove_unrounded(bound.lower_bound());
+        if visit.is_closed() {
             break;
         }
-        let choice = glue::descend((seams, &[]), generator, duals, (&[], &|block| sweep.tables(block)), visit)?;
+        let choice = primal_recovery::descend(
+            separators,
+            master,
+            None,
+            &Guides { known: &[], tables: &|block| sweep.tables(block) },
+            visit,
+        )?;
         let Some(points) = choice.iter().map(Option::as_deref).collect::<Option<Vec<_>>>() else { break };
-        glue::offer(generator, &points, visit);
+        primal_recovery::offer(master, &points, visit);
         if visit.is_over() || !sweep.widen(&points) {
             break;
         }
@@ -58,16 +72,17 @@ pub fn close(seams: &Seams, generator: &mut Generator<'_>, duals: &[f64], visit:
 
 impl Sweep<'_> {
     /// Renews the missing profiles, the blocks of one depth in parallel. Returns the levels.
-    fn ascend(&mut self, generator: &mut Generator<'_>, visit: &Visit<'_>) -> Result<Option<Vec<f64>>> {
-        let (Generator { problem, master, .. }, limits) = (generator, visit.run.limits());
-        for level in self.seams.tree.levels().iter().rev() {
+    fn ascend(&mut self, master: &mut DantzigWolfe<'_>, visit: &Visit<'_>) -> Result<Option<Vec<f64>>> {
+        let (DantzigWolfe { problem, rows, round, domains, centre, .. }, limits) = (master, visit.run.limits());
+        let classes = &problem.classes;
+        for level in self.separators.tree.levels().iter().rev() {
             let stale: Vec<usize> = level.iter().copied().filter(|&block| self.profiles[block].is_none()).collect();
-            let profiles = problem.round.visit(visit.run, stale.iter().copied(), |block, oracles| {
-                let (costs, tables) = (reduced_costs(&problem.classes[block], 1.0, self.duals), self.tables(block));
-                let query =
-                    Query { products: &tables, ..Query::new(&costs, &master.region.cells[block][0].bounds, limits) };
-                let scope = self.seams.above[block].as_ref().map_or(&[][..], |seam| &seam.child.shared);
-                Ok(oracles.own.profile(&query, scope, self.widths[block]))
+            let profiles = round.visit(visit.run, stale.iter().copied(), |block, oracle| {
+                let (costs, tables) =
+                    (rows.reduced_costs(block, &classes[block].costs, 1.0, &centre.duals), self.tables(block));
+                let query = Query { products: &tables, ..Query::new(&costs, &domains[block].bounds, limits) };
+                let scope = self.separators.above[block].as_ref().map_or(&[][..], |separator| &separator.child.shared);
+                Ok(oracle.profile(&query, scope, self.widths[block]))
             })?;
             for (block, profile) in stale.into_iter().zip(profiles) {
                 if profile.is_none() {
@@ -81,30 +96,34 @@ impl Sweep<'_> {
 
     /// What a block is paid for the states that its children have listed.
     fn tables(&self, block: usize) -> Vec<Products<'_>> {
-        let listed = self.seams.below(block).filter_map(|seam| Some((seam, self.profiles[seam.child.block].as_ref()?)));
+        let listed = self
+            .separators
+            .below(block)
+            .filter_map(|separator| Some((separator, self.profiles[separator.child.block].as_ref()?)));
         listed
-            .map(|(seam, profile)| Products {
-                scope: &seam.parent.shared,
+            .map(|(separator, profile)| Products {
+                scope: &separator.parent.shared,
                 form: Form::Indicator,
                 costs: profile.states.iter().map(|&(state, cost)| (state, cost - profile.rest)).collect(),
             })
             .collect()
     }
 
-    /// Widens the seams on which the glued point has an unlisted state. False if there is none.
+    /// Widens the separators on which the glued point has an unlisted state. False if there is none.
     fn widen(&mut self, points: &[&[f64]]) -> bool {
-        for seam in self.seams.iter() {
-            let (block, state) = (seam.child.block, state_of(&seam.child.shared, points[seam.child.block]));
+        for separator in self.separators.iter() {
+            let (block, state) =
+                (separator.child.block, state_of(&separator.child.shared, points[separator.child.block]));
             if self.profiles[block]
                 .as_ref()
                 .is_some_and(|profile| profile.states.iter().all(|listed| listed.0 != state))
             {
-                self.widths[block] *= WIDTH.1;
+                self.widths[block] *= WIDENING;
                 self.profiles[block] = None;
             }
         }
-        for &block in self.seams.tree.levels().iter().rev().flatten() {
-            if let Some(parent) = self.seams.tree.parent(block).filter(|_| self.profiles[block].is_none()) {
+        for &block in self.separators.tree.levels().iter().rev().flatten() {
+            if let Some(parent) = self.separators.tree.parent(block).filter(|_| self.profiles[block].is_none()) {
                 self.profiles[parent] = None;
             }
         }

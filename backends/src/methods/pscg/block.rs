@@ -2,11 +2,11 @@
 
 use blockwise_runtime::{Interval, Limits, Result};
 
-use super::linking::{Draft, Key, Role};
-use crate::engine::hull::{Columns, Hull, minimize};
-use crate::engine::round::in_block;
-use crate::oracle::{Answer, Found, Oracle, Query};
-use crate::solvers::program::{dot, fingerprint};
+use super::linking::{BlockProgram, Key, Role};
+use crate::convex::hull::{Columns, Hull, minimize};
+use crate::numerics::{dot, fingerprint};
+use crate::parallel::in_block;
+use crate::pricing::{Answer, Context, Found, Oracle, Query};
 
 /// A block's copy of a linking variable.
 #[derive(Clone, Copy)]
@@ -18,10 +18,10 @@ pub struct Link {
     /// The block's part of the weight of all blocks that hold the variable.
     pub share: f64,
     /// Whether the block's own rows hold it. If not, mixing its values hides nothing of the block's own cost.
-    pub is_held: bool,
+    pub is_in_own_rows: bool,
 }
 
-/// What one pricing has proven: `own cost + prices·x ≥ bound` throughout the box in which it was made.
+/// What one pricing has proven: `own cost + prices·x ≥ bound` throughout the bounds in which it was made.
 #[derive(Clone)]
 pub struct Cut {
     prices: Vec<f64>,
@@ -33,13 +33,13 @@ impl Cut {
 }
 
 /// What a child starts from.
-#[derive(Clone, serde::Serialize, serde::Deserialize)]
-pub struct Warmth {
-    multipliers: Vec<f64>,
+#[derive(Clone)]
+pub struct BlockStart {
+    pub multipliers: Vec<f64>,
     columns: Columns,
 }
 
-impl Warmth {
+impl BlockStart {
     pub fn bytes(&self) -> usize {
         size_of::<Self>() + size_of_val(&self.multipliers[..]) + self.columns.bytes()
     }
@@ -62,7 +62,7 @@ pub struct Block {
     bounds: Vec<Interval>,
     centre: Vec<f64>,
     penalties: Vec<f64>,
-    /// The last cut in the node's box.
+    /// The last cut in the node's bounds.
     cut: Cut,
     root_cut: Cut,
     /// The last point that was found with the linking variables fixed, and its own cost.
@@ -70,7 +70,11 @@ pub struct Block {
 }
 
 impl Block {
-    pub fn new(Draft { key, name, program, roles, .. }: Draft, links: Vec<Link>) -> Self {
+    pub fn new(
+        BlockProgram { key, name, program, roles, .. }: BlockProgram,
+        links: Vec<Link>,
+        context: &Context,
+    ) -> Self {
         let zeros = vec![0.0; links.len()];
         let mut hull = Hull::default();
         hull.columns = Columns::new(links.len());
@@ -89,23 +93,23 @@ impl Block {
             cut: Cut::NONE,
             root_cut: Cut::NONE,
             recourse: None,
-            oracle: Oracle::new(program),
+            oracle: Oracle::in_context(program, context),
             links,
         }
     }
 
-    pub fn warmth(&self, with_columns: bool) -> Warmth {
+    pub fn start(&self, with_columns: bool) -> BlockStart {
         let mut columns = Columns::new(self.links.len());
         columns.select(&self.hull.columns, |_, _| with_columns);
-        Warmth { multipliers: self.multipliers.clone(), columns }
+        BlockStart { multipliers: self.multipliers.clone(), columns }
     }
 
-    /// Moves to a node. Of what was known, only the columns inside its box are kept.
-    pub fn enter(&mut self, warmth: &Warmth, bounds: &[Interval]) {
-        self.multipliers.clone_from(&warmth.multipliers);
-        self.trial.clone_from(&warmth.multipliers);
+    /// Moves to a node. Of what was known, only the columns inside its bounds are kept.
+    pub fn enter(&mut self, start: &BlockStart, bounds: &[Interval]) {
+        self.multipliers.clone_from(&start.multipliers);
+        self.trial.clone_from(&start.multipliers);
         self.cut.bound = f64::NEG_INFINITY;
-        self.hull.columns.select(&warmth.columns, |column, values| {
+        self.hull.columns.select(&start.columns, |column, values| {
             let allowed = |link: &Link| {
                 if column.is_ray { bounds[link.shared].directions(f64::INFINITY) } else { bounds[link.shared] }
             };
@@ -137,16 +141,16 @@ impl Block {
         self.hull.cost + dot(&self.multipliers, &self.hull.mix) + 0.5 * penalty
     }
 
-    /// `own_scale × own cost + prices·x` over a box of the linking variables.
+    /// `cost_factor × own cost + prices·x` over a box of the linking variables.
     fn ask(
         &mut self,
-        own_scale: f64,
+        cost_factor: f64,
         prices: &[f64],
         bounds: impl Fn(usize) -> Interval,
         (cutoff, slack): (f64, f64),
         limits: &Limits,
     ) -> Result<Answer> {
-        self.costs.iter_mut().zip(&self.oracle.program().costs).for_each(|(cost, own)| *cost = own_scale * own);
+        self.costs.iter_mut().zip(&self.oracle.program().costs).for_each(|(cost, own)| *cost = cost_factor * own);
         for (at, link) in self.links.iter().enumerate() {
             (self.costs[link.local], self.bounds[link.local]) =
                 (prices.get(at).copied().unwrap_or(0.0), bounds(link.shared));
@@ -169,7 +173,7 @@ impl Block {
         }
     }
 
-    /// Prices at the trial multipliers inside the box, stores the column, and returns the proven bound.
+    /// Prices at the trial multipliers inside the bounds, stores the column, and returns the proven bound.
     pub fn price(&mut self, bounds: &[Interval], slack: f64, limits: &Limits) -> Result<f64> {
         let trial = std::mem::take(&mut self.trial);
         let known = self.hull.columns.cheapest(&trial).map_or(f64::INFINITY, |cheapest| cheapest.1);

@@ -3,32 +3,39 @@
 use blockwise_runtime::{Decomposition, Row, Run, Team, Var};
 
 use super::block::{Block, Link};
-use crate::engine::round::{self, Deal};
-use crate::solvers::program::Program;
+use crate::numerics::tolerance::ROUNDING_MARGIN;
+use crate::numerics::{Program, SparseVector};
+use crate::parallel::{self, LoadBalancer};
+use crate::pricing::Context;
 
 /// The least share of the mean weight that a block counts with, so that one of probability 0 is heard too.
 const LEAST_WEIGHT: f64 = 0.02;
 
-pub struct Linking {
+pub struct LinkingVariables {
     /// The model's linking variables and then the tenders, with the rows that all their holders share.
     pub program: Program,
     pub variables: Vec<Var>,
     /// The terms of each tender.
     pub tenders: Vec<Vec<(usize, f64)>>,
     /// Whether a block's own rows hold the variable, alone or in a tender. The others only have to fit the shared rows.
-    pub is_felt: Vec<bool>,
+    pub affects_blocks: Vec<bool>,
     /// Each rank holds only its own blocks, and sums over blocks go through this.
     pub team: Team,
     /// How many blocks each rank holds.
     pub counts: Vec<usize>,
     /// On several ranks, the rows of this one's blocks, each once.
     pub own_rows: Vec<Row>,
+    pub context: Context,
 }
 
 /// A block's position in the decomposition, and the number of the part.
-pub type Key = (usize, usize);
+#[derive(Clone, Copy, Default)]
+pub struct Key {
+    pub block: usize,
+    pub part: usize,
+}
 
-impl Linking {
+impl LinkingVariables {
     pub fn len(&self) -> usize {
         self.program.costs.len()
     }
@@ -50,6 +57,19 @@ impl Linking {
     /// The sum of a value over the ranks.
     pub fn total(&self, own: f64) -> f64 {
         self.team.sum(vec![own])[0]
+    }
+
+    /// The tender of which these terms are a multiple, and the factor.
+    pub fn find_tender(&self, terms: &SparseVector) -> Option<(usize, f64)> {
+        let (_, factor) = terms.iter().next()?;
+        let is_same = |(&(at, value), (other, multiple)): (&(usize, f64), (usize, f64))| {
+            at == other && (factor * value - multiple).abs() <= ROUNDING_MARGIN * multiple.abs()
+        };
+        let found = self
+            .tenders
+            .iter()
+            .position(|tender| tender.len() == terms.len() && tender.iter().zip(terms.iter()).all(is_same))?;
+        Some((self.variables.len() + found, factor))
     }
 
     /// Sets the tenders of a point from its variables.
@@ -76,7 +96,7 @@ impl Role {
 
 /// A block before it has an oracle.
 #[derive(Clone, Default)]
-pub struct Draft {
+pub struct BlockProgram {
     pub key: Key,
     pub name: String,
     pub weight: f64,
@@ -86,26 +106,30 @@ pub struct Draft {
     pub is_shared: Vec<bool>,
 }
 
-impl Draft {
+impl BlockProgram {
     pub fn own_rows(&self) -> impl Iterator<Item = &[(usize, f64)]> {
         self.program.rows().zip(&self.is_shared).filter(|row| !row.1).map(|((_, terms), _)| terms)
     }
 
     /// For each variable, whether a row that is not shared holds it.
     pub fn held(&self) -> Vec<bool> {
-        let mut is_held = vec![false; self.roles.len()];
-        self.own_rows().flatten().for_each(|term| is_held[term.0] = true);
-        is_held
+        let mut is_in_own_rows = vec![false; self.roles.len()];
+        self.own_rows().flatten().for_each(|term| is_in_own_rows[term.0] = true);
+        is_in_own_rows
     }
 }
 
-/// Of the blocks that are dealt to this rank.
-pub fn drafts(run: &Run, decomposition: &Decomposition, deal: &Deal) -> (Linking, Vec<Draft>) {
+/// Of the blocks that are assigned to this rank. After a limit, they are empty.
+pub fn programs(
+    run: &Run,
+    decomposition: &Decomposition,
+    balancer: &LoadBalancer,
+) -> (LinkingVariables, Vec<BlockProgram>) {
     let (model, team) = (run.model(), run.team());
-    let mut own: Vec<_> = decomposition.blocks().iter().enumerate().filter(|block| deal.owns(block.0)).collect();
+    let mut own: Vec<_> = decomposition.blocks().iter().enumerate().filter(|block| balancer.owns(block.0)).collect();
     let (variables, shared_rows) = (decomposition.linking_variables().to_vec(), decomposition.shared_rows());
-    let drafts = round::visit(&mut own, |(at, source)| Draft {
-        key: (*at, 0),
+    let program_of = |at: &usize, source: &blockwise_runtime::Block| BlockProgram {
+        key: Key { block: *at, part: 0 },
         name: source.name().to_owned(),
         weight: source.weight(),
         program: Program::of(model, source.rows().iter().copied(), source.variables()),
@@ -115,43 +139,60 @@ pub fn drafts(run: &Run, decomposition: &Decomposition, deal: &Deal) -> (Linking
             .map(|&own| variables.binary_search(&own).map_or(Role::Own(own), Role::Copy))
             .collect(),
         is_shared: source.rows().iter().map(|row| shared_rows.binary_search(row).is_ok()).collect(),
+    };
+    let programs = team.apart(|| {
+        parallel::visit(&mut own, |(at, source)| {
+            if run.limits().reached().is_none() { program_of(at, source) } else { BlockProgram::default() }
+        })
     });
     let mut holders = vec![0.0; variables.len()];
-    for draft in &drafts {
-        let held = draft.roles.iter().zip(draft.held()).filter(|variable| variable.1);
+    for block in &programs {
+        let held = block.roles.iter().zip(block.held()).filter(|variable| variable.1);
         held.filter_map(|(role, _)| role.copied()).for_each(|shared| holders[shared] += 1.0);
     }
     let program = Program::of(model, shared_rows.iter().copied(), &variables);
-    let is_felt = team.sum(holders).into_iter().map(|holders| holders > 0.0).collect();
+    let affects_blocks = team.sum(holders).into_iter().map(|holders| holders > 0.0).collect();
     let mut own_rows: Vec<Row> = own.iter().filter(|_| team.size() > 1).flat_map(|own| own.1.rows()).copied().collect();
     own_rows.sort_unstable();
     own_rows.dedup();
-    (Linking { program, is_felt, variables, tenders: Vec::new(), team, counts: Vec::new(), own_rows }, drafts)
+    (
+        LinkingVariables {
+            program,
+            affects_blocks,
+            variables,
+            tenders: Vec::new(),
+            team,
+            counts: Vec::new(),
+            own_rows,
+            context: Context::of(run),
+        },
+        programs,
+    )
 }
 
 /// Shares out each linking variable among its holders by their weights.
-pub fn blocks(linking: &mut Linking, mut drafts: Vec<Draft>) -> Vec<Block> {
+pub fn blocks(linking: &mut LinkingVariables, mut programs: Vec<BlockProgram>) -> Vec<Block> {
     let mut counts = vec![0.0; linking.team.size()];
-    counts[linking.team.rank()] = drafts.len() as f64;
+    counts[linking.team.rank()] = programs.len() as f64;
     linking.counts = linking.team.sum(counts).into_iter().map(|count| count as usize).collect();
-    let mean = linking.total(drafts.iter().map(|draft| draft.weight).sum()) / linking.blocks() as f64;
+    let mean = linking.total(programs.iter().map(|block| block.weight).sum()) / linking.blocks() as f64;
     let mut totals = vec![0.0; linking.len()];
-    for draft in &mut drafts {
-        draft.weight = if mean > 0.0 { draft.weight.max(LEAST_WEIGHT * mean) } else { 1.0 };
-        draft.roles.iter().filter_map(|role| role.copied()).for_each(|shared| totals[shared] += draft.weight);
+    for block in &mut programs {
+        block.weight = if mean > 0.0 { block.weight.max(LEAST_WEIGHT * mean) } else { 1.0 };
+        block.roles.iter().filter_map(|role| role.copied()).for_each(|shared| totals[shared] += block.weight);
     }
     let totals = linking.team.sum(totals);
-    round::visit(&mut drafts, |draft| {
-        let is_held = draft.held();
-        let copies = draft.roles.iter().enumerate().filter_map(|(local, role)| Some((local, role.copied()?)));
+    parallel::visit(&mut programs, |block| {
+        let is_in_own_rows = block.held();
+        let copies = block.roles.iter().enumerate().filter_map(|(local, role)| Some((local, role.copied()?)));
         let links = copies
             .map(|(local, shared)| Link {
                 local,
                 shared,
-                share: draft.weight / totals[shared],
-                is_held: is_held[local],
+                share: block.weight / totals[shared],
+                is_in_own_rows: is_in_own_rows[local],
             })
             .collect();
-        Block::new(std::mem::take(draft), links)
+        Block::new(std::mem::take(block), links, &linking.context)
     })
 }

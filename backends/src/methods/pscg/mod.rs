@@ -5,25 +5,29 @@
 //! SDM-GS-ALM: an augmented Lagrangian method whose subproblems are solved over the columns that pricing has found.
 
 mod block;
-mod branch;
-mod ground;
+mod checkpoint;
+mod dispersion;
+mod evaluation;
+mod heuristics;
 mod linking;
-mod master;
-mod method;
 mod parts;
 mod penalty;
-mod primal;
-mod saving;
+mod relaxation;
 mod stopping;
+mod sweeps;
 mod tenders;
 
 use blockwise_runtime::{Backend, Decomposition, Model, Result, Run, Settings, Status, settings};
 
-use crate::engine::relaxation::Stabilized;
-use crate::engine::search::search;
-use crate::engine::stabilizer::Stabilizer;
-use crate::engine::{intake, round};
-use method::Solver;
+use super::bundle;
+use super::conditioning::conditioned;
+use super::preconditions::{blocks_of, refuse_convex, refuse_semi};
+use crate::master::stabilizer::Stabilizer;
+use crate::parallel;
+use crate::tree::{Plugins, branch_cut_and_price};
+use dispersion::Dispersion;
+use heuristics::{BlockVertices, PatternSearch};
+use relaxation::Consensus;
 
 settings! {
     /// How [`Pscg`] measures on which linking variable the blocks disagree most.
@@ -66,17 +70,18 @@ settings! {
 impl Pscg {
     pub(crate) fn solve_on(&self, given: &Decomposition, run: &mut Run) -> Result<Status> {
         run.announce(self.name(), given.blocks().len());
-        if run.model().variables().len() == 0 {
-            return Ok(intake::without_variables(run));
-        }
         let linked = Some(given.without_master(run.model())?).filter(|blocks| blocks.coupling_rows().is_empty());
-        round::on_threads(run, |run| {
+        parallel::on_threads(run, |run| {
             // For coupling rows, `z` is the projection of the blocks' activities, as in the shared proximal master.
-            let Some(decomposition) = linked else { return Stabilized(Stabilizer::PROXIMAL).search(self, given, run) };
+            let Some(decomposition) = linked else { return bundle::search(self, given, Stabilizer::PROXIMAL, run) };
             run.announce(self.name(), decomposition.blocks().len());
-            let mut solver = Solver::deal(self, &decomposition, run)?;
-            let root = solver.root();
-            let status = search(&mut solver, root, run)?;
+            let mut consensus = Consensus::new(self, &decomposition, run)?;
+            let plugins = Plugins {
+                separators: Vec::new(),
+                heuristics: vec![Box::new(BlockVertices::default()), Box::new(PatternSearch::new(&consensus.linking))],
+                branching_rules: vec![Box::new(Dispersion)],
+            };
+            let status = branch_cut_and_price(&mut consensus, plugins, run)?;
             run.gather_point().map(|()| status)
         })
     }
@@ -89,11 +94,11 @@ impl Backend for Pscg {
 
     fn accepts(&self, model: &Model) -> Result<()> {
         self.validate()?;
-        crate::refuse_convex(self.name(), model)?;
-        crate::refuse_semi(self.name(), model)
+        refuse_convex(self.name(), model)?;
+        refuse_semi(self.name(), model)
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        self.solve_on(&crate::blocks_of(self.name(), run)?, run)
+        conditioned(run, &|run| self.solve_on(&blocks_of(self.name(), run)?, run))
     }
 }

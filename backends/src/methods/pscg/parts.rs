@@ -5,22 +5,22 @@
 
 use petgraph::unionfind::UnionFind;
 
-use super::linking::{Draft, Linking, Role};
-use crate::solvers::program::Program;
+use super::linking::{BlockProgram, Key, LinkingVariables, Role};
+use crate::numerics::Program;
 
 /// The weight of the block of shared rows, beside that of all others.
 const FIRST_STAGE_WEIGHT: f64 = 0.1;
 
 /// `None` unless most blocks have several parts that are linked.
-pub fn of(linking: &Linking, drafts: &[Draft]) -> Option<Vec<Draft>> {
-    let mut parts: Vec<Draft> = drafts.iter().flat_map(parts).collect();
-    let is_linked = |part: &&Draft| part.roles.iter().any(|role| role.copied().is_some());
-    if linking.total(parts.iter().filter(is_linked).count() as f64 - 2.0 * drafts.len() as f64) < 0.0 {
+pub fn of(linking: &LinkingVariables, programs: &[BlockProgram]) -> Option<Vec<BlockProgram>> {
+    let mut parts: Vec<BlockProgram> = programs.iter().flat_map(parts).collect();
+    let is_linked = |part: &&BlockProgram| part.roles.iter().any(|role| role.copied().is_some());
+    if linking.total(parts.iter().filter(is_linked).count() as f64 - 2.0 * programs.len() as f64) < 0.0 {
         return None;
     }
-    let weight = FIRST_STAGE_WEIGHT * linking.total(drafts.iter().map(|draft| draft.weight).sum());
-    parts.extend((linking.team.rank() == 0).then(|| Draft {
-        key: (usize::MAX, 0),
+    let weight = FIRST_STAGE_WEIGHT * linking.total(programs.iter().map(|block| block.weight).sum());
+    parts.extend((linking.team.rank() == 0).then(|| BlockProgram {
+        key: Key { block: u32::MAX as usize, part: 0 },
         name: "first stage".into(),
         weight,
         program: linking.program.clone(),
@@ -30,33 +30,34 @@ pub fn of(linking: &Linking, drafts: &[Draft]) -> Option<Vec<Draft>> {
     Some(parts)
 }
 
-fn parts(draft: &Draft) -> Vec<Draft> {
-    let (whole, mut groups) = (&draft.program, UnionFind::<usize>::new(draft.roles.len()));
-    for terms in draft.own_rows() {
+fn parts(block: &BlockProgram) -> Vec<BlockProgram> {
+    let (whole, mut groups) = (&block.program, UnionFind::<usize>::new(block.roles.len()));
+    for terms in block.own_rows() {
         terms.iter().for_each(|term| _ = groups.union(terms[0].0, term.0));
     }
-    let is_held = draft.held();
+    let is_in_own_rows = block.held();
     let groups = groups.into_labeling();
-    let (mut parts, mut part_of_group) = (Vec::<Draft>::new(), vec![None; groups.len()]);
+    let (mut parts, mut part_of_group) = (Vec::<BlockProgram>::new(), vec![None; groups.len()]);
     let mut places: Vec<Option<(usize, usize)>> = vec![None; groups.len()];
-    for variable in (0..groups.len()).filter(|&variable| is_held[variable] || draft.roles[variable].copied().is_none())
+    for variable in
+        (0..groups.len()).filter(|&variable| is_in_own_rows[variable] || block.roles[variable].copied().is_none())
     {
         let part = *part_of_group[groups[variable]].get_or_insert(parts.len());
-        let empty = || Draft {
-            key: (draft.key.0, part),
-            name: draft.name.clone(),
-            weight: draft.weight,
+        let empty = || BlockProgram {
+            key: Key { part, ..block.key },
+            name: block.name.clone(),
+            weight: block.weight,
             program: Program::default(),
-            ..Draft::default()
+            ..BlockProgram::default()
         };
         parts.resize_with(parts.len().max(part + 1), empty);
-        parts[part].roles.push(draft.roles[variable]);
+        parts[part].roles.push(block.roles[variable]);
         places[variable] = Some((
             part,
             parts[part].program.add_variable(whole.costs[variable], whole.bounds[variable], whole.kinds[variable]),
         ));
     }
-    for ((limits, terms), &is_shared) in whole.rows().zip(&draft.is_shared) {
+    for ((limits, terms), &is_shared) in whole.rows().zip(&block.is_shared) {
         let Some((part, _)) = terms.first().and_then(|first| places[first.0]) else { continue };
         let placed =
             terms.iter().map(|&(variable, value)| Some((places[variable].filter(|place| place.0 == part)?.1, value)));

@@ -1,7 +1,7 @@
 //! The penalty `ρ` on disagreement, which is also the length of the multipliers' steps.
 //!
 //! Each variable has its own: `ρ = strength / (reach × width)`. The strength is in units of the objective, the reach
-//! is the variable's range over the root's columns, and the width is what the node's box leaves of that. A narrower
+//! is the variable's range over the root's columns, and the width is what the node's bounds leaves of that. A narrower
 //! box needs steeper multipliers to bridge the same jumps in cost.
 
 use blockwise_runtime::{Interval, Result, Team};
@@ -25,9 +25,6 @@ pub struct Step {
     /// Whether it lost more than the whole gap, at the root, where nothing else has tried the strength.
     pub overshot: bool,
 }
-
-/// What the root has shown: the first strength, each variable's range, and whether it has one holder.
-pub type Learnt = (f64, Vec<Interval>, Vec<bool>);
 
 pub struct Penalty {
     rule: PenaltyRule,
@@ -62,14 +59,6 @@ impl Penalty {
             self.is_lone.iter_mut().zip(is_lone).for_each(|(own, other)| *own |= other);
         }
         Ok(())
-    }
-
-    pub fn learnt(&self) -> Learnt {
-        (self.first_strength, self.seen.clone(), self.is_lone.clone())
-    }
-
-    pub fn restore(&mut self, learnt: Learnt) {
-        (self.first_strength, self.seen, self.is_lone) = learnt;
     }
 
     pub fn reaches(&self) -> Vec<f64> {
@@ -116,7 +105,7 @@ impl Penalty {
             PenaltyRule::Kiwiel => 1.0 / (2.0 * (1.0 - step.gained)).clamp(0.1, 10.0),
             PenaltyRule::Adaptive if step.gained > 0.7 && step.pull > 0.3 => 2.0,
             PenaltyRule::Adaptive if step.overshot => 0.6,
-            // The first null steps of a node only make up for the columns that its box has cut off.
+            // The first null steps of a node only make up for the columns that its bounds has cut off.
             PenaltyRule::Adaptive if self.null_steps >= 12 && step.gained < -1.0 && step.gained.is_finite() => 0.8,
             PenaltyRule::Adaptive => 1.0,
         });

@@ -1,8 +1,8 @@
 //! Judges the steps of one node: which are serious, and when to stop taking them.
 
-use super::master::Prediction;
 use super::penalty::Step;
-use crate::engine::search::Visit;
+use super::sweeps::Prediction;
+use crate::node::Visit;
 
 /// A step is serious if it gains this share of what the columns predict.
 const SERIOUS: f64 = 0.02;

@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 
 use blockwise_runtime::{Interval, Kind, Result};
 
-use super::linking::{Draft, Linking, Role};
-use crate::engine::round;
+use super::linking::{BlockProgram, LinkingVariables, Role};
+use crate::parallel;
 
 /// A sum of linking variables, divided by its first coefficient, with the coefficients as bits.
 type Sum = Vec<(usize, u64)>;
@@ -17,15 +17,15 @@ type Sum = Vec<(usize, u64)>;
 const SPARE_TENDERS: usize = 12;
 
 /// Declares the sums that the blocks hold, and writes them into the blocks' rows.
-pub fn introduce(linking: &mut Linking, drafts: &mut [Draft]) -> Result<()> {
+pub fn introduce(linking: &mut LinkingVariables, programs: &mut [BlockProgram]) -> Result<()> {
     let mut holders: BTreeMap<Sum, usize> = BTreeMap::new();
-    for draft in drafts.iter() {
-        let mut sums: Vec<Sum> = (0..draft.program.limits.len()).filter_map(|row| Some(sum(draft, row)?.1)).collect();
+    for block in programs.iter() {
+        let mut sums: Vec<Sum> = (0..block.program.limits.len()).filter_map(|row| Some(sum(block, row)?.1)).collect();
         sums.sort_unstable();
         sums.dedup();
         sums.into_iter().for_each(|sum| *holders.entry(sum).or_default() += 1);
     }
-    let (mut blocks, all) = (0, linking.team.gather(Ok((drafts.len(), std::mem::take(&mut holders))))?);
+    let (mut blocks, all) = (0, linking.team.gather(Ok((programs.len(), std::mem::take(&mut holders))))?);
     for (count, own) in all {
         blocks += count;
         own.into_iter().for_each(|(sum, count)| *holders.entry(sum).or_default() += count);
@@ -41,60 +41,60 @@ pub fn introduce(linking: &mut Linking, drafts: &mut [Draft]) -> Result<()> {
     }
     if (1..=most).contains(&holders.len()) {
         let tenders = holders.into_keys().map(|sum| (sum.clone(), declare(linking, &sum))).collect();
-        round::visit(drafts, |draft| substitute(draft, &tenders, linking));
+        parallel::visit(programs, |block| substitute(block, &tenders, linking));
     }
     Ok(())
 }
 
-fn declare(linking: &mut Linking, sum: &Sum) -> usize {
+fn declare(linking: &mut LinkingVariables, sum: &Sum) -> usize {
     let terms: Vec<(usize, f64)> = sum.iter().map(|&(at, bits)| (at, f64::from_bits(bits))).collect();
-    let is_whole = terms.iter().all(|&(at, factor)| linking.is_integer(at) && factor.fract() == 0.0);
+    let is_integral = terms.iter().all(|&(at, factor)| linking.is_integer(at) && factor.fract() == 0.0);
     let program = &mut linking.program;
     let ends = terms.iter().map(|&(at, factor)| (factor * program.bounds[at].lower, factor * program.bounds[at].upper));
     let (lower, upper) = ends.fold((0.0, 0.0), |(lower, upper), (a, b)| (lower + a.min(b), upper + a.max(b)));
     let tender = program.add_variable(
         0.0,
         Interval::between(lower, upper),
-        if is_whole { Kind::Integer } else { Kind::Continuous },
+        if is_integral { Kind::Integer } else { Kind::Continuous },
     );
     program.add_row(Interval::exactly(0.0), terms.iter().copied().chain([(tender, -1.0)]));
     linking.tenders.push(terms);
-    linking.is_felt.push(true);
+    linking.affects_blocks.push(true);
     tender
 }
 
 /// The linking terms of a row of integer recourse, as a factor times a sum, if there are several.
-fn sum(draft: &Draft, row: usize) -> Option<(f64, Sum)> {
-    let terms = draft.program.row(row);
-    let linked = terms.iter().filter_map(|&(local, coefficient)| Some((draft.roles[local].copied()?, coefficient)));
+fn sum(block: &BlockProgram, row: usize) -> Option<(f64, Sum)> {
+    let terms = block.program.row(row);
+    let linked = terms.iter().filter_map(|&(local, coefficient)| Some((block.roles[local].copied()?, coefficient)));
     let has_integer = terms
         .iter()
-        .any(|term| matches!(draft.roles[term.0], Role::Own(_)) && draft.program.kinds[term.0].is_integer());
+        .any(|term| matches!(block.roles[term.0], Role::Own(_)) && block.program.kinds[term.0].is_integer());
     let factor = linked.clone().next().filter(|_| has_integer && linked.clone().count() > 1)?.1;
     Some((factor, linked.map(|(at, coefficient)| (at, (coefficient / factor).to_bits())).collect()))
 }
 
 /// Writes each tender in place of its sum, and adds the rows that define the tenders.
-fn substitute(draft: &mut Draft, tenders: &BTreeMap<Sum, usize>, linking: &Linking) {
-    let (mut program, mut locals, mut definitions) = (draft.program.without_rows(), BTreeMap::new(), Vec::new());
-    for (row, (limits, terms)) in draft.program.rows().enumerate() {
-        let Some((factor, &tender)) = sum(draft, row).and_then(|(factor, sum)| Some((factor, tenders.get(&sum)?)))
+fn substitute(block: &mut BlockProgram, tenders: &BTreeMap<Sum, usize>, linking: &LinkingVariables) {
+    let (mut program, mut locals, mut definitions) = (block.program.without_rows(), BTreeMap::new(), Vec::new());
+    for (row, (limits, terms)) in block.program.rows().enumerate() {
+        let Some((factor, &tender)) = sum(block, row).and_then(|(factor, sum)| Some((factor, tenders.get(&sum)?)))
         else {
             program.add_row(limits, terms.iter().copied());
             continue;
         };
         let (linked, own): (Vec<_>, Vec<_>) =
-            terms.iter().copied().partition(|term| draft.roles[term.0].copied().is_some());
+            terms.iter().copied().partition(|term| block.roles[term.0].copied().is_some());
         let local = *locals.entry(tender).or_insert_with(|| {
             let local = program.add_variable(0.0, linking.program.bounds[tender], linking.program.kinds[tender]);
             let sum = linked.iter().map(|&(at, coefficient)| (at, coefficient / factor));
             definitions.push(sum.chain([(local, -1.0)]).collect::<Vec<_>>());
-            draft.roles.push(Role::Copy(tender));
+            block.roles.push(Role::Copy(tender));
             local
         });
         program.add_row(limits, own.into_iter().chain([(local, factor)]));
     }
     definitions.into_iter().for_each(|terms| program.add_row(Interval::exactly(0.0), terms));
-    draft.is_shared.resize(program.limits.len(), true);
-    draft.program = program;
+    block.is_shared.resize(program.limits.len(), true);
+    block.program = program;
 }

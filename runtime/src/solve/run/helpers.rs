@@ -8,7 +8,9 @@ impl Run {
     /// A silent run on a helper model, under the same clock and cancel flag.
     pub fn side_run(&self, model: &Model) -> Self {
         let options = Options::default().threads(self.threads());
-        Self { limits: self.limits.clone(), ..Self::new(model, &options, &self.backend) }
+        let mut side = Self { limits: self.limits.clone(), ..Self::new(model, &options, &self.report.backend) };
+        side.report.recorder = self.report.recorder.clone();
+        side
     }
 
     /// Looks for blocks in the model, as [`detect`](crate::detect) does.
@@ -25,7 +27,7 @@ impl Run {
     }
 
     fn look_for_blocks(&self, is_thorough: bool) -> Result<Detection> {
-        let (_timer, model, limits) = (self.time(Phase::Detection), self.model.clone(), self.limits.clone());
+        let (_timer, model, limits) = (self.time(Phase::Detection), self.model().clone(), self.limits.clone());
         let detection =
             self.limits.supervise(move |_| crate::structure::detect_within(&model, is_thorough, &limits), |()| ())?;
         self.limits.reached().map_or(Ok(detection), |status| Err(Error::Stopped(status)))

@@ -1,45 +1,58 @@
 //! The state of one solve: its incumbent, its bound, its limits and its observers.
 
+mod duals;
 mod helpers;
+mod incumbent;
+mod levels;
 mod race;
 mod saving;
 mod spread;
 
 use super::phases::Stopwatch;
-use super::{Event, Limits, Options, Phase, Progress, Solution, Status, Team, Timer};
-use crate::tolerance::{ABSOLUTE_GAP, ROUNDING, STRICT_INTEGRALITY};
-use crate::{Error, Model, Result, Row, Var, Violation};
+use super::{Event, Limits, Options, Phase, Progress, Recorder, Solution, Status, Team, Timer};
+use crate::tolerance::{ABSOLUTE_GAP, ROUNDING};
+use crate::{Error, Model, Result};
+use levels::Level;
+pub use levels::{Postsolve, Reformulation};
+pub use saving::SavedSearch;
 
 /// By what share of the objective's size tolerances may lift a bound above a checked point.
-const MOST_OVERSHOOT: f64 = 1e-5;
+const MAX_OVERSHOOT: f64 = 1e-5;
 
 /// A trace of this many moments loses every other one.
-const LONGEST_TRACE: usize = 100_000;
+const MAX_TRACE_LENGTH: usize = 100_000;
 
 /// What a [`Backend`](super::Backend) works on and reports to.
 ///
 /// Values here are those of the *minimised* objective, offset included. The user's sense is restored on the way out.
 pub struct Run {
-    model: Model,
     options: Options,
     limits: Limits,
-    absolute_gap: f64,
-    backend: String,
-    blocks: usize,
-    point: Option<Vec<f64>>,
-    /// Whether the point lacks the values of other ranks' blocks.
-    is_spread: bool,
-    incumbent: f64,
+    /// The user's model, and then each reformulation of the one before. The backend works on the last.
+    levels: Vec<Level>,
+    proof: Proof,
+    duals: duals::Duals,
+    report: Report,
+    saving: saving::Saving,
+}
+
+/// What has been proven about the user's model, and the work that it took.
+#[derive(Clone)]
+struct Proof {
     bound: f64,
     root_bound: f64,
-    duals: Option<Vec<f64>>,
-    multipliers: Vec<f64>,
     nodes: u64,
     iterations: u64,
-    trace: Vec<Progress>,
+}
+
+/// What the user is told beside the result.
+struct Report {
+    backend: String,
+    blocks: usize,
     explanation: Option<String>,
+    trace: Vec<Progress>,
     stopwatch: Stopwatch,
-    saving: saving::Saving,
+    recorder: Recorder,
     ranks: usize,
     is_first_rank: bool,
 }
@@ -49,37 +62,29 @@ impl Run {
     pub fn new(model: &Model, options: &Options, backend: &str) -> Self {
         let limits = options.start_clock();
         let team = Team(limits.clone());
-        // With tiny costs every point is within the absolute gap, so it shrinks with them.
-        let costs = model.variables().map(|variable| model.variable(variable).cost.abs());
-        let largest_cost = costs.chain(model.convex_terms(None).map(|term| term.weight())).fold(0.0, f64::max);
         Self {
-            model: model.clone(),
             options: options.clone(),
             limits,
-            absolute_gap: ABSOLUTE_GAP * if largest_cost > 0.0 { largest_cost.min(1.0) } else { 1.0 },
-            backend: backend.to_owned(),
-            blocks: 1,
-            point: None,
-            is_spread: false,
-            incumbent: f64::INFINITY,
-            bound: f64::NEG_INFINITY,
-            root_bound: f64::NEG_INFINITY,
-            duals: None,
-            multipliers: Vec::new(),
-            nodes: 0,
-            iterations: 0,
-            trace: Vec::new(),
-            explanation: None,
-            stopwatch: Stopwatch::default(),
+            levels: vec![Level::original(model)],
+            proof: Proof { bound: f64::NEG_INFINITY, root_bound: f64::NEG_INFINITY, nodes: 0, iterations: 0 },
+            duals: duals::Duals::default(),
+            report: Report {
+                backend: backend.to_owned(),
+                blocks: 1,
+                explanation: None,
+                trace: Vec::new(),
+                stopwatch: Stopwatch::default(),
+                recorder: Recorder::default(),
+                ranks: team.size(),
+                is_first_rank: team.rank() == 0,
+            },
             saving: saving::Saving::default(),
-            ranks: team.size(),
-            is_first_rank: team.rank() == 0,
         }
     }
 
     /// The model to solve.
     pub fn model(&self) -> &Model {
-        &self.model
+        &self.level().model
     }
 
     /// The clock and the cancel flag.
@@ -95,13 +100,21 @@ impl Run {
     /// Lets each rank go on alone, by its own clock. It is for a method that has no blocks to spread.
     pub fn leave_team(&mut self) {
         if self.limits.lockstep.take().is_some() {
-            self.note(&format!("{} has no blocks to spread here, so each rank solves the whole model", self.backend));
+            self.note(&format!(
+                "{} has no blocks to spread here, so each rank solves the whole model",
+                self.report.backend
+            ));
         }
     }
 
     /// Counts the time until the timer is dropped toward a phase.
     pub fn time(&self, phase: Phase) -> Timer {
-        self.stopwatch.start(phase)
+        self.report.stopwatch.start(phase)
+    }
+
+    #[doc(hidden)]
+    pub fn recorder(&self) -> &Recorder {
+        &self.report.recorder
     }
 
     /// How many threads to use.
@@ -116,118 +129,54 @@ impl Run {
 
     /// The distance between objective and bound that is close enough, for an objective of this value.
     pub fn allowed_gap(&self, objective: f64) -> f64 {
-        (self.options.gap.min(1.0) * objective.abs()).max(self.absolute_gap).max(1e-3 * ROUNDING * objective.abs())
+        (self.options.gap.min(1.0) * objective.abs())
+            .max(self.level().absolute_gap)
+            .max(1e-3 * ROUNDING * objective.abs())
     }
 
     /// How many more nodes may be bounded.
     pub fn nodes_left(&self) -> u64 {
-        self.options.node_limit.saturating_sub(self.nodes)
+        self.options.node_limit.saturating_sub(self.proof.nodes)
     }
 
-    /// The objective of the best checked point, or infinity.
-    pub fn incumbent(&self) -> f64 {
-        self.incumbent
+    /// The best proven bound.
+    #[doc(hidden)]
+    pub fn bound(&self) -> f64 {
+        self.proof.bound * self.level().total_objective_scale
     }
 
-    /// The best checked point.
-    pub fn point(&self) -> Option<&[f64]> {
-        self.point.as_deref()
-    }
-
-    /// The bound from which a part of the search holds nothing that is better by more than the gap.
-    pub fn cutoff(&self) -> f64 {
-        // A hair inside the gap, so that rounding cannot put the reported gap outside it.
-        if self.point.is_some() { self.incumbent - 0.999_999 * self.allowed_gap(self.incumbent) } else { f64::INFINITY }
-    }
-
-    /// Checks a point against the model, keeps it if it is the best so far, and returns its objective.
-    ///
-    /// # Errors
-    /// What the point breaks. The run is unchanged then.
-    pub fn offer(&mut self, values: &[f64]) -> Result<f64, Violation> {
-        let mut point = values.to_vec();
-        self.model.variables().zip(&mut point).for_each(|(variable, value)| *value = self.snap(variable, *value));
-        let objective = self.model.check(&point).or_else(|violation| {
-            // Behind a large coefficient, a value that is all but whole buys what a whole one would not.
-            let is_off = |(own, value): (_, &f64)| {
-                self.model.variable(own).kind.is_integer() && (value - value.round()).abs() > STRICT_INTEGRALITY
-            };
-            point = values.to_vec();
-            if self.model.variables().zip(values).any(is_off) { Err(violation) } else { self.model.check(&point) }
-        })?;
-        let objective = self.model.sense().apply(objective);
-        if objective < self.incumbent {
-            (self.incumbent, self.point, self.is_spread) = (objective, Some(point), false);
-            self.record();
-        }
-        Ok(objective)
-    }
-
-    /// The whole number or the bound that a value lies within the tolerance of, or else the value.
-    #[inline]
-    fn snap(&self, variable: Var, value: f64) -> f64 {
-        let variable = self.model.variable(variable);
-        let (range, rounded) = (variable.range(), if variable.kind.is_integer() { value.round() } else { value });
-        let is_near = (rounded - value).abs().max(range.distance(value)) <= crate::tolerance::FEASIBILITY;
-        if is_near { rounded.max(range.lower).min(range.upper) + 0.0 } else { value }
+    /// Whether the best point is within the gap of the bound.
+    #[doc(hidden)]
+    pub fn is_gap_closed(&self) -> bool {
+        self.point().is_some() && self.incumbent() - self.bound() <= self.allowed_gap(self.incumbent())
     }
 
     /// Takes a *proven* bound on the whole model. Before the root has been counted, it is the root bound too.
     pub fn raise_bound(&mut self, bound: f64) {
-        if self.nodes == 0 {
-            self.root_bound = self.root_bound.max(bound);
+        let bound = bound / self.level().total_objective_scale;
+        if self.proof.nodes == 0 {
+            self.proof.root_bound = self.proof.root_bound.max(bound);
         }
-        if bound > self.bound {
-            self.bound = bound;
+        if bound > self.proof.bound {
+            self.proof.bound = bound;
             self.record();
         }
     }
 
     /// Counts nodes that have been bounded.
     pub fn count_nodes(&mut self, nodes: u64) {
-        self.nodes += nodes;
+        self.proof.nodes += nodes;
     }
 
     /// Counts iterations of the backend's method.
     pub fn count_iterations(&mut self, iterations: u64) {
-        self.iterations += iterations;
+        self.proof.iterations += iterations;
         self.emit(Event::Progress(&self.progress()));
     }
 
     /// Says which backend is at work, and on how many blocks.
     pub fn announce(&mut self, backend: &str, blocks: usize) {
-        (self.backend, self.blocks) = (backend.to_owned(), blocks);
-    }
-
-    /// Takes a dual value for each row of the minimised model: NaN where it is not known.
-    pub fn set_duals(&mut self, duals: Vec<f64>) {
-        self.duals = Some(duals).filter(|duals| duals.len() == self.model.rows().len());
-    }
-
-    /// Takes the multipliers behind the root bound. The first belong to these rows, and are a continuous model's duals.
-    pub fn set_multipliers(&mut self, rows: &[Row], multipliers: &[f64]) {
-        if self.model.is_continuous() {
-            let duals = self.duals.insert(vec![f64::NAN; self.model.rows().len()]);
-            rows.iter().zip(multipliers).for_each(|(row, &dual)| duals[row.index()] = dual);
-        }
-        self.multipliers = multipliers.iter().map(|&multiplier| self.model.sense().apply(multiplier)).collect();
-    }
-
-    /// The multipliers that the user wants to start from, or zeros.
-    ///
-    /// # Errors
-    /// Unless they are `count` finite numbers.
-    pub fn start_multipliers(&self, count: usize) -> Result<Vec<f64>> {
-        match &self.options.multipliers {
-            None => Ok(vec![0.0; count]),
-            Some(given) if given.len() == count && given.iter().all(|multiplier| multiplier.is_finite()) => {
-                Ok(given.iter().map(|&multiplier| self.model.sense().apply(multiplier)).collect())
-            }
-            Some(given) => Err(Error::Setting(format!(
-                "{} multipliers were given to start from, and this model needs {count} finite ones",
-                given.len()
-            ))),
-        }
+        (self.report.backend, self.report.blocks) = (backend.to_owned(), blocks);
     }
 
     /// Passes a remark to the observers.
@@ -237,79 +186,84 @@ impl Run {
 
     /// Says why the model is infeasible or the solve stalled.
     pub fn explain(&mut self, explanation: String) {
-        self.explanation = Some(explanation);
+        self.report.explanation = Some(explanation);
     }
 
     fn emit(&self, event: Event<'_>) {
-        self.options.observers.iter().filter(|_| self.is_first_rank).for_each(|observer| observer.notify(event));
+        self.options.observers.iter().filter(|_| self.report.is_first_rank).for_each(|observer| observer.notify(event));
     }
 
     fn shown(&self, value: f64) -> Option<f64> {
-        value.is_finite().then(|| self.model.sense().apply(value))
+        value.is_finite().then(|| self.model().sense().apply(value))
     }
 
     fn progress(&self) -> Progress {
+        let incumbent = self.levels[0].incumbent;
         Progress {
             seconds: self.limits.elapsed(),
-            objective: self.shown(self.incumbent),
-            bound: self.shown(self.bound.min(self.incumbent)),
-            nodes: self.nodes,
-            iterations: self.iterations,
+            objective: self.shown(incumbent),
+            bound: self.shown(self.proof.bound.min(incumbent)),
+            nodes: self.proof.nodes,
+            iterations: self.proof.iterations,
         }
     }
 
     fn record(&mut self) {
-        let progress = self.progress();
-        if self.trace.len() >= LONGEST_TRACE {
-            self.trace = self.trace.iter().step_by(2).copied().collect();
+        let (progress, trace) = (self.progress(), &mut self.report.trace);
+        if trace.len() >= MAX_TRACE_LENGTH {
+            *trace = trace.iter().step_by(2).copied().collect();
         }
-        self.trace.push(progress);
+        trace.push(progress);
         self.emit(Event::Progress(&progress));
     }
 
     pub(super) fn finish(mut self, claimed: Status) -> Result<Solution> {
         self.gather_point()?;
-        let gap = self.incumbent - self.bound;
-        let contradicted = claimed == Status::Infeasible || -gap > MOST_OVERSHOOT * self.incumbent.abs().max(1.0);
-        if self.point.is_some() && contradicted {
-            return Err(Error::Solver(format!("{} proved a bound that a feasible point beats", self.backend)));
+        self.report.recorder.take_warnings().iter().for_each(|warning| self.note(&format!("warning: {warning}")));
+        let gap = self.incumbent() - self.proof.bound;
+        let is_contradicted = claimed == Status::Infeasible || -gap > MAX_OVERSHOOT * self.incumbent().abs().max(1.0);
+        if self.point().is_some() && is_contradicted {
+            return Err(Error::Solver(format!("{} proved a bound that a feasible point beats", self.report.backend)));
         }
         if self.wants_checkpoint(true) {
-            self.save(|_| Ok(None))?;
+            self.save_search(|_| Ok(None))?;
         }
         if let Some((exchanges, bytes)) = self.team().traffic() {
             self.note(&format!(
                 "{} ranks made {exchanges} exchanges, to which the first gave {bytes} bytes",
-                self.ranks
+                self.report.ranks
             ));
         }
         let status = match claimed {
             Status::Infeasible | Status::Unbounded => {
-                (self.point, self.incumbent) = (None, f64::INFINITY);
-                (self.bound, self.root_bound) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
+                (self.levels[0].point, self.levels[0].incumbent) = (None, f64::INFINITY);
+                (self.proof.bound, self.proof.root_bound) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
                 claimed
             }
-            _ if self.point.is_some() && gap <= self.allowed_gap(self.incumbent) => Status::Optimal,
+            _ if self.is_gap_closed() => Status::Optimal,
             Status::Optimal | Status::Stalled if gap <= ABSOLUTE_GAP => Status::Optimal,
             Status::Optimal => Status::Stalled,
             limit => limit,
         };
-        let (progress, sense) = (self.progress(), self.model.sense());
+        let (progress, sense) = (self.progress(), self.model().sense());
         self.emit(Event::Finished(&progress));
+        let root_bound = self.shown(self.proof.root_bound.min(self.incumbent()));
+        let Level { model, point, .. } = self.levels.swap_remove(0);
         Ok(Solution {
             status,
             progress,
-            root_bound: self.shown(self.root_bound.min(self.incumbent)),
-            values: self.point,
-            duals: self.duals.map(|duals| duals.into_iter().map(|dual| sense.apply(dual)).collect()),
-            multipliers: self.multipliers,
-            backend: self.backend,
-            blocks: self.blocks,
-            trace: self.trace,
-            explanation: self.explanation.filter(|_| status != Status::Optimal),
-            model: self.model,
-            phases: self.stopwatch.shares(progress.seconds),
-            ranks: self.ranks,
+            root_bound,
+            values: point,
+            duals: self.duals.by_row.map(|duals| duals.into_iter().map(|dual| sense.apply(dual)).collect()),
+            multipliers: self.duals.multipliers.into_iter().map(|multiplier| sense.apply(multiplier)).collect(),
+            backend: self.report.backend,
+            blocks: self.report.blocks,
+            trace: self.report.trace,
+            explanation: self.report.explanation.filter(|_| status != Status::Optimal),
+            model,
+            phases: self.report.stopwatch.shares(progress.seconds),
+            statistics: self.report.recorder.statistics(),
+            ranks: self.report.ranks,
         })
     }
 }

@@ -20,7 +20,7 @@ impl Run {
         (name, head_start, shares): (&str, f64, bool),
         rival: impl FnOnce(&mut Self) -> Result<Status> + Send,
     ) -> Result<Status> {
-        if self.threads() == 1 || self.ranks > 1 {
+        if self.threads() == 1 || self.report.ranks > 1 {
             return favourite(self);
         }
         self.note(&format!("{name} joins it after {head_start} s, without a log of its own"));
@@ -30,7 +30,7 @@ impl Run {
         if shares {
             self.options.threads = Some(self.threads().div_ceil(2));
         }
-        let (model, start) = (self.model.clone(), self.point.clone());
+        let (levels, recorder) = (self.levels.clone(), self.report.recorder.clone());
         let limits = self.limits.clone().outrun_by(&flags[1]);
         self.limits = self.limits.clone().outrun_by(&flags[0]);
         let outrun = flags[0].clone();
@@ -38,8 +38,8 @@ impl Run {
             if hurried.recv_timeout(Duration::from_secs_f64(head_start)) == Ok(false) {
                 return None;
             }
-            let mut side = Self { limits, ..Self::new(&model, &options, "") };
-            start.iter().for_each(|point| _ = side.offer(point));
+            let mut side = Self { limits, ..Self::new(&levels[0].model, &options, "") };
+            (side.levels, side.report.recorder) = (levels, recorder);
             let status = catch_unwind(AssertUnwindSafe(|| rival(&mut side))).ok()?.ok()?;
             let won = side.is_settled_by(status).then_some(status);
             won.inspect(|_| outrun.cancel());
@@ -64,11 +64,11 @@ impl Run {
                 Ok(status)
             }
             Some((side, None)) => {
-                if side.incumbent < self.incumbent || side.bound > self.bound {
+                if side.incumbent() < self.incumbent() || side.bound() > self.bound() {
                     self.note(&format!("{name} has a better point or bound, which the result takes"));
                 }
-                side.point.iter().for_each(|point| _ = self.offer(point));
-                self.raise_bound(side.bound);
+                side.point().iter().for_each(|point| _ = self.offer(point));
+                self.raise_bound(side.bound());
                 ended
             }
             None => ended,
@@ -76,18 +76,15 @@ impl Run {
     }
 
     fn is_settled_by(&self, status: Status) -> bool {
-        let is_closed = self.point.is_some() && self.incumbent - self.bound <= self.allowed_gap(self.incumbent);
-        is_closed || matches!(status, Status::Infeasible | Status::Unbounded)
+        self.is_gap_closed() || matches!(status, Status::Infeasible | Status::Unbounded)
     }
 
     fn adopt(&mut self, side: Self) {
-        (self.backend, self.blocks, self.trace, self.stopwatch) =
-            (side.backend, side.blocks, side.trace, side.stopwatch);
-        (self.bound, self.root_bound, self.nodes, self.iterations) =
-            (side.bound, side.root_bound, side.nodes, side.iterations);
-        (self.duals, self.multipliers, self.explanation) = (side.duals, side.multipliers, side.explanation);
-        if side.incumbent <= self.incumbent {
-            (self.point, self.incumbent) = (side.point, side.incumbent);
+        for (own, other) in
+            self.levels.iter_mut().zip(side.levels).filter(|(own, other)| other.incumbent <= own.incumbent)
+        {
+            *own = other;
         }
+        (self.proof, self.duals, self.report) = (side.proof, side.duals, side.report);
     }
 }

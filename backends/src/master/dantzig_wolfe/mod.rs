@@ -1,0 +1,226 @@
+//! The Dantzig-Wolfe relaxation of the rows between blocks, on which `colgen`, `bundle` and `mv` are built.
+//!
+//! At multipliers `π`, each block is priced at `c − Aᵀπ`, and `π·b` plus the blocks' proven bounds is a bound on the
+//! model. The restricted master mixes the priced points so that the rows hold. The methods differ in the rows that
+//! they relax and in how they move `π` before the master LP takes over, which is their [`DualAscent`].
+
+mod checkpoint;
+mod closure;
+mod domain;
+mod generation;
+mod pricing;
+mod proximal;
+mod proximal_block;
+mod reformulation;
+mod restricted;
+mod rows;
+mod solution;
+mod volume;
+
+use std::sync::Arc;
+
+use blockwise_runtime::__internal::checkpoint::Search;
+use blockwise_runtime::{Backend, Decomposition, Interval, Result, Run, Team};
+
+use super::column::Column;
+use super::generation::generate_columns;
+use super::unbounded;
+use crate::inequalities::Inequality;
+use crate::lp::Status as BasisStatus;
+use crate::mip::Completion;
+use crate::node::{NodeRelaxation, Relaxed, SearchSpace, Subproblem, Visit};
+use crate::parallel::Round;
+use crate::pricing::Oracle;
+pub use closure::{Priced, Pricing, PricingClosure};
+use domain::ClassDomain;
+pub use proximal::{BundleAscent, Proximal};
+pub use reformulation::{Class, Linking, Reformulation};
+use restricted::RestrictedLp;
+pub use rows::{Coefficients, MasterRow, ProductSide, RowId, RowKind, Rows};
+pub use solution::Pattern;
+pub use volume::Volume;
+
+/// How a method moves the multipliers in a node, before the master LP finishes it.
+pub trait DualAscent {
+    fn ascend(&mut self, master: &mut DantzigWolfe<'_>, visit: &mut Visit<'_>) -> Result<()>;
+}
+
+/// The best multipliers of a node so far, one for each row, and the bound that they prove.
+#[derive(Clone)]
+pub struct Centre {
+    pub duals: Vec<f64>,
+    pub bound: f64,
+}
+
+/// What a child inherits: its parent's best multipliers, and its optimal basis.
+#[derive(Clone, Default)]
+pub struct WarmStart {
+    duals: Vec<(RowId, f64)>,
+    basic_columns: Vec<Arc<Column>>,
+    /// The rows whose slacks are not basic.
+    tight_rows: Vec<(RowId, BasisStatus)>,
+    master_variables: Vec<BasisStatus>,
+}
+
+pub struct DantzigWolfe<'a> {
+    /// It finds a feasible point of a model that has an unbounded ray.
+    backend: &'a dyn Backend,
+    pub problem: Reformulation<'a>,
+    pub rows: Rows,
+    pub round: Round<'a, Oracle>,
+    pub team: Team,
+    pub lp: RestrictedLp,
+    /// What the node allows each class, and each variable of the master.
+    pub domains: Vec<ClassDomain>,
+    pub master_bounds: Vec<Interval>,
+    pub centre: Centre,
+    pub ascent: Option<Box<dyn DualAscent + 'a>>,
+    pub closure: Option<PricingClosure<'a>>,
+    pub is_smoothed: bool,
+    /// Whether the root's own value is wanted, where rounding it would allow an earlier end.
+    pub reports_exact_root: bool,
+    generation: generation::State,
+    solution: solution::Solution,
+    completion: Option<Completion>,
+    pub rounds: u64,
+    pricing_work: u64,
+}
+
+impl<'a> DantzigWolfe<'a> {
+    pub fn new(
+        backend: &'a dyn Backend,
+        decomposition: &'a Decomposition,
+        linking: Linking<'_>,
+        run: &mut Run,
+    ) -> Result<Self> {
+        let (problem, rows, round) = reformulation::reformulate(run, decomposition, linking)?;
+        run.declare_multipliers(decomposition.coupling_rows().iter().copied(), rows.copied_variables());
+        Ok(Self {
+            backend,
+            lp: RestrictedLp::new(&problem, &rows),
+            domains: problem.classes.iter().map(ClassDomain::unrestricted).collect(),
+            master_bounds: problem
+                .master_variables
+                .iter()
+                .map(|variable| problem.space.program.bounds[variable.position])
+                .collect(),
+            centre: Centre { duals: problem.first_duals(&rows), bound: f64::NEG_INFINITY },
+            problem,
+            rows,
+            round,
+            team: run.team(),
+            ascent: None,
+            closure: None,
+            is_smoothed: true,
+            reports_exact_root: false,
+            generation: generation::State::default(),
+            solution: solution::Solution::default(),
+            completion: None,
+            rounds: 0,
+            pricing_work: 0,
+        })
+    }
+
+    pub fn classes(&self) -> &[Class] {
+        &self.problem.classes
+    }
+
+    /// Column generation from the centre, without the method's own ascent.
+    pub fn generate(&mut self, visit: &mut Visit<'_>) -> Result<Relaxed> {
+        self.begin_generation(visit)?;
+        let relaxed = generate_columns(self, visit)?;
+        if relaxed == Relaxed::Solved {
+            self.read_solution()?;
+            self.offer_solution(visit)?;
+        }
+        Ok(if visit.is_closed() { Relaxed::Pruned } else { relaxed })
+    }
+
+    /// The multipliers of the model's own rows and copies, which come first.
+    fn report_multipliers(&self, run: &mut Run) {
+        run.set_multipliers(self.problem.decomposition.coupling_rows(), &self.centre.duals[..self.rows.model_rows()]);
+    }
+}
+
+impl NodeRelaxation for DantzigWolfe<'_> {
+    type Start = WarmStart;
+
+    fn space(&self) -> &Arc<SearchSpace> {
+        &self.problem.space
+    }
+
+    fn enter(&mut self, node: &Subproblem, start: Option<&WarmStart>, _: &mut Visit<'_>) -> Result<()> {
+        self.restrict_to(node)?;
+        if let Some(start) = start.filter(|start| !start.duals.is_empty()) {
+            self.centre.duals.fill(0.0);
+            for &(id, dual) in &start.duals {
+                self.rows.position(id).into_iter().for_each(|row| self.centre.duals[row] = dual);
+            }
+            self.restore_basis(start)?;
+        }
+        self.centre.bound = f64::NEG_INFINITY;
+        self.disable_excluded_columns()
+    }
+
+    fn solve(&mut self, visit: &mut Visit<'_>) -> Result<Relaxed> {
+        if let Some(mut ascent) = self.ascent.take() {
+            let outcome = if visit.is_probing { Ok(()) } else { ascent.ascend(self, visit) };
+            self.ascent = Some(ascent);
+            outcome?;
+        }
+        let relaxed = self.generate(visit)?;
+        if visit.is_root() && self.centre.bound.is_finite() {
+            self.report_multipliers(visit.run);
+        }
+        // A slight descent without end can hide below the master's tolerance, and then no multipliers prove a bound.
+        if visit.is_root()
+            && self.centre.bound == f64::NEG_INFINITY
+            && !visit.is_over()
+            && !matches!(relaxed, Relaxed::Ends(_))
+        {
+            return Ok(unbounded::verdict(self.backend, visit.run)?.map_or(relaxed, Relaxed::Ends));
+        }
+        Ok(relaxed)
+    }
+
+    fn solution(&self) -> &[f64] {
+        &self.solution.values
+    }
+
+    fn value(&self) -> f64 {
+        self.centre.bound
+    }
+
+    fn start(&mut self) -> WarmStart {
+        let duals = self.rows.iter().zip(&self.centre.duals).map(|(row, &dual)| (row.id, dual)).collect();
+        WarmStart { duals, ..self.lp.basis(&self.rows) }
+    }
+
+    fn work(&self) -> u64 {
+        self.lp.work() + self.pricing_work + self.completion.as_ref().map_or(0, Completion::work)
+    }
+
+    fn complete(&mut self, _: &Subproblem, values: &[f64], visit: &mut Visit<'_>) -> Result<()> {
+        self.complete_and_offer(values, visit);
+        Ok(())
+    }
+
+    fn add_cuts(&mut self, cuts: Vec<Inequality>, _: &mut Visit<'_>) -> Result<usize> {
+        let rows = cuts
+            .into_iter()
+            .map(|cut| MasterRow::linear(RowKind::Cut, &cut.terms, Interval::at_most(cut.limit), &self.problem));
+        self.add_rows(rows.collect())
+    }
+
+    fn reduced_cost_bounds(&mut self, visit: &mut Visit<'_>) -> Result<Vec<(usize, Interval)>> {
+        self.lagrangian_bounds(visit)
+    }
+
+    fn save(&mut self, starts: &[&WarmStart], search: &mut Search, _: &Run) -> Result<()> {
+        self.describe(starts, search)
+    }
+
+    fn restore(&mut self, search: &Search, _: &Run) -> Result<Option<Vec<WarmStart>>> {
+        self.resume(search)
+    }
+}

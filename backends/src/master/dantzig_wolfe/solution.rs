@@ -1,0 +1,114 @@
+//! The master's solution in the model's variables.
+
+use blockwise_runtime::Result;
+
+use super::DantzigWolfe;
+use super::reformulation::Owner;
+use crate::master::column;
+use crate::mip::Completion;
+use crate::node::Visit;
+use crate::numerics::tolerance::INTEGRALITY;
+use crate::numerics::{SparseVector, fractionality};
+
+#[derive(Default)]
+pub struct Solution {
+    /// For each variable of the search space.
+    pub values: Vec<f64>,
+    /// For each class, the weights and the values of its columns that are in use.
+    used: Vec<Vec<(f64, SparseVector)>>,
+}
+
+/// The used columns of a class that share their integer values: their total weight, and their mean.
+pub struct Pattern {
+    pub weight: f64,
+    pub values: Vec<f64>,
+}
+
+impl DantzigWolfe<'_> {
+    /// Takes the slots' weights and the master's own values as the solution.
+    pub fn read_solution(&mut self) -> Result<()> {
+        let weighted = || self.lp.slots.iter().filter(|slot| slot.weight > 0.0);
+        let columns =
+            column::read(&self.team, weighted().map(|slot| &*slot.priced.column), |_, values| values.clone())?;
+        let (mut values, mut used) = (vec![0.0; self.problem.owners.len()], vec![Vec::new(); self.classes().len()]);
+        for (slot, column) in weighted().zip(columns) {
+            let at = slot.priced.column.class;
+            for (variable, value) in column.iter() {
+                let position = self.problem.classes[at].positions[variable] as usize;
+                // Of the copies of a linking variable, only the owner's counts.
+                if matches!(self.problem.owners[position], Owner::Class { class, .. } if class as usize == at) {
+                    values[position] += slot.weight * value;
+                }
+            }
+            used[at].push((slot.weight, column));
+        }
+        self.problem
+            .master_variables
+            .iter()
+            .zip(&self.lp.master_values)
+            .for_each(|(variable, &value)| values[variable.position] = value);
+        self.solution = Solution { values, used };
+        Ok(())
+    }
+
+    pub fn used_columns(&self, class: usize) -> &[(f64, SparseVector)] {
+        &self.solution.used[class]
+    }
+
+    pub fn patterns(&self, at: usize) -> Vec<Pattern> {
+        let (class, mut patterns) = (&self.problem.classes[at], Vec::<Pattern>::new());
+        for (weight, values) in
+            self.solution.used[at].iter().map(|(weight, values)| (*weight, values.to_dense(class.costs.len())))
+        {
+            match patterns
+                .iter_mut()
+                .find(|pattern| class.integers.iter().all(|&variable| pattern.values[variable] == values[variable]))
+            {
+                Some(pattern) => {
+                    pattern.weight += weight;
+                    let share = weight / pattern.weight;
+                    pattern.values.iter_mut().zip(values).for_each(|(mean, value)| *mean += share * (value - *mean));
+                }
+                None => patterns.push(Pattern { weight, values }),
+            }
+        }
+        patterns
+    }
+
+    pub fn is_merged(&self) -> bool {
+        self.classes().iter().any(|class| class.members.len() > 1)
+    }
+
+    /// Offers the solution if it is integral, and says whether the run took it. Merged blocks get a pattern each.
+    pub fn offer_solution(&mut self, visit: &mut Visit<'_>) -> Result<bool> {
+        let (space, values) = (&self.problem.space, &self.solution.values);
+        if space.integers.iter().any(|&variable| fractionality(values[variable]) > INTEGRALITY) {
+            return Ok(false);
+        }
+        let mut point = vec![0.0; visit.run.model().variables().len()];
+        space.variables.iter().zip(values).for_each(|(variable, &value)| point[variable.index()] = value);
+        for (at, class) in self.classes().iter().enumerate().filter(|(_, class)| class.members.len() > 1) {
+            let mut members = class.members.iter();
+            for Pattern { weight, values } in self.patterns(at) {
+                if fractionality(weight) > INTEGRALITY {
+                    return Ok(false);
+                }
+                for variables in members.by_ref().take(weight.round() as usize) {
+                    variables.iter().zip(&values).for_each(|(variable, &value)| point[variable.index()] = value);
+                }
+            }
+        }
+        Ok(visit.run.offer(&point).is_ok() || self.complete_and_offer(&point, visit))
+    }
+
+    /// Rounds the integer values of a point of the model, solves for the others, and says whether the run took that.
+    pub(super) fn complete_and_offer(&mut self, values: &[f64], visit: &mut Visit<'_>) -> bool {
+        let program = &self.problem.space.program;
+        if self.is_merged() || visit.run.model().is_continuous() {
+            return false;
+        }
+        let completion = self.completion.get_or_insert_with(|| Completion::new(program));
+        let point = completion.complete(program, &program.costs, &program.bounds, values, visit.run.limits());
+        point.is_some_and(|point| visit.run.offer(&point).is_ok())
+    }
+}

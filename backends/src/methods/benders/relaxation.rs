@@ -1,0 +1,309 @@
+//! The L-shaped method in one node: solve the master, cut at its point, and repeat.
+
+use std::sync::Arc;
+
+use blockwise_runtime::__internal::checkpoint::Search;
+use blockwise_runtime::{Interval, Result, Run, Status};
+
+use super::master::Master;
+use super::response::{Blocks, Verdict};
+use super::{Benders, Stages};
+use crate::lp::LpEnd;
+use crate::master::unbounded::{unless_infeasible, verdict as unbounded_verdict};
+use crate::node::{NodeRelaxation, Relaxed, SearchSpace, Subproblem, Visit};
+use crate::numerics::Program;
+use crate::numerics::tolerance::INTEGRALITY;
+
+/// The weight of the master's point beside the centre: at first, and at least.
+const WEIGHT: (f64, f64) = (0.3, 0.1);
+
+/// The root branches once its relaxation is known to this share, or after this many rounds without a gain of that share.
+const ROOT_TAIL: (f64, usize) = (1e-4, 20);
+
+/// The share of the allowed gap by which the cuts may be broken, and by which integer blocks may miss their optima.
+const SHARES: (f64, f64) = (0.05, 0.3);
+
+/// The share of the objective by which integer blocks may miss their optima at a point that is only tried.
+const TRIAL_SLACK: f64 = 0.2;
+
+/// An unbounded master is solved in a box around the centre, which grows by this factor up to this radius.
+const BOX: (f64, f64) = (4.0, 1e13);
+
+/// The in-out rule of Ben-Ameur and Neto: cuts are made between the master's point and the best one so far.
+struct Centre {
+    point: Vec<f64>,
+    /// The relaxation's value there.
+    value: f64,
+    weight: f64,
+}
+
+impl Centre {
+    fn toward(&self, outer: &[f64]) -> Vec<f64> {
+        self.point.iter().zip(outer).map(|(inner, outer)| inner + self.weight * (outer - inner)).collect()
+    }
+
+    fn take(&mut self, point: Vec<f64>, value: f64, has_cut: bool) {
+        let factor = if !has_cut {
+            3.0
+        } else if value < self.value {
+            1.2
+        } else {
+            0.8
+        };
+        self.weight = (factor * self.weight).clamp(WEIGHT.1, 1.0);
+        if value < self.value {
+            (self.point, self.value) = (point, value);
+        }
+    }
+}
+
+pub struct LShaped<'a> {
+    settings: &'a Benders,
+    stages: &'a Stages,
+    space: Arc<SearchSpace>,
+    first_stage: Arc<Program>,
+    master: Master,
+    blocks: Blocks<'a>,
+    bounds: Vec<Interval>,
+    /// The master's point and bound in the node that was bounded last.
+    last: Option<(Vec<f64>, f64)>,
+    /// Of the box around an unbounded master; 0 until one is needed.
+    radius: f64,
+    /// A point near the root's optimum and off the bounds, once the root has been bounded.
+    core: Option<Vec<f64>>,
+    /// Whether the last node was left for later, since another had the lower bound.
+    is_deferred: bool,
+}
+
+impl NodeRelaxation for LShaped<'_> {
+    type Start = ();
+
+    fn space(&self) -> &Arc<SearchSpace> {
+        &self.space
+    }
+
+    fn enter(&mut self, node: &Subproblem, _: Option<&()>, _: &mut Visit<'_>) -> Result<()> {
+        self.bounds = self.integer_bounds(node);
+        Ok(())
+    }
+
+    fn solve(&mut self, visit: &mut Visit<'_>) -> Result<Relaxed> {
+        let status = self.converge(&self.bounds.clone(), false, visit)?;
+        self.blocks.offer(visit.run);
+        let point = match (status, &self.last) {
+            (Some(status), _) => return Ok(Relaxed::Ends(status)),
+            _ if visit.is_closed() => return Ok(Relaxed::Pruned),
+            (_, None) => return Ok(Relaxed::Stopped),
+            (_, Some((point, _))) => point,
+        };
+        self.core.get_or_insert_with(|| {
+            let inward = |(value, own): (&f64, &Interval)| value + 0.25 * (own.lower + own.upper - 2.0 * value);
+            let moved = point.iter().zip(&self.bounds).map(inward).zip(point);
+            moved.map(|(moved, &value)| if moved.is_finite() { moved } else { value }).collect()
+        });
+        Ok(if self.is_deferred { Relaxed::Postponed } else { Relaxed::Solved })
+    }
+
+    fn solution(&self) -> &[f64] {
+        self.last.as_ref().map_or(&[], |(point, _)| point)
+    }
+
+    fn value(&self) -> f64 {
+        self.last.as_ref().map_or(f64::INFINITY, |&(_, bound)| bound)
+    }
+
+    fn start(&mut self) {}
+
+    fn work(&self) -> u64 {
+        self.blocks.rounds as u64 * self.blocks.work as u64
+    }
+
+    fn complete(&mut self, node: &Subproblem, _: &[f64], visit: &mut Visit<'_>) -> Result<()> {
+        // Integer blocks are dear to solve, which pays only while the incumbent is poor.
+        if self.blocks.has_integers() && visit.run.incumbent() - self.value() <= 0.5 * self.value().abs() {
+            return Ok(());
+        }
+        let last = self.last.take();
+        self.converge(&self.integer_bounds(node), true, visit)?;
+        self.blocks.offer(visit.run);
+        self.last = last;
+        Ok(())
+    }
+
+    fn save(&mut self, _: &[&()], search: &mut Search, _: &Run) -> Result<()> {
+        search.set_blocks(&self.stages.blocks);
+        search.first_stage = self.stages.first.iter().map(|variable| variable.index() as u32).collect();
+        search.cuts = self.master.saved_cuts(&self.stages.first);
+        Ok(())
+    }
+
+    fn restore(&mut self, search: &Search, _: &Run) -> Result<Option<Vec<()>>> {
+        self.master.restore(&search.cuts, &self.stages.first)?;
+        Ok((search.has_only_bounds() && search.merged_blocks.is_empty()).then(Vec::new))
+    }
+}
+
+impl<'a> LShaped<'a> {
+    pub fn new(settings: &'a Benders, stages: &'a Stages, run: &Run) -> Result<Self> {
+        let (blocks, first_stage) = Blocks::new(run, stages)?;
+        let size = first_stage.costs.iter().fold(blocks.cost_size(), |size, cost| size.max(cost.abs()));
+        let master = Master::new(&first_stage, stages.blocks.blocks().len(), settings.groups, size)?;
+        let space = Arc::new(SearchSpace::new(stages.first.clone(), first_stage));
+        let (first_stage, bounds) = (space.program.clone(), Vec::new());
+        Ok(Self {
+            settings,
+            stages,
+            space,
+            first_stage,
+            master,
+            blocks,
+            bounds,
+            last: None,
+            radius: 0.0,
+            core: None,
+            is_deferred: false,
+        })
+    }
+
+    /// Propagated bounds of continuous variables would only make the master degenerate.
+    fn integer_bounds(&self, node: &Subproblem) -> Vec<Interval> {
+        let mut bounds = self.first_stage.bounds.clone();
+        self.space.integers.iter().for_each(|&variable| bounds[variable] = node.bounds()[variable]);
+        bounds
+    }
+
+    fn fractional(&self, point: &[f64], tolerance: f64) -> impl Iterator<Item = usize> {
+        let is_off = move |at: &usize| (point[*at] - point[*at].round()).abs() > tolerance;
+        (0..point.len()).filter(|&at| self.first_stage.kinds[at].is_integer()).filter(is_off)
+    }
+
+    /// Adds cuts until the master's point is fractional or costs what the master says. A trial proves nothing.
+    fn converge(&mut self, bounds: &[Interval], is_trial: bool, visit: &mut Visit<'_>) -> Result<Option<Status>> {
+        let (is_root, mut tail) = (visit.depth == 0 && !is_trial, (f64::NEG_INFINITY, 0));
+        let mut centre = Centre { point: Vec::new(), value: f64::INFINITY, weight: WEIGHT.0 };
+        (self.last, self.is_deferred) = (None, false);
+        self.master.enter(bounds)?;
+        if is_root && let Some(guess) = self.blocks.guess(&self.first_stage, visit.run)? {
+            match self.cut(&guess, visit)? {
+                Verdict::Unbounded => return unless_infeasible(self.settings, visit.run).map(Some),
+                verdict => (centre.point, centre.value) = (guess, verdict.value()),
+            }
+        }
+        loop {
+            let bound = match self.solve_master(bounds, &centre.point, visit)? {
+                Ok(bound) => bound,
+                Err(status) => return Ok(status),
+            };
+            self.blocks.offer_if_due(bound, visit.run);
+            if !is_trial {
+                visit.prove(bound);
+            }
+            if visit.is_over() || bound >= visit.run.cutoff() {
+                return Ok(None);
+            }
+            let outer = self.master.point();
+            let is_integral = self.fractional(&outer, INTEGRALITY).next().is_none();
+            let small = ROOT_TAIL.0 * bound.abs();
+            tail = if bound - tail.0 > small { (bound, 0) } else { (tail.0, tail.1 + 1) };
+            self.last = Some((outer.clone(), bound));
+            if !is_integral && bound.is_finite() && (!is_root || centre.value - bound <= small || tail.1 > ROOT_TAIL.1)
+            {
+                return Ok(None);
+            }
+            self.is_deferred = !is_trial && bound.is_finite() && !visit.is_lowest();
+            if self.is_deferred {
+                return Ok(None);
+            }
+            let is_inner = self.settings.stabilized && centre.value.is_finite() && centre.weight < 1.0;
+            let trial = self.snapped(if is_inner { centre.toward(&outer) } else { outer });
+            let verdict = self.cut(&trial, visit)?;
+            let has_cut = self.master.load_violated()?;
+            match verdict {
+                Verdict::Unbounded => return unless_infeasible(self.settings, visit.run).map(Some),
+                Verdict::Stopped => return Ok(None),
+                _ if has_cut || is_inner || bound == f64::NEG_INFINITY && self.radius > 0.0 => {}
+                Verdict::Value(value) if is_integral && self.cut_integers(&trial, value, is_trial, visit)? => {}
+                _ => return Ok(None),
+            }
+            centre.take(trial, verdict.value(), has_cut);
+        }
+    }
+
+    /// Integer variables that are whole within the tolerance become whole.
+    fn snapped(&self, mut point: Vec<f64>) -> Vec<f64> {
+        let integers = point.iter_mut().zip(&self.first_stage.kinds).filter(|own| own.1.is_integer());
+        integers.filter(|own| (*own.0 - own.0.round()).abs() <= INTEGRALITY).for_each(|own| *own.0 = own.0.round());
+        point
+    }
+
+    /// The master's bound, or else the end of the node and perhaps of the search.
+    fn solve_master(
+        &mut self,
+        bounds: &[Interval],
+        centre: &[f64],
+        visit: &mut Visit<'_>,
+    ) -> Result<Result<f64, Option<Status>>> {
+        match self.master.solve(visit.run.limits())? {
+            LpEnd::Optimal(bound) => return Ok(Ok(bound + visit.run.model().offset())),
+            LpEnd::Infeasible => return Ok(Ok(f64::INFINITY)),
+            LpEnd::Unbounded => {}
+            _ => return Ok(Err(None)),
+        }
+        if self.radius == 0.0
+            && let Some(status) = unbounded_verdict(self.settings, visit.run)?
+        {
+            return Ok(Err(Some(status)));
+        }
+        while self.radius < BOX.1 {
+            self.radius = BOX.0 * self.radius.max(1.0);
+            let near = |(at, own): (usize, &Interval)| {
+                let middle = centre.get(at).map_or(0.0, |value| value.round()).max(own.lower).min(own.upper);
+                Interval::between(own.lower.max(middle - self.radius), own.upper.min(middle + self.radius))
+            };
+            self.master.enter(&bounds.iter().enumerate().map(near).collect::<Vec<_>>())?;
+            let end = self.master.solve(visit.run.limits())?;
+            self.master.enter(bounds)?;
+            if matches!(end, LpEnd::Optimal(_)) {
+                return Ok(Ok(f64::NEG_INFINITY));
+            }
+        }
+        Ok(Err(None))
+    }
+
+    /// One round of the blocks' relaxations.
+    fn cut(&mut self, point: &[f64], visit: &mut Visit<'_>) -> Result<Verdict> {
+        let is_integral = self.fractional(point, 0.0).next().is_none();
+        let verdict = self.blocks.relax(point, (is_integral, self.core.as_deref()), &mut self.master, visit.run)?;
+        self.master.tolerance = SHARES.0 * Self::allowed(verdict.value(), visit.run);
+        Ok(verdict)
+    }
+
+    /// Where the relaxations cut nothing off, solves the blocks with their integer variables. False if that cuts nothing either.
+    fn cut_integers(&mut self, point: &[f64], relaxed: f64, is_trial: bool, visit: &mut Visit<'_>) -> Result<bool> {
+        if is_trial {
+            self.blocks.solve(point, (relaxed, TRIAL_SLACK * relaxed.abs()), &mut self.master, visit.run)?;
+            return Ok(false);
+        }
+        for share in [SHARES.1, 0.0] {
+            self.blocks.solve(
+                point,
+                (relaxed, share * Self::allowed(relaxed, visit.run)),
+                &mut self.master,
+                visit.run,
+            )?;
+            if self.master.load_violated()? {
+                return Ok(true);
+            }
+            self.blocks.offer(visit.run);
+            if visit.is_over() {
+                break;
+            }
+        }
+        Ok(false)
+    }
+
+    fn allowed(value: f64, run: &Run) -> f64 {
+        let size = value.abs().min(run.incumbent().abs());
+        run.allowed_gap(if size.is_finite() { size } else { 0.0 })
+    }
+}

@@ -1,0 +1,90 @@
+//! A node of the search tree as the parts of a solver see it: its decisions, and the relaxation that bounds it.
+
+mod decision;
+mod subproblem;
+mod visit;
+
+use std::sync::Arc;
+
+use blockwise_runtime::__internal::checkpoint::Search;
+use blockwise_runtime::{Interval, Result, Run, Status};
+
+pub use decision::{Decision, Pair, SearchSpace};
+pub use subproblem::Subproblem;
+pub use visit::{ObjectiveGrid, Visit};
+
+use crate::inequalities::Inequality;
+
+/// How the solve of a relaxation ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Relaxed {
+    /// It has a solution to separate or to branch on.
+    Solved,
+    /// Its bound has reached the cutoff, or it is infeasible.
+    Pruned,
+    /// The node goes back into the queue as it is.
+    Postponed,
+    /// By a limit, or for lack of accuracy. The node keeps the bound that it has.
+    Stopped,
+    /// The whole search ends with this status.
+    Ends(Status),
+}
+
+/// Bounds the nodes of a search: the LP master, the proximal master, PSCG's sweeps, the Benders master or a conic master.
+///
+/// It holds one node at a time. Variables go by their positions in its [`SearchSpace`].
+pub trait NodeRelaxation {
+    /// What a child inherits to start warm, such as multipliers and a basis. The default is a cold start.
+    type Start: Clone + Default;
+
+    fn space(&self) -> &Arc<SearchSpace>;
+
+    /// Moves to a node. Without a start, it goes on from where it is.
+    fn enter(&mut self, node: &Subproblem, start: Option<&Self::Start>, visit: &mut Visit<'_>) -> Result<()>;
+
+    /// Raises the node's bound through `visit`, and offers its solution if that is feasible.
+    fn solve(&mut self, visit: &mut Visit<'_>) -> Result<Relaxed>;
+
+    /// The value of each variable after [`Relaxed::Solved`].
+    fn solution(&self) -> &[f64];
+
+    /// The relaxation's own value in the node. It is not rounded to the objective's grid.
+    fn value(&self) -> f64;
+
+    /// Its present state, as a start for the node's children.
+    fn start(&mut self) -> Self::Start;
+
+    /// About how many multiplications it has taken so far. Budgets go by this and not by time, so that runs repeat.
+    fn work(&self) -> u64;
+
+    /// Looks for the best feasible point that has these values of the integer variables, and offers it.
+    fn complete(&mut self, node: &Subproblem, values: &[f64], visit: &mut Visit<'_>) -> Result<()>;
+
+    /// Adds rows that hold in every node. Returns how many were new.
+    fn add_cuts(&mut self, _cuts: Vec<Inequality>, _visit: &mut Visit<'_>) -> Result<usize> {
+        Ok(0)
+    }
+
+    /// Bounds outside of which the node holds nothing below the cutoff.
+    fn reduced_cost_bounds(&mut self, _visit: &mut Visit<'_>) -> Result<Vec<(usize, Interval)>> {
+        Ok(Vec::new())
+    }
+
+    /// For strong branching: an estimate of its value under each further decision, which proves nothing. `None` if it
+    /// has no such `phase`. Later phases are better and slower.
+    fn probe(
+        &mut self,
+        _node: &mut Subproblem,
+        _children: &[&Decision],
+        _phase: usize,
+        _visit: &mut Visit<'_>,
+    ) -> Result<Option<Vec<f64>>> {
+        Ok(None)
+    }
+
+    /// Describes its blocks, its columns or cuts, and the starts of the open nodes for a checkpoint.
+    fn save(&mut self, starts: &[&Self::Start], search: &mut Search, run: &Run) -> Result<()>;
+
+    /// Takes what it can use of a checkpoint, and returns its starts. `None` if the decisions mean something else here.
+    fn restore(&mut self, search: &Search, run: &Run) -> Result<Option<Vec<Self::Start>>>;
+}

@@ -1,0 +1,39 @@
+//! Our own branch-and-cut as a pricing solver, for any block. A call that passes its budget goes to HiGHS.
+
+use std::sync::Arc;
+
+use blockwise_runtime::Result;
+
+use super::{Context, PricingResult, PricingSolver, Query};
+use crate::mip::{BranchAndCut, Task};
+use crate::numerics::Program;
+
+/// The work of a call, beyond which HiGHS is likely to be faster.
+const BUDGET: u64 = 100_000_000;
+
+struct Solver {
+    search: BranchAndCut,
+    is_continuous: bool,
+    /// How many calls in a row have passed the budget. Each halves it.
+    failures: u32,
+}
+
+pub fn recognize(program: &Arc<Program>, _: &Context) -> Option<Box<dyn PricingSolver>> {
+    let solver =
+        || Solver { search: BranchAndCut::new(program.clone()), is_continuous: program.is_continuous(), failures: 0 };
+    program.kinds.iter().all(|kind| !kind.is_semi()).then(|| Box::new(solver()) as _)
+}
+
+impl PricingSolver for Solver {
+    fn name(&self) -> &'static str {
+        if self.is_continuous { "simplex" } else { "branch-and-cut" }
+    }
+
+    fn solve(&mut self, query: &Query<'_>) -> Result<Option<PricingResult>> {
+        let before = self.search.work();
+        let result = self.search.solve(&Task { work: BUDGET >> self.failures.min(8), ..query.as_task() });
+        self.failures = if result.is_complete { 0 } else { self.failures + 1 };
+        let is_final = result.is_complete || self.is_continuous || query.limits.reached().is_some();
+        Ok(is_final.then(|| PricingResult::of_mip(result, query).with_work(self.search.work() - before)))
+    }
+}

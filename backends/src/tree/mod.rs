@@ -1,0 +1,9 @@
+//! The search tree: the queue of open nodes, the one loop that processes a node, and checkpoints.
+
+pub mod checkpoint;
+mod node_loop;
+mod queue;
+mod search;
+
+pub use node_loop::{Plugins, branch_cut_and_price};
+pub use search::{Method, decode, encode, search};

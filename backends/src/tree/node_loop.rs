@@ -1,0 +1,186 @@
+//! The one loop that every built-in method runs on a node:
+//!
+//! ```text
+//! propagate ─▶ solve the relaxation ─▶ separate (and solve again) ─▶ heuristics ─▶ branch
+//! ```
+
+use std::sync::Arc;
+
+use blockwise_runtime::{Result, Run, Status};
+
+use super::checkpoint;
+use super::queue::Queue;
+use super::search::{Method, explore};
+use crate::branching::{Brancher, BranchingRule, Origin};
+use crate::cuts::{Separation, Separator};
+use crate::heuristics::{Heuristic, Scheduler};
+use crate::node::{Decision, NodeRelaxation, Relaxed, Subproblem, Visit};
+
+/// The parts that a method puts around its relaxation.
+pub struct Plugins<'a, R> {
+    pub separators: Vec<Box<dyn Separator<R> + 'a>>,
+    pub heuristics: Vec<Box<dyn Heuristic<R> + 'a>>,
+    pub branching_rules: Vec<Box<dyn BranchingRule<R> + 'a>>,
+}
+
+/// Decisions that hold in a node and below it, after those of its ancestors.
+pub(super) struct Path {
+    earlier: Option<Arc<Path>>,
+    decisions: Vec<Decision>,
+}
+
+impl Drop for Path {
+    /// A long path would overflow the stack if each step dropped the one before.
+    fn drop(&mut self) {
+        while let Some(mut earlier) = self.earlier.take().and_then(Arc::into_inner) {
+            self.earlier = earlier.earlier.take();
+        }
+    }
+}
+
+pub(super) struct Node<S> {
+    /// What has been decided and propagated above it.
+    pub inherited: Option<Arc<Path>>,
+    pub decisions: Vec<Decision>,
+    pub start: Arc<S>,
+    pub origin: Option<Origin>,
+}
+
+impl<S> Node<S> {
+    /// From the root down.
+    pub fn inherited_decisions(&self) -> impl Iterator<Item = &Decision> {
+        let steps: Vec<&Path> =
+            std::iter::successors(self.inherited.as_deref(), |path| path.earlier.as_deref()).collect();
+        steps.into_iter().rev().flat_map(|path| &path.decisions)
+    }
+}
+
+/// Searches until the gap closes or a limit is reached. It saves and resumes checkpoints.
+pub fn branch_cut_and_price<R: NodeRelaxation>(
+    relaxation: &mut R,
+    plugins: Plugins<'_, R>,
+    run: &mut Run,
+) -> Result<Status> {
+    let root = Node { inherited: None, decisions: Vec::new(), start: Arc::default(), origin: None };
+    let queue = checkpoint::restore(relaxation, run)?.unwrap_or_else(|| Queue::new(root));
+    let mut node_loop = NodeLoop {
+        subproblem: Subproblem::new(relaxation.space().clone()),
+        relaxation,
+        separation: Separation::new(plugins.separators),
+        heuristics: Scheduler::new(plugins.heuristics),
+        brancher: Brancher::new(plugins.branching_rules),
+        children: Vec::new(),
+    };
+    explore(&mut node_loop, queue, |node_loop, queue, run| checkpoint::save(node_loop.relaxation, queue, run), run)
+}
+
+struct NodeLoop<'a, 'p, R: NodeRelaxation> {
+    relaxation: &'a mut R,
+    subproblem: Subproblem,
+    separation: Separation<'p, R>,
+    heuristics: Scheduler<'p, R>,
+    brancher: Brancher<'p, R>,
+    /// Of the node that was processed last.
+    children: Vec<Node<R::Start>>,
+}
+
+impl<R: NodeRelaxation> Method for NodeLoop<'_, '_, R> {
+    type Node = Node<R::Start>;
+
+    fn bound(&mut self, node: &mut Self::Node, visit: &mut Visit<'_>) -> Result<Option<Status>> {
+        self.children.clear();
+        match self.process(node, visit)? {
+            Relaxed::Ends(status) => return Ok(Some(status)),
+            Relaxed::Postponed => {
+                let (inherited, decisions) = (node.inherited.clone(), node.decisions.clone());
+                self.children.push(Node {
+                    inherited,
+                    decisions,
+                    start: Arc::new(self.relaxation.start()),
+                    origin: None,
+                });
+            }
+            // The node stays open, and a checkpoint should hold how far it got.
+            Relaxed::Stopped if visit.run.wants_checkpoint(true) => node.start = Arc::new(self.relaxation.start()),
+            Relaxed::Solved | Relaxed::Pruned | Relaxed::Stopped => {}
+        }
+        Ok(None)
+    }
+
+    fn split(&mut self, _: Self::Node, _: &mut Visit<'_>) -> Result<Vec<Self::Node>> {
+        Ok(std::mem::take(&mut self.children))
+    }
+}
+
+impl<R: NodeRelaxation> NodeLoop<'_, '_, R> {
+    /// Bounds a node, strengthens the bound with cuts, looks for incumbents, and then branches.
+    fn process(&mut self, node: &Node<R::Start>, visit: &mut Visit<'_>) -> Result<Relaxed> {
+        self.subproblem.backtrack(Subproblem::ROOT);
+        let is_feasible = node.inherited_decisions().fold(true, |all, decision| all & self.subproblem.decide(decision));
+        let inherited = self.subproblem.mark();
+        if !(is_feasible
+            && node.decisions.iter().all(|decision| self.subproblem.decide(decision))
+            && self.subproblem.propagate(inherited))
+        {
+            visit.prove(f64::INFINITY);
+            return Ok(Relaxed::Pruned);
+        }
+        self.relaxation.enter(&self.subproblem, Some(&node.start), visit)?;
+        let mut relaxed = self.relaxation.solve(visit)?;
+        node.origin.into_iter().for_each(|origin| self.brancher.learn(origin, self.relaxation.value(), visit));
+        if relaxed == Relaxed::Solved {
+            relaxed = self.heuristics.run_early(self.relaxation, &mut self.subproblem, visit)?;
+        }
+        self.separation.begin_node();
+        while relaxed == Relaxed::Solved && !visit.is_over() {
+            if !self.fix_by_reduced_cost(visit)? {
+                return Ok(Relaxed::Pruned);
+            }
+            if !self.separation.separate(self.relaxation, &self.subproblem, visit)? {
+                break;
+            }
+            self.relaxation.enter(&self.subproblem, None, visit)?;
+            relaxed = self.relaxation.solve(visit)?;
+        }
+        if relaxed == Relaxed::Solved {
+            relaxed = self.heuristics.run(self.relaxation, &mut self.subproblem, visit)?;
+        }
+        if relaxed != Relaxed::Solved || visit.is_over() {
+            return Ok(if visit.is_closed() {
+                Relaxed::Pruned
+            } else if relaxed == Relaxed::Solved {
+                Relaxed::Stopped
+            } else {
+                relaxed
+            });
+        }
+        let start = Arc::new(self.relaxation.start());
+        let children = self.brancher.branch(self.relaxation, &mut self.subproblem, visit)?;
+        let mut decisions = self.subproblem.bounds_since(inherited);
+        decisions.extend(node.decisions.iter().filter(|decision| !matches!(decision, Decision::Bound { .. })).cloned());
+        let path = Arc::new(Path { earlier: node.inherited.clone(), decisions });
+        let child = |(decision, origin)| Node {
+            inherited: Some(path.clone()),
+            decisions: vec![decision],
+            start: start.clone(),
+            origin: Some(origin),
+        };
+        self.children = children.into_iter().map(child).collect();
+        Ok(Relaxed::Solved)
+    }
+
+    /// False if no better point is left in the node.
+    fn fix_by_reduced_cost(&mut self, visit: &mut Visit<'_>) -> Result<bool> {
+        let (fixings, mark) = (self.relaxation.reduced_cost_bounds(visit)?, self.subproblem.mark());
+        if fixings.is_empty() {
+            return Ok(true);
+        }
+        visit.set_aside(visit.rounded(visit.run.cutoff()));
+        let is_feasible = fixings.into_iter().all(|(variable, bounds)| self.subproblem.narrow(variable, bounds))
+            && self.subproblem.propagate(mark);
+        if !is_feasible {
+            visit.prove(visit.run.cutoff());
+        }
+        Ok(is_feasible)
+    }
+}
