@@ -147,14 +147,14 @@ fn bad_files_get_their_line_and_cause() {
         (mps("c up 1", "c up nan"), "m.mps:16: `nan` is not a number"),
         (mps("down 1", "up 1"), "m.mps:16: `c` has a second entry in `up`"),
         (mps(" E down", " E up"), "m.mps:10: the row `up` is declared twice"),
-        (mps("BV B g", "BV B z"), "m.mps:37: the column `z` is not in COLUMNS"),
+        (mps("BV B g", "UP B 4"), "m.mps:37: the column `B` is not in COLUMNS"),
         (mps("NAME corners", "My model"), "m.mps:1: expected NAME or ROWS; a title"),
-        (mps("ENDATA", "SOS\n S1 SOS s 1"), "m.mps:40: blockwise cannot solve models with SOS"),
+        (mps("ENDATA", "SOS\n S1 SOS s 1"), "m.mps:41: blockwise cannot solve models with SOS"),
         (mps("ENDATA", "ENDATA\nNotes\nBOUNDS"), "m.mps:42: a section follows ENDATA"),
-        (mps("ENDATA", "INDICATORS"), "m.mps:40: blockwise cannot solve models with indicator"),
+        (mps("ENDATA", "INDICATORS\n IF less a 1"), "m.mps:41: blockwise cannot solve models with indicator"),
         (lp(" c: x y >= 1"), "m.lp:4: expected `+`, `-`, `<=`, `>=` or `=` before `y`"),
         (lp(" c: 1,5 x >= 1"), "m.lp:4: `1,5` is not a number (write a decimal point"),
-        (lp(" c: x >= 1\n c: x <= 2"), "m.lp:5: the constraint `c` is declared twice"),
+        (lp(" c: x*y + z >= 1"), "m.lp:4: quadratic terms stand in brackets"),
         (lp(" x >= 1 + y\n - z <= 2"), "m.lp:4: the right side of a constraint is one number"),
         (lp(" c: x + inf >= 2"), "m.lp:4: a sum cannot hold an infinite constant"),
         (
@@ -180,22 +180,18 @@ fn a_written_model_reads_back_the_same() {
     let folder = folder(&[]);
     for seed in 0..200 {
         let model = random::model(seed, Shape { linking: true, coupling: true, open: true, ..Shape::default() });
-        for name in ["m.mps", "m.lp", "m.mps.gz"] {
+        for name in ["m.mps", "m.lp", "m.mps.gz", "m.lp.bz2"] {
             let path = folder.path().join(name);
             blockwise::write(&path, &model).unwrap();
             let back = blockwise::read(&path).unwrap().model;
             let variables = |model: &Model| {
                 model.variables().map(|v| (model.variable_name(v), model.variable(v))).collect::<Vec<_>>()
             };
-            // LP holds a range as two rows, so the rows are compared side by side.
-            let sides = |model: &Model| {
-                let ends = model.rows().map(|row| model.constraint(row)).flat_map(|row| {
-                    [(false, row.limits().lower), (true, row.limits().upper)]
-                        .map(|end| (end, row.terms().collect::<Vec<_>>()))
-                });
-                ends.filter(|side| side.0.1.is_finite()).collect::<Vec<_>>()
+            let rows = |model: &Model| {
+                let rows = model.rows().map(|row| model.constraint(row));
+                rows.map(|row| (row.limits(), row.terms().collect::<Vec<_>>())).collect::<Vec<_>>()
             };
-            assert_eq!((variables(&back), sides(&back)), (variables(&model), sides(&model)), "seed {seed}, {name}");
+            assert_eq!((variables(&back), rows(&back)), (variables(&model), rows(&model)), "seed {seed}, {name}");
             assert_eq!((back.sense(), back.offset()), (model.sense(), model.offset()));
         }
     }
@@ -255,28 +251,29 @@ fn names_that_a_format_cannot_hold_change_with_a_warning() {
     }
 }
 
+/// Gurobi takes a lone number for a variable, CPLEX `2 e1` for a number, and SCIP does not know `x ^ 2`.
 #[test]
-fn decomposition_files() {
-    let lp = "min x + y + z + w\nst\n a: x + z >= 1\n b: y + z >= 1\n both: x + y + w <= 5\nend";
-    let with = |name: &str, text: &str| -> blockwise::Result<[usize; 4]> {
-        let folder = folder(&[(name, text)]);
-        let model = blockwise::read_decomposition(folder.path().join(name), &read(&[("m.lp", lp)])?.model)?.model;
-        let cut = model.decomposition().unwrap();
-        Ok([cut.blocks().len(), cut.coupling_rows().len(), cut.linking_variables().len(), cut.master_variables().len()])
-    };
-    assert_eq!(with("m.dec", "\\ note\npresolved 0\nNBLOCKS\n2\nBlock 0\na\nBLOCK 1\nb\n").unwrap(), [2, 1, 1, 1]);
-    assert_eq!(
-        with("m.dec", "BLOCK 1\na\nBLOCK 2\nb\nBLOCKVARS 2\nw\nMASTERCONSS\nboth\nLINKINGVARS\nz").unwrap(),
-        [2, 1, 1, 0]
-    );
-    assert_eq!(with("m.blk", "NBlocks\n2\nBlock 1\nx\nz\nBlock 2\ny\nz").unwrap(), [2, 1, 1, 1]);
-    for (text, cause) in [
-        ("PRESOLVED\n1", "presolved"),
-        ("BLOCK 1\nc", ":2: the model has no constraint `c`"),
-        ("BLOCK 1\na\nBLOCK 2\na", "twice"),
-    ] {
-        assert!(with("m.dec", text).unwrap_err().to_string().contains(cause));
-    }
+fn a_written_lp_file_keeps_to_what_all_readers_share() {
+    let text = "min 2 e1 + 7 + [ 2 x ^ 2 ] / 2\nst\n e2: 1 <= e1 + x <= 4\n loose: x <= inf\nend";
+    let expected = "\
+Minimize
+ obj: + 2 _e1 + 0 x + 7 blockwise_constant + [
+   + 2 x * x ] / 2
+Subject To
+ e2: + 1 _e1 + 1 x - 1 blockwise_range_1 = 0
+ loose: + 1 x <= 1e30
+Bounds
+ 1 <= blockwise_constant <= 1
+ 1 <= blockwise_range_1 <= 4
+End
+";
+    let folder = folder(&[]);
+    blockwise::write(folder.path().join("m.lp"), &read(&[("m.lp", text)]).unwrap().model).unwrap();
+    assert_eq!(std::fs::read_to_string(folder.path().join("m.lp")).unwrap(), expected);
+    assert_eq!(shown("m.lp", expected), shown("m.lp", &text.replace("e1", "_e1")));
+    // Once it is used in another way, an auxiliary variable is a variable like any other.
+    let edited = shown("m.lp", &expected.replace("1 x <= 1e30", "blockwise_range_1 <= 3"));
+    assert!(edited.contains("loose: blockwise_range_1 <= 3"), "{edited}");
 }
 
 #[test]

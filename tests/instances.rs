@@ -185,6 +185,13 @@ fn a_sample_of_a_vast_distribution() {
 
 #[test]
 #[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
+fn a_seed_keeps_its_sample() {
+    let model = blockwise::read_sample(data("smps/ssn.cor"), 20, 7).unwrap().model;
+    assert_optimum(&common::exact(&model), 1.08970525, 1e-8, "ssn");
+}
+
+#[test]
+#[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
 fn auto() {
     solves(
         "auto",

@@ -51,6 +51,50 @@ fn later_stages_share_their_ancestors() {
 }
 
 #[test]
+fn every_type_of_bound_may_be_random_with_or_without_a_set() {
+    let bounds = [
+        ("LO # y 1", "1 <= y@S1 <= 8"),
+        ("UP # y 3", "0 <= y@S1 <= 3"),
+        ("FX # y 2", "y@S1 == 2"),
+        ("PL # y", "  y@S1 >= 0"),
+        ("PL # y 0", "  y@S1 >= 0"),
+        ("MI # y", "  y@S1 <= 8"),
+        ("FR # y", "y@S1 free"),
+    ];
+    for (line, shown) in bounds {
+        for line in ["B", ""].map(|set| line.replace('#', set)) {
+            assert_holds(TWO, &format!("SCENARIOS\n SC S1 ROOT 1 P2\n {line}"), &[shown]);
+            assert_holds(TWO, &format!("BLOCKS DISCRETE\n BL K P2 1\n {line}"), &[shown]);
+            assert_holds(TWO, &format!("INDEP DISCRETE\n {line} P2 1"), &[shown]);
+            assert_holds(TWO, &format!("INDEP DISCRETE\n {line} 1"), &[shown]);
+        }
+    }
+    assert!(load(TWO, "SCENARIOS\n SC A ROOT 1 P2\n BV B y").unwrap_err().to_string().contains("integrality"));
+}
+
+#[test]
+fn letter_case_matters_only_where_it_tells_names_apart() {
+    let stoch = "SCENARIOS\n SC Dry root 0.5 p2\n Y SECOND 3\n SC Wet DRY 0.5 P2\n RHS Second 7";
+    assert_holds(&TWO.replace("y second", "Y Second"), stoch, &["second@Wet: x + 3 y@Wet >= 7"]);
+    let twins = "SCENARIOS\n SC Aa ROOT 0.25 P2\n SC aA ROOT 0.25 P2\n y second 3\n SC B aA 0.5 P2";
+    assert_holds(TWO, twins, &["x + 3 y@B"]);
+    assert!(load(TWO, &twins.replace("B aA", "B AA")).is_err());
+}
+
+#[test]
+fn scenarios_must_agree_on_the_stages_that_they_share() {
+    let stoch = |first: &str, second: &str| format!("SCENARIOS\n SC A ROOT 0.5 P2\n {first}\n SC B {second}");
+    assert_holds(TWO, &stoch("RHS first 3", "A 0.5 P2"), &["first: x <= 3"]);
+    assert_holds(TWO, &stoch("RHS first 3", "ROOT 0.5 P2\n RHS first 3"), &["first: x <= 3"]);
+    assert_holds(TWO, &stoch("RHS first 9", "ROOT 0.5 P2\n x cost 1"), &["first: x <= 9"]);
+    for change in ["RHS first 3", "x cost 5", "x first 2", "UP B x 4"] {
+        let message = load(TWO, &stoch(change, "ROOT 0.5 P2")).unwrap_err().to_string();
+        assert!(message.contains("m.stoch:5: the first scenario changes a value of `P1`"), "{message}");
+    }
+    assert!(load(THREE, "SCENARIOS\n SC A ROOT 0.5 P3\n RHS second 1\n SC B ROOT 0.5 P3").is_err());
+}
+
+#[test]
 fn probabilities_near_one_are_normalised_with_a_warning() {
     let loaded = load(TWO, "INDEP DISCRETE\n RHS second 1 0.333\n RHS second 2 0.333\n RHS second 3 0.333").unwrap();
     assert!(loaded.warnings[0].message.contains("0.999"));
@@ -110,6 +154,56 @@ fn samples_follow_their_distributions() {
         assert_ne!(sampled(stoch, 30, 7).to_string(), sampled(stoch, 30, 8).to_string());
     }
     assert!(load(TWO, laws[0].0).unwrap_err().to_string().contains("--sample"));
+}
+
+/// Users quote results by their seed, and checkpoints hold sampled models, so these numbers must never change.
+#[test]
+fn a_seed_draws_the_same_scenarios_in_every_release() {
+    let samples = [
+        (
+            "INDEP DISCRETE\n RHS second 1 0.2\n RHS second 2 0.3\n RHS second 3 0.5\n RHS third 4 0.5\n RHS third 6 0.5",
+            [3.0, 6.0, 2.0, 4.0, 2.0, 6.0, 2.0, 6.0],
+        ),
+        (
+            "SCENARIOS\n SC A ROOT 0.4 P2\n RHS second 1 third 2\n SC B A 0.6 P2\n RHS third 3",
+            [1.0, 2.0, 1.0, 3.0, 1.0, 3.0, 1.0, 3.0],
+        ),
+        (
+            "BLOCKS DISCRETE\n BL K P2 0.5\n RHS second 1 third 2\n BL K P2 0.5\n RHS second 3",
+            [3.0, 2.0, 3.0, 2.0, 1.0, 2.0, 1.0, 2.0],
+        ),
+        (
+            "INDEP UNIFORM\n RHS second 2 P2 8\nINDEP NORMAL\n RHS third 6 P2 4",
+            [
+                6.36044778027959,
+                4.700027089982534,
+                4.186784728932587,
+                3.958442058656081,
+                3.543842874323511,
+                6.229996740812356,
+                3.93735716958753,
+                5.658800109971316,
+            ],
+        ),
+        (
+            "BLOCKS LINTR\n BL K P2\n RHS second 1\n RV U NORMAL 5 P2 1\n RHS second 2 third 1",
+            [
+                11.719558116688047,
+                5.3597790583440235,
+                8.741441267224417,
+                3.870720633612208,
+                14.129696750509813,
+                6.564848375254907,
+                11.213480139594513,
+                5.106740069797256,
+            ],
+        ),
+    ];
+    for (stoch, right_sides) in samples {
+        let model = sampled(stoch, 4, 7);
+        let drawn: Vec<f64> = model.rows().skip(1).map(|row| model.constraint(row).limits().lower).collect();
+        assert_eq!(drawn, right_sides, "{stoch}");
+    }
 }
 
 /// Under a demand from 2 to 8, ordering 5 costs 5 + 2 × 0.75.

@@ -1,8 +1,8 @@
 //! The convex terms and the products of a constraint or an objective that is being written.
 
 use super::{Key, Vars};
-use crate::model::{ArgumentTable, Convex, Polynomial, StoredTerm, Stretch, push_squares};
-use crate::{Error, Function, Result, Var};
+use crate::model::{ArgumentTable, Cone, Convex, Polynomial, RowBuffer, StoredTerm, Stretch, SumOfSquares};
+use crate::{Error, Function, Interval, Result, Var};
 
 /// A slice is kept as it is if more than one entry in this many is not 0.
 const DENSE: usize = 3;
@@ -183,17 +183,39 @@ impl Curved {
     }
 
     /// Gives the open terms their row, and multiplies them by `factor`. Before that, their weights must have `sign`.
+    ///
+    /// After an error the terms are still open.
     pub fn close(&mut self, row: u32, sign: f64, factor: f64) -> Result<(), Flaw> {
         if let Some(wrong) = self.open.iter().find(|term| sign * term.weight < 0.0) {
             return Err(Flaw::Weight(wrong.function, wrong.weight));
         }
         if !self.polynomial.products.is_empty() {
-            let products = std::mem::take(&mut self.polynomial.products);
-            push_squares(products, (sign, row), &mut self.open, &mut self.affine.table).map_err(Flaw::Indefinite)?;
+            let squares = SumOfSquares::of(self.polynomial.products.clone(), sign).map_err(Flaw::Indefinite)?;
+            squares.push_terms(row, &mut self.open, &mut self.affine.table);
+            self.polynomial.products.clear();
         }
         let closed = self.open.drain(..).map(|term| StoredTerm { row, weight: factor * term.weight, ..term });
         self.terms.extend(closed.filter(|term| term.weight != 0.0));
         Ok(())
+    }
+
+    /// The open terms multiplied out, if all are squares or products.
+    pub fn open_polynomial(&self) -> Option<Polynomial> {
+        let mut polynomial = self.polynomial.clone();
+        for term in &self.open {
+            if term.function != Function::Square {
+                return None;
+            }
+            polynomial.add_square(term.weight, self.affine.table.get(term.arguments.start as usize));
+        }
+        Some(polynomial)
+    }
+
+    /// Puts `cone` in the place of the open terms and of the open row of `linear`. Returns the row's new limits.
+    pub fn close_as_cone(&mut self, row: u32, cone: Cone, linear: &mut RowBuffer) -> Interval {
+        self.discard_open();
+        linear.discard_open_row();
+        cone.push_row(row, linear, &mut self.terms, &mut self.affine.table)
     }
 
     pub fn discard_open(&mut self) {

@@ -2,7 +2,7 @@
 
 use super::builder::{Builder, Reach, checked, fault};
 use super::curved::Flaw;
-use crate::model::{Number, OBJECTIVE, sign_under};
+use crate::model::{Cone, NotACone, Number, OBJECTIVE, sign_under};
 use crate::{Interval, Result, Row, Sense};
 
 impl Builder {
@@ -14,13 +14,22 @@ impl Builder {
         let constant = std::mem::take(&mut self.terms.constant);
         let shift = |end: f64| if end.is_infinite() && !constant.is_nan() { end } else { end - constant };
         let (row, limits) = (Row::new(self.limits.len()), Interval::between(shift(limits.lower), shift(limits.upper)));
-        let limits = checked(limits)?;
+        let mut limits = checked(limits)?;
         if limits == Interval::FREE {
             self.terms.curved.discard_open();
         } else if self.terms.curved.is_open() {
             let both = "it is not convex, since nonlinear terms cannot be limited on both sides";
             let sign = sign_under(limits).ok_or_else(|| fault(both.into()))?;
-            self.close_curved(row.0, sign, 1.0, if sign > 0.0 { "an upper limit" } else { "a lower limit" })?;
+            let place = if sign > 0.0 { "an upper limit" } else { "a lower limit" };
+            if let Err(not_convex) = self.close_curved(row.0, sign, 1.0, place) {
+                limits = self.close_as_cone(row, limits).map_err(|reason| match reason {
+                    NotACone::Shape => not_convex,
+                    NotACone::Sign(variable) => fault(format!(
+                        "it is not convex: it is a second-order cone only with bounds that give `{}` the right sign",
+                        self.variable_names.get(variable as usize)
+                    )),
+                })?;
+            }
         }
         self.limits.push(limits);
         self.terms.rows.end_row();
@@ -49,6 +58,15 @@ impl Builder {
         self.offset += weight * constant;
         self.terms.rows.discard_open_row();
         Ok(())
+    }
+
+    /// Takes the open row as a second-order cone that is written with squares, and returns its new limits.
+    fn close_as_cone(&mut self, row: Row, limits: Interval) -> Result<Interval, NotACone> {
+        let mut polynomial = self.terms.curved.open_polynomial().ok_or(NotACone::Shape)?;
+        let (variables, coefficients) = self.terms.rows.open_row();
+        polynomial.linear.extend(variables.iter().copied().zip(coefficients.iter().copied()));
+        let cone = Cone::recognize(&polynomial, limits, |variable| self.variables[variable as usize].range())?;
+        Ok(self.terms.curved.close_as_cone(row.0, cone, &mut self.terms.rows))
     }
 
     fn close_curved(&mut self, row: u32, sign: f64, factor: f64, place: &str) -> Result<()> {

@@ -67,6 +67,10 @@ impl Terms {
     }
 
     /// Adds `scale` times the product of two linear expressions. A statement's products must together be convex.
+    ///
+    /// A constraint may also be a second-order cone, `x² + y² ≤ t²` or `x² ≤ t·u`, if the bounds make `t` and `u`
+    /// nonnegative. A form that is indefinite only by the rounding of its coefficients to six digits is replaced by a
+    /// semidefinite one that close.
     pub fn add_product(
         &mut self,
         scale: f64,

@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
+use super::Loaded;
+use super::compression::{SUFFIXES, without_suffix};
 use super::text::{Line, Text, quoted};
-use super::{Loaded, unzipped};
 use crate::model::{ArgumentTable, Convex, Names, OBJECTIVE, RowBuffer, StoredTerm, Table};
 use crate::{Function, Interval, Model, Result, Sense, Variable, Warning};
 
@@ -27,13 +28,13 @@ pub(super) fn read(path: &Path) -> Result<Loaded> {
     if network.arcs.len() != arcs {
         return Err(text.error(format!("its header claims {arcs} arcs, and it holds {}", network.arcs.len())));
     }
-    let beside = ["qfc", "QFC", "qfc.gz", "QFC.gz", "QFC.GZ"].map(|ending| unzipped(path).with_extension(ending));
-    let convex = match beside.iter().find(|path| path.exists()) {
-        Some(path) => squares(&Text::load(path)?, arcs, &mut network.warnings)?,
+    let endings = SUFFIXES.into_iter().flat_map(|suffix| [format!("qfc{suffix}"), format!("QFC{suffix}")]);
+    let convex = match endings.map(|ending| without_suffix(path).with_extension(ending)).find(|path| path.exists()) {
+        Some(path) => squares(&Text::load(&path)?, arcs, &mut network.warnings)?,
         None => Convex::default(),
     };
     let warnings = std::mem::take(&mut network.warnings);
-    Ok(Loaded { model: Model::new(network.into_table(convex), None), warnings })
+    Ok(Loaded::new(Model::new(network.into_table(convex), None), warnings))
 }
 
 fn count(line: Line<'_>, word: &str, things: &str) -> Result<usize> {

@@ -1,12 +1,15 @@
 //! A model that a reader is putting together, with names that still point into the file's text.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::text::{Text, quoted};
-use crate::model::{ArgumentTable, Convex, Names, OBJECTIVE, Product, RowBuffer, Table, push_squares, sign_under};
-use crate::{Interval, Result, Sense, Variable};
+use super::Loaded;
+use super::convexity;
+use super::text::Text;
+use crate::model::{Names, Product, RowBuffer, Table, Tree};
+use crate::{Interval, Model, Result, Sense, Variable, Warning};
 
 /// Names in the order of their first use.
 #[derive(Default)]
@@ -31,6 +34,11 @@ impl<'a> Register<'a> {
         }
         (position, position == next)
     }
+
+    /// Forgets all but the first `count` names.
+    pub fn truncate(&mut self, count: usize) {
+        self.names.drain(count..).for_each(|name| _ = self.positions.remove(name));
+    }
 }
 
 #[derive(Default)]
@@ -44,6 +52,7 @@ pub(super) struct Draft<'a> {
     pub limits: Vec<Interval>,
     /// The quadratic terms of rows and of the objective.
     pub products: BTreeMap<u32, Vec<Product>>,
+    pub warnings: Vec<Warning>,
 }
 
 impl<'a> Draft<'a> {
@@ -57,11 +66,17 @@ impl<'a> Draft<'a> {
         position
     }
 
-    pub fn into_table(mut self, text: &Text, rows: RowBuffer, row_names: Names) -> Result<Table> {
+    pub fn into_model(
+        mut self,
+        text: &Text,
+        mut rows: RowBuffer,
+        row_names: Names,
+        tree: Option<Arc<Tree>>,
+    ) -> Result<Loaded> {
         self.variables.iter_mut().for_each(|variable| variable.bounds = variable.bounds.saturated());
         self.limits.iter_mut().for_each(|limits| *limits = limits.saturated());
         let table = Table {
-            convex: self.squares(text, &row_names)?,
+            convex: convexity::convex_terms(&mut self, text, &mut rows, &row_names)?,
             name: self.name.to_owned(),
             sense: self.sense,
             offset: self.offset,
@@ -71,34 +86,6 @@ impl<'a> Draft<'a> {
             variable_names: Names::listed(self.variable_names.names),
             row_names,
         };
-        Ok(table.minimized())
-    }
-
-    fn squares(&mut self, text: &Text, row_names: &Names) -> Result<Convex> {
-        let (mut terms, mut arguments) = (Vec::new(), ArgumentTable::default());
-        for (row, mut products) in std::mem::take(&mut self.products) {
-            products.retain(|product| product.2 != 0.0);
-            let (place, sign) = match self.limits.get(row as usize) {
-                _ if products.is_empty() => continue,
-                Some(&Interval::FREE) => continue,
-                Some(&limits) => {
-                    (format!("the constraint {}", quoted(&row_names.get(row as usize))), sign_under(limits))
-                }
-                None => ("the objective".into(), Some(1.0)),
-            };
-            if row == OBJECTIVE {
-                products.iter_mut().for_each(|product| product.2 = self.sense.apply(product.2));
-            }
-            let refuse =
-                |why: &str| text.error(format!("{place} is nonconvex ({why}), and blockwise solves convex models"));
-            let sign = sign.ok_or_else(|| refuse("its quadratic terms are limited on both sides"))?;
-            push_squares(products, (sign, row), &mut terms, &mut arguments).map_err(|variable| {
-                refuse(&format!(
-                    "its quadratic terms curve the wrong way at {}",
-                    quoted(self.variable_names.names[variable as usize])
-                ))
-            })?;
-        }
-        Ok(Convex::new(terms, arguments))
+        Ok(Loaded::new(Model::new(table.minimized(), tree), self.warnings))
     }
 }

@@ -1,9 +1,12 @@
-//! Reading and writing files. The extension chooses the format, and `.gz` after it is understood.
+//! Reading and writing files. The extension chooses the format, and `.gz` or `.bz2` may follow it.
 
 mod checkpoint;
+mod compression;
+mod convexity;
 mod dec;
 mod dimacs;
 mod draft;
+mod lookup;
 mod lp;
 mod mps;
 mod output;
@@ -31,6 +34,14 @@ pub struct Loaded {
     pub model: Model,
     /// What was assumed or left out.
     pub warnings: Vec<Warning>,
+    /// How many constraints have a name that is not in the file, which gave them none or repeated one.
+    pub generated_row_names: usize,
+}
+
+impl Loaded {
+    fn new(model: Model, warnings: Vec<Warning>) -> Self {
+        Self { model, warnings, generated_row_names: 0 }
+    }
 }
 
 /// Reads an MPS, LP or DIMACS file, or an SMPS model from any one of its files or its `.smps` list.
@@ -50,18 +61,16 @@ pub struct Loaded {
 pub fn read(path: impl AsRef<Path>) -> Result<Loaded> {
     let path = path.as_ref();
     let parse = match extension(path).as_str() {
-        "mps" | "qps" => mps::read,
-        "lp" => lp::read,
+        "mps" | "qps" | "rew" => mps::read,
+        "lp" | "rlp" => lp::read,
         "dmx" | "min" => return dimacs::read(path),
         other if smps::is_extension(other) => return smps::read(path, None),
         _ => {
             std::fs::metadata(path).map_err(|error| Error::io(path, error))?;
-            return Err(unknown_format(path, ".mps, .lp, .dmx, .cor, .tim, .sto or .smps"));
+            return Err(unknown_format(path, ".mps, .lp, .rew, .rlp, .dmx, .cor, .tim, .sto or .smps"));
         }
     };
-    let text = Text::load(path)?;
-    let (model, warnings) = parse(&text)?;
-    Ok(Loaded { model, warnings })
+    parse(&Text::load(path)?)
 }
 
 /// Reads an SMPS model with equally likely scenarios that are drawn from its distributions.
@@ -98,7 +107,8 @@ pub fn write_decomposition(path: impl AsRef<Path>, model: &Model, decomposition:
 /// Writes a model as MPS or LP, scenarios as their extensive form. The warnings tell of names that had to change.
 ///
 /// # Errors
-/// If the file cannot be written, or the model has convex terms other than squares. It appears whole or not at all.
+/// If the file cannot be written, or the model has convex terms other than squares and second-order cones. It
+/// appears whole or not at all.
 pub fn write(path: impl AsRef<Path>, model: &Model) -> Result<Vec<Warning>> {
     let path = path.as_ref();
     let print = match extension(path).as_str() {
@@ -111,19 +121,14 @@ pub fn write(path: impl AsRef<Path>, model: &Model) -> Result<Vec<Warning>> {
     Ok(remarks.into_iter().map(|message| Warning { path: path.to_owned(), line: None, message }).collect())
 }
 
-fn is_gzip(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"))
-}
-
-/// The path without `.gz`.
-fn unzipped(path: &Path) -> std::path::PathBuf {
-    if is_gzip(path) { path.with_extension("") } else { path.to_owned() }
-}
-
 fn extension(path: &Path) -> String {
-    unzipped(path).extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+    compression::without_suffix(path).extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
 fn unknown_format(path: &Path, known: &str) -> Error {
-    Error::file(path, None, format!("the name does not tell the format; it should end in {known}, with or without .gz"))
+    Error::file(
+        path,
+        None,
+        format!("the name does not tell the format; it should end in {known}, with or without .gz or .bz2"),
+    )
 }

@@ -1,14 +1,21 @@
 //! Output files that appear whole or not at all.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use flate2::Compression;
-use flate2::write::GzEncoder;
 use tempfile::NamedTempFile;
 
+use crate::model::Number;
 use crate::{Error, Result};
+
+/// What the readers of MPS and LP take for infinity.
+const HUGE: f64 = 1e30;
+
+/// A limit as a number, for the places where a reader does not know `inf`.
+pub(super) fn finite(limit: f64) -> Number {
+    Number(limit.clamp(-HUGE, HUGE))
+}
 
 /// Where the bytes go first.
 enum Target {
@@ -47,21 +54,15 @@ pub fn check_writable(path: impl AsRef<Path>) -> Result<()> {
     target(path.as_ref()).map(drop).map_err(|error| Error::io(path.as_ref(), error))
 }
 
-/// Writes a file through `print`, compressed if its name ends in `.gz`. After an error, an older file is untouched.
+/// Writes a file through `print`, compressed if its name ends in `.gz` or `.bz2`.
+///
+/// After an error, an older file is untouched.
 ///
 /// # Errors
 /// With the path and what `print` or the operating system reported.
 pub fn write_whole(path: impl AsRef<Path>, print: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     let path = path.as_ref();
-    let fill = |file: &mut File| {
-        if !super::is_gzip(path) {
-            let mut out = BufWriter::new(file);
-            return print(&mut out).and_then(|()| out.flush());
-        }
-        let mut out = BufWriter::new(GzEncoder::new(file, Compression::default()));
-        print(&mut out)?;
-        out.into_inner()?.finish().map(drop)
-    };
+    let fill = |file: &mut File| super::compression::fill(file, path, print);
     let written = target(path).and_then(|target| match target {
         Target::Direct => fill(&mut File::create(path)?),
         Target::Beside(mut file, path) => {

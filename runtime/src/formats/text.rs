@@ -1,11 +1,9 @@
 //! A file as text, whatever its compression, encoding and line endings.
 
-use std::fs::File;
-use std::io::{self, BufRead, BufReader, ErrorKind, Read};
+use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
-use flate2::bufread::MultiGzDecoder;
-
+pub(super) use super::compression::open;
 use crate::{Error, Result, Warning};
 
 /// The most bytes that a file may hold, after decompression.
@@ -19,6 +17,14 @@ const UNMEASURED: u64 = 128 << 20;
 
 /// How much of a line or a word a message quotes.
 const MOST_QUOTED: usize = 80;
+
+/// What [`Line::unsupported`] calls the features that both MPS and LP can hold.
+pub(super) mod feature {
+    pub const SOS: &str = "SOS constraints";
+    pub const INDICATORS: &str = "indicator constraints";
+    pub const SEVERAL_OBJECTIVES: &str = "several objectives (multi-objective models)";
+    pub const SCENARIOS: &str = "Gurobi's scenarios (multi-scenario models)";
+}
 
 pub(super) struct Text {
     pub path: PathBuf,
@@ -71,6 +77,15 @@ impl Text {
         lines.filter(|line| !line.text.is_empty())
     }
 
+    pub fn as_str(&self) -> &str {
+        &self.content
+    }
+
+    /// The comment lines before the first other one, where a program that writes a file leaves its name.
+    pub fn leading_comments(&self, marker: char) -> impl Iterator<Item = &str> {
+        self.lines().map_while(move |line| line.text.trim_ascii_start().strip_prefix(marker)).map(str::trim_ascii)
+    }
+
     /// An error about the whole file.
     pub fn error(&self, cause: impl Into<String>) -> Error {
         Error::file(&self.path, None, cause)
@@ -92,6 +107,12 @@ impl Line<'_> {
     #[cold]
     pub fn warning(&self, message: impl Into<String>) -> Warning {
         Warning { path: self.path.to_owned(), line: Some(self.number), message: message.into() }
+    }
+
+    /// The refusal of a kind of model that this line shows.
+    #[cold]
+    pub fn unsupported(&self, what: &str) -> Error {
+        self.error(format!("blockwise cannot solve models with {what}"))
     }
 
     pub fn is_indented(&self) -> bool {
@@ -118,6 +139,12 @@ impl Line<'_> {
     }
 }
 
+/// Of the errors in two readings of a file, the one further into it, which is the more likely to be real.
+pub(super) fn further(first: Error, second: Error) -> Error {
+    let line = |error: &Error| if let Error::File { line, .. } = error { line.unwrap_or(usize::MAX) } else { 0 };
+    if line(&second) > line(&first) { second } else { first }
+}
+
 /// A number as Fortran, C or Rust writes it. NaN is none.
 #[inline]
 pub(super) fn number(word: &str) -> Option<f64> {
@@ -128,15 +155,6 @@ pub(super) fn number(word: &str) -> Option<f64> {
 pub(super) fn quoted(text: &str) -> String {
     let shown = text.chars().take(MOST_QUOTED).map(|letter| if letter.is_control() { '\u{fffd}' } else { letter });
     format!("`{}{}`", shown.collect::<String>(), if text.chars().nth(MOST_QUOTED).is_some() { "…" } else { "" })
-}
-
-/// The file's bytes, decompressed if they are gzip.
-pub(super) fn open(path: &Path) -> io::Result<Box<dyn Read>> {
-    let mut file = BufReader::new(File::open(path)?);
-    Ok(match file.fill_buf()? {
-        [0x1f, 0x8b, ..] => Box::new(MultiGzDecoder::new(file)),
-        _ => Box::new(file),
-    })
 }
 
 fn bytes(path: &Path) -> io::Result<Vec<u8>> {

@@ -5,6 +5,7 @@ mod convex;
 mod derived;
 mod display;
 mod fingerprint;
+mod fixed;
 mod names;
 mod parts;
 mod quadratic;
@@ -20,7 +21,7 @@ pub(crate) use convex::{ArgumentTable, Convex, OBJECTIVE, StoredTerm, Stretch, s
 pub(crate) use display::Number;
 pub(crate) use names::Names;
 pub use parts::{Constraint, Domain, Interval, Kind, Row, Sense, Var, Variable};
-pub(crate) use quadratic::{Polynomial, Product, push_squares};
+pub(crate) use quadratic::{Cone, NotACone, Polynomial, Product, SumOfSquares};
 pub use table::dot;
 pub(crate) use table::{RowBuffer, Table};
 pub use tree::Sample;

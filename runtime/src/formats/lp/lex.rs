@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::formats::text::{Line, Text, quoted};
+use crate::formats::text::{Line, Text, feature, quoted};
 use crate::{Error, Result};
 
 /// How many tokens the reader may look at.
@@ -35,7 +35,19 @@ pub(super) struct Token<'a> {
     pub starts_line: bool,
 }
 
+/// Where a name ends.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum NameEnd {
+    /// At a blank or an operator, as the format has it: `2x-y` is two terms.
+    Operator,
+    /// At a blank only: `2x-y` is a name.
+    Blank,
+}
+
 pub(super) struct Lexer<'a> {
+    name_end: NameEnd,
+    /// The first line with a word that the other [`NameEnd`] would cut differently.
+    pub ambiguous_line: Option<Line<'a>>,
     lines: Box<dyn Iterator<Item = Line<'a>> + 'a>,
     line: Line<'a>,
     rest: &'a str,
@@ -45,9 +57,17 @@ pub(super) struct Lexer<'a> {
 }
 
 impl<'a> Lexer<'a> {
-    pub fn new(text: &'a Text) -> Result<Self> {
+    pub fn new(text: &'a Text, name_end: NameEnd) -> Result<Self> {
         let line = text.lines().next().ok_or_else(|| text.error("the file is empty"))?;
-        let mut lexer = Self { lines: Box::new(text.lines()), line, rest: "", ahead: VecDeque::new(), last_line: line };
+        let mut lexer = Self {
+            name_end,
+            ambiguous_line: None,
+            lines: Box::new(text.lines()),
+            line,
+            rest: "",
+            ahead: VecDeque::new(),
+            last_line: line,
+        };
         (0..LOOKAHEAD).try_for_each(|_| lexer.scan())?;
         Ok(lexer)
     }
@@ -74,7 +94,7 @@ impl<'a> Lexer<'a> {
         match piece {
             Piece::Name(name) => line.error(format!("expected {what} before {}", quoted(name))),
             Piece::End => line.error(format!("expected {what} before the end of the file")),
-            Piece::Arrow => line.error("blockwise cannot solve models with indicator constraints"),
+            Piece::Arrow => line.unsupported(feature::INDICATORS),
             _ => line.error(format!("expected {what}")),
         }
     }
@@ -89,7 +109,9 @@ impl<'a> Lexer<'a> {
             };
             (self.line, self.rest, starts_line) = (line, line.text.trim_ascii_start(), true);
         }
+        let label = if starts_line { self.label() } else { "" };
         let (length, piece) = match self.rest.as_bytes() {
+            _ if !label.is_empty() => (label.len(), Piece::Name(label)),
             [b'<', b'=', ..] | [b'=', b'<', ..] => (2, Piece::Compare(Comparison::AtMost)),
             [b'>', b'=', ..] | [b'=', b'>', ..] => (2, Piece::Compare(Comparison::AtLeast)),
             [b'=', b'=', ..] => (2, Piece::Compare(Comparison::Equal)),
@@ -108,7 +130,16 @@ impl<'a> Lexer<'a> {
         Ok(())
     }
 
-    fn number(&self) -> Result<(usize, Piece<'a>)> {
+    /// The next word without its colon, if it ends in one, and else nothing. Such a label may hold operators.
+    fn label(&self) -> &'a str {
+        let label = first_word(self.rest).strip_suffix(':').unwrap_or_default();
+        let is_one_word = !label.starts_with(['+', '-', '<', '>', '=', ']'])
+            && !label.contains('\\')
+            && (self.name_end == NameEnd::Blank || !label.contains(':'));
+        if is_one_word { label } else { "" }
+    }
+
+    fn number(&mut self) -> Result<(usize, Piece<'a>)> {
         let bytes = self.rest.as_bytes();
         let run = |from: usize, also: &[u8]| {
             from + bytes[from..].iter().take_while(|b| b.is_ascii_digit() || also.contains(b)).count()
@@ -124,11 +155,28 @@ impl<'a> Lexer<'a> {
         if word >= length && self.rest[word..].trim_ascii_start().starts_with(':') {
             return Ok((word, Piece::Name(&self.rest[..word])));
         }
+        if word > length && !matches!(bytes[length], b'[' | b'/') {
+            self.ambiguous_line.get_or_insert(self.line);
+            if self.name_end == NameEnd::Blank {
+                return self.name();
+            }
+        }
         Ok((length, Piece::Number(self.line.limit(&self.rest[..length])?)))
     }
 
-    fn name(&self) -> Result<(usize, Piece<'a>)> {
-        let name = &self.rest[..name_length(self.rest)];
+    fn name(&mut self) -> Result<(usize, Piece<'a>)> {
+        let mut name = &self.rest[..name_length(self.rest)];
+        let is_cut = self.rest.as_bytes().get(name.len()).is_some_and(|next| !next.is_ascii_whitespace());
+        if is_cut && (self.name_end == NameEnd::Blank || self.ambiguous_line.is_none()) {
+            let word = first_word(self.rest);
+            let whole = [":", "^2", "]/2"].iter().fold(word, |word, tail| word.strip_suffix(tail).unwrap_or(word));
+            if whole.len() > name.len() && !whole.contains('\\') && !whole.eq_ignore_ascii_case("semi-continuous") {
+                self.ambiguous_line.get_or_insert(self.line);
+                if self.name_end == NameEnd::Blank {
+                    name = whole;
+                }
+            }
+        }
         let is = |word: &str| name.eq_ignore_ascii_case(word);
         match name.chars().find(|letter| "−–≤≥".contains(*letter)) {
             Some(letter) => Err(self.line.error(format!("`{letter}` is not ASCII; write `-`, `<=` or `>=`"))),
@@ -137,6 +185,10 @@ impl<'a> Lexer<'a> {
             None => Ok((name.len(), Piece::Name(name))),
         }
     }
+}
+
+fn first_word(text: &str) -> &str {
+    &text[..text.bytes().position(|byte| byte.is_ascii_whitespace()).unwrap_or(text.len())]
 }
 
 /// A name ends at a blank or an operator. Brackets inside it, as in `x[1,-2]`, are part of it.

@@ -1,64 +1,103 @@
 //! Reads the statements of an LP file.
 
-use super::lex::{Comparison, Lexer, Piece};
+use super::auxiliary;
+use super::dialect::{Dialect, OddNames};
+use super::labels::Labels;
+use super::lex::{Comparison, Lexer, NameEnd, Piece};
 use super::sections::{self, Place, Section};
-use crate::formats::draft::{Draft, Register};
-use crate::formats::text::{Text, quoted};
-use crate::model::{Names, OBJECTIVE, RowBuffer};
-use crate::{Interval, Kind, Model, Result, Warning};
+use crate::formats::Loaded;
+use crate::formats::draft::Draft;
+use crate::formats::text::{Text, feature, further, quoted};
+use crate::model::{OBJECTIVE, RowBuffer};
+use crate::{Interval, Kind, Result};
 
 struct Reader<'a> {
     lexer: Lexer<'a>,
+    dialect: Dialect,
     draft: Draft<'a>,
     rows: RowBuffer,
-    labels: Register<'a>,
-    row_labels: Vec<Option<&'a str>>,
+    labels: Labels<'a>,
     binaries: Vec<u32>,
-    warnings: Vec<Warning>,
 }
 
-pub(in crate::formats) fn read(text: &Text) -> Result<(Model, Vec<Warning>)> {
-    let mut reader = Reader {
-        lexer: Lexer::new(text)?,
-        draft: Draft::default(),
-        rows: RowBuffer::default(),
-        labels: Register::default(),
-        row_labels: Vec::new(),
-        binaries: Vec::new(),
-        warnings: Vec::new(),
-    };
-    reader.objective()?;
-    loop {
-        let line = reader.lexer.peek(0).line;
-        let statement = match reader.open_section()? {
-            None => return Err(reader.lexer.expected("`+`, `-` or `subject to`")),
-            Some(Section::Objective(_)) => return Err(line.error("a model has one objective")),
-            Some(Section::Refused(what)) => {
-                return Err(line.error(format!("blockwise cannot solve models with {what}")));
-            }
-            Some(Section::End) => break,
-            Some(Section::Constraints) => Reader::constraint,
-            Some(Section::Bounds) => Reader::bound,
-            Some(Section::General) => |reader: &mut Reader<'_>| reader.restrict(true, false).map(drop),
-            Some(Section::Semi) => |reader: &mut Reader<'_>| reader.restrict(false, true).map(drop),
-            Some(Section::Binary) => {
-                |reader: &mut Reader<'_>| reader.restrict(true, false).map(|new| reader.binaries.push(new))
-            }
-        };
-        while !reader.at_section(Place::Statement) {
-            statement(&mut reader)?;
-        }
-        if reader.lexer.piece(0) == Piece::End {
-            reader.warnings.push(text.warning("`end` is missing, so the file may be cut off"));
-        }
+pub(in crate::formats) fn read(text: &Text) -> Result<Loaded> {
+    let dialect = Dialect::of(text);
+    let standard = Reader::parse(text, dialect, NameEnd::Operator);
+    if dialect.odd_names == OddNames::None
+        || standard.as_ref().is_ok_and(|reader| reader.lexer.ambiguous_line.is_none())
+    {
+        return standard?.finish(text);
     }
-    if reader.lexer.piece(0) != Piece::End {
-        return Err(reader.lexer.peek(0).line.error("text follows `end`"));
+    match (standard, Reader::parse(text, dialect, NameEnd::Blank)) {
+        // If `x` and `y` also occur alone, someone has added `x+y` by hand.
+        (Ok(standard), Ok(spaced))
+            if dialect.odd_names == OddNames::Evident || standard.has_only_variables_of(&spaced) =>
+        {
+            standard.noting("words that hold operators are read as expressions, not as names").finish(text)
+        }
+        (_, Ok(spaced)) => {
+            spaced.noting("names hold operators or begin with digits, so only blanks end them").finish(text)
+        }
+        (Ok(standard), Err(_)) => standard.finish(text),
+        (Err(standard), Err(spaced)) => Err(further(standard, spaced)),
     }
-    reader.finish(text)
 }
 
 impl<'a> Reader<'a> {
+    fn parse(text: &'a Text, dialect: Dialect, name_end: NameEnd) -> Result<Self> {
+        let mut reader = Self {
+            lexer: Lexer::new(text, name_end)?,
+            dialect,
+            draft: Draft::default(),
+            rows: RowBuffer::default(),
+            labels: Labels::default(),
+            binaries: Vec::new(),
+        };
+        reader.objective()?;
+        while reader.section()? != Section::End {
+            if reader.lexer.piece(0) == Piece::End {
+                reader.draft.warnings.push(text.warning("`end` is missing, so the file may be cut off"));
+            }
+        }
+        if reader.lexer.piece(0) != Piece::End {
+            return Err(reader.lexer.peek(0).line.error("text follows `end`"));
+        }
+        Ok(reader)
+    }
+
+    fn has_only_variables_of(&self, other: &Self) -> bool {
+        self.draft.variable_names.names.iter().all(|name| other.draft.variable_names.find(name).is_some())
+    }
+
+    /// Tells the user how the words were read that have two readings.
+    fn noting(mut self, message: &str) -> Self {
+        self.draft.warnings.extend(self.lexer.ambiguous_line.map(|line| line.warning(message)));
+        self
+    }
+
+    /// Reads a heading and the statements under it.
+    fn section(&mut self) -> Result<Section> {
+        let heading = self.lexer.peek(0).line;
+        let section = self.open_section()?.ok_or_else(|| self.lexer.expected("`+`, `-` or `subject to`"))?;
+        let is_list = matches!(section, Section::General | Section::Binary | Section::Semi);
+        let place =
+            if is_list && sections::is_capitalized(heading.text) { Place::CapitalizedList } else { Place::Statement };
+        loop {
+            match section {
+                Section::Objective(_) => return Err(heading.unsupported(feature::SEVERAL_OBJECTIVES)),
+                Section::End => return Ok(section),
+                _ if self.at_section(place) => return Ok(section),
+                _ => sections::refuse_scenario(&self.lexer, |name| self.draft.variable_names.find(name).is_some())?,
+            }
+            match section {
+                Section::Unsupported(what) => return Err(heading.unsupported(what)),
+                Section::Constraints => self.constraint()?,
+                Section::Bounds => self.bound()?,
+                _ => self.listed_variable(section)?,
+            }
+        }
+    }
+
     fn at_section(&self, place: Place) -> bool {
         sections::opens(&self.lexer, place, |name| self.draft.variable_names.find(name).is_some())
     }
@@ -84,11 +123,23 @@ impl<'a> Reader<'a> {
                 .error("an LP file begins with `minimize` or `maximize`; a title or comment needs a `\\` before it"));
         };
         self.draft.sense = sense;
+        let heading = line.text.split_ascii_whitespace().nth(1).unwrap_or_default();
+        if ["multi-objectives", "multi-objective"].iter().any(|word| word.eq_ignore_ascii_case(heading)) {
+            return Err(line.unsupported(feature::SEVERAL_OBJECTIVES));
+        }
         if !self.at_section(Place::Statement) {
             self.label()?;
         }
         if !self.at_section(Place::Statement) {
             self.draft.offset = self.sum(OBJECTIVE)?;
+        }
+        if matches!((self.lexer.piece(0), self.lexer.piece(1)), (Piece::Name(_), Piece::Mark(b':')))
+            && self.lexer.peek(0).starts_line
+            && sections::spelt(&self.lexer).is_none()
+        {
+            let cause =
+                "expected `subject to` before a constraint; blockwise cannot solve models with several objectives";
+            return Err(self.lexer.peek(0).line.error(cause));
         }
 
         let (variables, costs) = self.rows.open_row();
@@ -207,7 +258,8 @@ impl<'a> Reader<'a> {
 
     /// Reads `number comparison` where terms follow it, as the comparison of those terms with the number.
     fn leading_limit(&mut self) -> Result<Option<(Comparison, f64)>> {
-        let at = usize::from(matches!(self.lexer.piece(0), Piece::Sign(_)));
+        // linopy writes a negative zero as `+-0.0`.
+        let at = (0..2).take_while(|&ahead| matches!(self.lexer.piece(ahead), Piece::Sign(_))).count();
         if !matches!((self.lexer.piece(at), self.lexer.piece(at + 1)), (Piece::Number(_), Piece::Compare(_))) {
             return Ok(None);
         }
@@ -243,18 +295,15 @@ impl<'a> Reader<'a> {
     fn constraint(&mut self) -> Result<()> {
         let first = *self.lexer.peek(0);
         let label = self.label()?;
-        if let Some(label) = label.filter(|label| !self.labels.enter(label).1) {
-            return Err(first.line.error(format!("the constraint {} is declared twice", quoted(label))));
-        }
         let leading = self.leading_limit()?;
         let is_empty = leading.is_none() && matches!(self.lexer.piece(0), Piece::Compare(_));
-        let constant = if is_empty { 0.0 } else { self.sum(self.row_labels.len() as u32)? };
+        let constant = if is_empty { 0.0 } else { self.sum(self.draft.limits.len() as u32)? };
         let Interval { lower, upper } = self.limits(leading, Interval::FREE)?;
         // Otherwise the tail of `x >= 1 + y` would silently open the next line's constraint.
         if label.is_none()
             && !first.starts_line
             && self.lexer.last_line.number != first.line.number
-            && !self.row_labels.is_empty()
+            && !self.draft.limits.is_empty()
         {
             return Err(first.line.error("the right side of a constraint is one number"));
         }
@@ -262,7 +311,7 @@ impl<'a> Reader<'a> {
         self.draft.limits.push(Interval::between(shift(lower), shift(upper)));
         self.rows.normalize_open_row();
         self.rows.end_row();
-        self.row_labels.push(label);
+        self.labels.push(label, first.line);
         Ok(())
     }
 
@@ -271,7 +320,7 @@ impl<'a> Reader<'a> {
         let Piece::Name(name) = self.lexer.piece(0) else { return Err(self.lexer.expected("a variable")) };
         if self.draft.variable_names.find(name).is_none() {
             let message = format!("{} is in neither the objective nor a constraint", quoted(name));
-            self.warnings.push(self.lexer.peek(0).line.warning(message));
+            self.draft.warnings.push(self.lexer.peek(0).line.warning(message));
         }
         self.lexer.skip(1).map(|()| self.draft.variable(name) as usize)
     }
@@ -279,37 +328,45 @@ impl<'a> Reader<'a> {
     fn bound(&mut self) -> Result<()> {
         let leading = self.leading_limit()?;
         let variable = self.named_variable()?;
-        self.draft.variables[variable].bounds = match self.lexer.piece(0) {
+        let old = self.draft.variables[variable].bounds;
+        let new = match self.lexer.piece(0) {
             Piece::Name(word) if leading.is_none() && word.eq_ignore_ascii_case("free") => {
                 self.lexer.skip(1).map(|()| Interval::FREE)?
             }
-            _ => self.limits(leading, self.draft.variables[variable].bounds)?,
+            Piece::Compare(Comparison::AtMost) if leading.is_none() && self.dialect.omits_infinite_lower_bounds => {
+                self.limits(leading, Interval::at_most(old.upper))?
+            }
+            _ => self.limits(leading, old)?,
         };
+        // Writers give a variable one statement, so this is how two variables of one name show.
+        let replaces_lower = old.lower.is_finite() && old.lower != 0.0 && new.lower != old.lower;
+        if replaces_lower || old.upper.is_finite() && new.upper != old.upper {
+            let name = quoted(self.draft.variable_names.names[variable]);
+            let message = format!("this replaces an earlier bound of {name}; variables that share a name are one");
+            self.draft.warnings.push(self.lexer.last_line.warning(message));
+        }
+        self.draft.variables[variable].bounds = new;
         Ok(())
     }
 
-    fn restrict(&mut self, integer: bool, semi: bool) -> Result<u32> {
+    fn listed_variable(&mut self, section: Section) -> Result<()> {
         let variable = self.named_variable()?;
-        let kind = &mut self.draft.variables[variable].kind;
-        *kind = Kind::of(integer || kind.is_integer(), semi || kind.is_semi());
-        Ok(variable as u32)
+        let (kind, is_semi) = (&mut self.draft.variables[variable].kind, section == Section::Semi);
+        *kind = Kind::of(!is_semi || kind.is_integer(), is_semi || kind.is_semi());
+        if section == Section::Binary {
+            self.binaries.push(variable as u32);
+        }
+        Ok(())
     }
 
-    fn finish(mut self, text: &Text) -> Result<(Model, Vec<Warning>)> {
+    fn finish(mut self, text: &Text) -> Result<Loaded> {
         for variable in self.binaries {
             let bounds = &mut self.draft.variables[variable as usize].bounds;
             *bounds = Interval::between(bounds.lower.max(0.0), bounds.upper.min(1.0));
         }
-        let unlabelled = |row: usize| {
-            let mut name = format!("c{}", row + 1);
-            while self.labels.find(&name).is_some() {
-                name.push('_');
-            }
-            name
-        };
-        let names =
-            self.row_labels.iter().enumerate().map(|(row, label)| label.map_or_else(|| unlabelled(row), String::from));
-        let names = Names::listed(names);
-        Ok((Model::new(self.draft.into_table(text, self.rows, names)?, None), self.warnings))
+        auxiliary::eliminate(&mut self.draft, &mut self.rows);
+        let names = self.labels.names(&mut self.draft.warnings);
+        let loaded = self.draft.into_model(text, self.rows, names, None)?;
+        Ok(Loaded { generated_row_names: self.labels.unnamed_count(), ..loaded })
     }
 }

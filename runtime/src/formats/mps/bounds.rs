@@ -1,7 +1,8 @@
 //! The BOUNDS section.
 
+use super::Core;
 use crate::formats::draft::Draft;
-use crate::formats::text::{Line, Text, quoted};
+use crate::formats::text::{Line, Text, number, quoted};
 use crate::{Interval, Kind, Result, Warning};
 
 const TYPES: [&str; 11] = ["LO", "LI", "FX", "FR", "MI", "BV", "UP", "UI", "PL", "SC", "SI"];
@@ -23,10 +24,10 @@ pub(super) struct Bound<'a> {
 }
 
 impl<'a> Bound<'a> {
-    pub fn parse(line: Line<'a>, fields: &[&'a str], draft: &Draft<'_>) -> Result<Self> {
+    pub fn parse(line: Line<'a>, fields: &[&'a str], core: &Core<'_>) -> Result<Self> {
         let kind = TYPES.iter().position(|known| known.eq_ignore_ascii_case(fields[0]));
         let kind = kind.ok_or_else(|| line.error(format!("{} is not a type of bound", quoted(fields[0]))))?;
-        let is_variable = |name: &str| draft.variable_names.find(name).is_some();
+        let is_variable = |name: &str| core.draft.variable_names.find(name).is_some();
         let needs_value = !matches!(TYPES[kind], "FR" | "MI" | "BV" | "PL" | "SC" | "SI");
         let (set, name, value) = match fields[1..] {
             [set, name, value] => (set, name, Some(value)),
@@ -36,15 +37,20 @@ impl<'a> Bound<'a> {
             [name] if !needs_value => ("", name, None),
             _ => return Err(line.error("expected a type of bound, a set's name, a column and a value")),
         };
+        // A new column may be declared here, but not by a line whose fields have slipped.
+        let has_slipped = || core.sets[2] == Some(name) || number(name).is_some() || value.is_some_and(is_variable);
+        if !is_variable(name) && has_slipped() {
+            return Err(line.error(format!("the column {} is not in COLUMNS", quoted(name))));
+        }
         Ok(Self { kind, set, name, value })
     }
 }
 
 impl Bounds {
-    pub fn apply(&mut self, line: Line<'_>, bound: &Bound<'_>, draft: &mut Draft<'_>) -> Result<()> {
+    pub fn apply<'a>(&mut self, line: Line<'_>, bound: &Bound<'a>, core: &mut Core<'a>) -> Result<()> {
         let (kind, name) = (TYPES[bound.kind], bound.name);
-        let index = draft.variable_names.find(name);
-        let index = index.ok_or_else(|| line.error(format!("the column {} is not in COLUMNS", quoted(name))))? as usize;
+        let index = core.column(line, name) as usize;
+        let draft = &mut core.draft;
         self.given.resize(draft.variables.len(), 0);
         if self.given[index] & (1 << bound.kind) != 0 {
             return Err(line.error(format!("{} has a second {kind} bound", quoted(name))));
@@ -58,7 +64,8 @@ impl Bounds {
             "FX" => variable.bounds = Interval::exactly(value),
             "FR" => variable.bounds = Interval::FREE,
             "MI" => variable.bounds.lower = f64::NEG_INFINITY,
-            "BV" => variable.bounds = Interval::between(0.0, 1.0),
+            // Gurobi writes a binary variable that is fixed as FX and then BV.
+            "BV" => variable.bounds = Interval::between(variable.bounds.lower.max(0.0), variable.bounds.upper.min(1.0)),
             "SC" | "SI" if value != 0.0 => variable.bounds.upper = value,
             _ => variable.bounds.upper = f64::INFINITY,
         }

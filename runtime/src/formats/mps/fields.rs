@@ -2,8 +2,8 @@
 
 use std::ops::{Deref, Range};
 
-use crate::formats::text::Line;
-use crate::{Error, Result};
+use crate::Result;
+use crate::formats::text::{Line, further};
 
 /// One more than any record has, so that a surplus shows.
 const MOST_FIELDS: usize = 7;
@@ -17,14 +17,17 @@ pub(in crate::formats) enum Layout {
     Free,
     /// Fields lie in set columns, and names may hold blanks.
     Fixed,
+    /// Two blanks or more part the fields, and names may hold single ones. CPLEX and SCIP widen the columns of fixed
+    /// MPS in this way for long names.
+    Widened,
 }
 
 impl Layout {
-    /// Reads as free, and failing that as fixed. Of two errors, the later one is the more likely to be real.
-    pub fn either<T>(read: impl Fn(Self) -> Result<T>) -> Result<T> {
-        let line = |error: &Error| if let Error::File { line, .. } = error { line.unwrap_or(usize::MAX) } else { 0 };
+    /// Reads in the first layout that gives no error.
+    pub fn first_that_fits<T>(read: impl Fn(Self) -> Result<T>) -> Result<T> {
         read(Self::Free)
-            .or_else(|free| read(Self::Fixed).map_err(|fixed| if line(&fixed) > line(&free) { fixed } else { free }))
+            .or_else(|earlier| read(Self::Fixed).map_err(|error| further(earlier, error)))
+            .or_else(|earlier| read(Self::Widened).map_err(|error| further(earlier, error)))
     }
 }
 
@@ -41,6 +44,14 @@ impl<'a> Fields<'a> {
         let mut fields = Self { words: [""; MOST_FIELDS], count: 0 };
         if layout == Layout::Free || !line.is_indented() {
             line.text.split_ascii_whitespace().take(MOST_FIELDS).for_each(|word| fields.push(word));
+            return Ok(fields);
+        }
+        if layout == Layout::Widened {
+            // Only one blank follows the type of a row or a bound.
+            let has_type = line.text.as_bytes().get(FIXED_COLUMNS[0].end) == Some(&b' ');
+            let (code, rest) = line.text.split_at(if has_type { FIXED_COLUMNS[0].end } else { 0 });
+            let words = [code].into_iter().chain(rest.split("  ")).map(str::trim_ascii);
+            words.filter(|word| !word.is_empty()).take(MOST_FIELDS).for_each(|word| fields.push(word));
             return Ok(fields);
         }
         let cut = |columns: Range<usize>| {

@@ -1,6 +1,7 @@
 //! MPS, free and fixed.
 
 mod bounds;
+mod columns;
 mod fields;
 mod quadratic;
 mod read;
@@ -8,15 +9,16 @@ mod write;
 
 pub(super) use fields::{Fields, Layout};
 pub(super) use read::{Core, RowRole, parse};
-pub(super) use write::write;
+pub(super) use write::{mend, write};
 
+use super::Loaded;
 use super::text::Text;
+use crate::Result;
 use crate::model::{Names, RowBuffer};
-use crate::{Model, Result, Warning};
 
-pub(super) fn read(text: &Text) -> Result<(Model, Vec<Warning>)> {
-    let Core { draft, mut entries, row_names, warnings, .. } = parse(text)?;
+pub(super) fn read(text: &Text) -> Result<Loaded> {
+    let Core { draft, mut entries, row_names, .. } = parse(text)?;
     entries.retain(|entry| entry.2 != 0.0);
     let rows = RowBuffer::from_entries(row_names.len(), entries);
-    Ok((Model::new(draft.into_table(text, rows, Names::listed(row_names))?, None), warnings))
+    draft.into_model(text, rows, Names::listed(row_names), None)
 }

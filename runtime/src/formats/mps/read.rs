@@ -3,12 +3,13 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::bounds::{Bound, Bounds};
+use super::columns::Columns;
 use super::quadratic::Matrix;
 use super::{Fields, Layout};
 use crate::formats::draft::Draft;
-use crate::formats::text::{Line, Text, quoted};
+use crate::formats::text::{Line, Text, feature, number, quoted};
 use crate::model::OBJECTIVE;
-use crate::{Interval, Kind, Result, Sense, Warning};
+use crate::{Interval, Result, Sense, Warning};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::formats) enum RowRole {
@@ -29,7 +30,22 @@ pub(in crate::formats) struct Core<'a> {
     pub right_sides: Vec<Option<f64>>,
     /// The names of the RHS, RANGES and BOUNDS sets in use.
     pub sets: [Option<&'a str>; 3],
-    pub warnings: Vec<Warning>,
+}
+
+impl<'a> Core<'a> {
+    #[inline]
+    pub(super) fn role(&self, line: Line<'_>, name: &str) -> Result<RowRole> {
+        self.roles.get(name).copied().ok_or_else(|| line.error(format!("the row {} is not in ROWS", quoted(name))))
+    }
+
+    /// A column that a later section names. OR-Tools, HiGHS and Pyomo leave one without linear terms out of COLUMNS.
+    pub(super) fn column(&mut self, line: Line<'_>, name: &'a str) -> u32 {
+        self.draft.variable_names.find(name).unwrap_or_else(|| {
+            let message = format!("the column {} is not in COLUMNS, so it has no linear terms", quoted(name));
+            self.draft.warnings.push(line.warning(message));
+            self.draft.variable(name)
+        })
+    }
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -44,6 +60,8 @@ enum Section {
     Ranges,
     Bounds,
     Quadratic,
+    /// One that must be empty, and what it would hold.
+    Unsupported(&'static str),
     End,
 }
 
@@ -58,31 +76,43 @@ struct Reader<'a> {
     row_types: Vec<u8>,
     ranges: Vec<Option<f64>>,
     bounds: Bounds,
-    integer: bool,
-    column: Option<(&'a str, u32)>,
-    has_cost: Vec<bool>,
-    /// One more than the last column in each row, which finds duplicates while each column's lines are together.
-    last_in_row: Vec<u32>,
-    /// Every position so far, once a column has come back.
-    positions: Option<FxHashSet<(u32, u32)>>,
+    columns: Columns<'a>,
     ignored_sets: FxHashSet<(usize, &'a str)>,
     matrices: Vec<Matrix<'a>>,
 }
 
 pub(in crate::formats) fn parse(text: &Text) -> Result<Core<'_>> {
-    Layout::either(|layout| {
-        let mut reader = Reader::default();
+    Layout::first_that_fits(|layout| {
+        let is_from_scip = text.leading_comments('*').any(|comment| comment == "SCIP STATISTICS");
+        let mut reader = Reader { columns: Columns::new(is_from_scip), ..Reader::default() };
+        reader.core.draft.sense = commented_sense(text).unwrap_or_default();
         let mut lines = text.lines().filter(|line| !line.text.starts_with('*'));
         while let Some(line) = lines.next() {
             if !reader.header(line)? {
                 reader.record(line, Fields::of(line, layout)?)?;
             }
             if reader.section == Section::End {
-                reader.core.warnings.extend(appendix(&mut lines)?);
+                reader.core.draft.warnings.extend(appendix(&mut lines)?);
             }
         }
         reader.finish(text)
     })
+}
+
+/// PuLP gives the sense only in a comment, `*SENSE:Maximize`. OBJSENSE overrides it.
+fn commented_sense(text: &Text) -> Option<Sense> {
+    text.leading_comments('*').find_map(|comment| {
+        let (key, value) = comment.split_once(':')?;
+        sense(value.trim_ascii()).filter(|_| key.trim_ascii().eq_ignore_ascii_case("SENSE"))
+    })
+}
+
+fn sense(word: &str) -> Option<Sense> {
+    match word.to_ascii_uppercase().as_str() {
+        "MIN" | "MINIMIZE" | "MINIMISE" => Some(Sense::Minimize),
+        "MAX" | "MAXIMIZE" | "MAXIMISE" => Some(Sense::Maximize),
+        _ => None,
+    }
 }
 
 /// Notes after ENDATA are left out. Some writers put further sections there, and those must not be.
@@ -109,27 +139,34 @@ impl<'a> Reader<'a> {
             return Ok(false);
         }
         let rest = Fields::of(line, Layout::Free)?.uncommented(1, |_| false);
-        let refuse = |what: &str| Err(line.error(format!("blockwise cannot solve models with {what}")));
+        // The name of a quadratic row may hold blanks.
+        let named_row = Some(whole[word.len()..].trim_ascii()).filter(|name| self.core.roles.contains_key(name));
         self.section = match word.to_ascii_uppercase().as_str() {
             "NAME" if !in_data => {
                 self.core.draft.name = whole[word.len()..].trim_ascii();
                 Section::Start
             }
-            keyword @ ("QUADOBJ" | "QMATRIX" | "QSECTION" | "QCMATRIX") if rest.len() <= 2 => {
-                let row = match rest.get(1).filter(|_| in_data).map(|name| self.role(line, name)).transpose()? {
+            keyword @ ("QUADOBJ" | "QMATRIX" | "QSECTION" | "QCMATRIX")
+                if rest.len() <= 2 || named_row.is_some() && keyword == "QCMATRIX" =>
+            {
+                let name = named_row.or(rest.get(1).copied()).filter(|_| in_data);
+                let row = match name.map(|name| self.core.role(line, name)).transpose()? {
                     None if in_data && keyword == "QCMATRIX" => return Err(line.error("expected a row's name")),
                     None | Some(RowRole::Objective) => OBJECTIVE,
                     Some(RowRole::Constraint(row)) => row,
-                    Some(RowRole::Ignored(_)) => return refuse("a second quadratic objective"),
+                    Some(RowRole::Ignored(_)) => return Err(line.unsupported("a second quadratic objective")),
                 };
                 self.matrices.push(Matrix::new(keyword, row));
                 Section::Quadratic
             }
-            "CSECTION" => return refuse("cones in a CSECTION"),
+            "CSECTION" => return Err(line.unsupported("cones in a CSECTION")),
             _ if rest.len() > 2 => return Ok(false),
-            "SOS" | "SETS" => return refuse("SOS constraints"),
-            "INDICATORS" => return refuse("indicator constraints"),
-            "GENCONS" | "PWLOBJ" | "PWLNAM" | "PWLCON" => return refuse("general or piecewise-linear constraints"),
+            "SOS" | "SETS" => Section::Unsupported(feature::SOS),
+            "INDICATORS" => Section::Unsupported(feature::INDICATORS),
+            "SCENARIOS" => return Err(line.unsupported(feature::SCENARIOS)),
+            "GENCONS" | "PWLOBJ" | "PWLNAM" | "PWLCON" => {
+                Section::Unsupported("general or piecewise-linear constraints")
+            }
             "OBJSENSE" | "OBJSENS" => Section::Sense,
             "OBJNAME" => Section::ObjectiveName,
             "ROWS" | "LAZYCONS" | "USERCUTS" => Section::Rows,
@@ -155,33 +192,35 @@ impl<'a> Reader<'a> {
             (Section::Start | Section::Rows, [first, ..]) if first.starts_with(['*', '$']) => Ok(()),
             (Section::Start, _) => Err(line.error("expected NAME or ROWS; a title or comment needs a `*` before it")),
             (Section::End, _) => Ok(()),
+            (Section::Unsupported(what), _) => Err(line.unsupported(what)),
             (Section::Sense | Section::ObjectiveName, [value]) => self.setting(line, value),
             (_, [word]) if !line.is_indented() => Err(line.error(format!("{} is not a section of MPS", quoted(word)))),
             (Section::Sense | Section::ObjectiveName, _) => Err(line.error("expected one word")),
             (Section::Rows, [kind, name]) => self.row(line, kind, name),
+            // Gurobi and CPLEX put a priority, a weight and two tolerances after each objective.
+            (Section::Rows, ["N" | "n", _, numbers @ ..])
+                if numbers.len() == 4 && numbers.iter().all(|word| number(word).is_some()) =>
+            {
+                Err(line.unsupported(feature::SEVERAL_OBJECTIVES))
+            }
             (Section::Rows, _) => Err(line.error("expected a row's type and name")),
-            (Section::Columns, _) => self.column(line, &fields),
+            (Section::Columns, _) => self.columns.record(line, &fields, &mut self.core),
             (Section::RightSides | Section::Ranges, _) => self.right_sides(line, &fields),
             (Section::Quadratic, _) => {
-                self.matrices.last_mut().map_or(Ok(()), |matrix| matrix.record(line, &fields, &self.core.draft))
+                self.matrices.last_mut().map_or(Ok(()), |matrix| matrix.record(line, &fields, &mut self.core))
             }
             (Section::Bounds, _) => {
-                let bound = Bound::parse(line, &fields, &self.core.draft)?;
-                if self.uses_set(line, 2, bound.set) {
-                    self.bounds.apply(line, &bound, &mut self.core.draft)
-                } else {
-                    Ok(())
-                }
+                let bound = Bound::parse(line, &fields, &self.core)?;
+                if self.uses_set(line, 2, bound.set) { self.bounds.apply(line, &bound, &mut self.core) } else { Ok(()) }
             }
         }
     }
 
     fn setting(&mut self, line: Line<'a>, value: &'a str) -> Result<()> {
-        match value.to_ascii_uppercase().as_str() {
-            _ if self.section == Section::ObjectiveName => self.objective_name = Some(value),
-            "MIN" | "MINIMIZE" | "MINIMISE" => self.core.draft.sense = Sense::Minimize,
-            "MAX" | "MAXIMIZE" | "MAXIMISE" => self.core.draft.sense = Sense::Maximize,
-            _ => return Err(line.error("OBJSENSE takes MIN or MAX")),
+        if self.section == Section::ObjectiveName {
+            self.objective_name = Some(value);
+        } else {
+            self.core.draft.sense = sense(value).ok_or_else(|| line.error("OBJSENSE takes MIN or MAX"))?;
         }
         Ok(())
     }
@@ -195,6 +234,7 @@ impl<'a> Reader<'a> {
             }
             b"N" | b"n" => {
                 self.core
+                    .draft
                     .warnings
                     .push(line.warning(format!("the N row {} is not the objective, and is left out", quoted(name))));
                 RowRole::Ignored(next)
@@ -204,7 +244,6 @@ impl<'a> Reader<'a> {
                 self.core.row_names.push(name);
                 self.core.right_sides.push(None);
                 self.ranges.push(None);
-                self.last_in_row.push(0);
                 RowRole::Constraint(next)
             }
             _ => return Err(line.error(format!("{} is not a type of row: N, L, G or E", quoted(kind)))),
@@ -215,72 +254,12 @@ impl<'a> Reader<'a> {
         }
     }
 
-    #[inline]
-    fn role(&self, line: Line<'_>, name: &str) -> Result<RowRole> {
-        self.core.roles.get(name).copied().ok_or_else(|| line.error(format!("the row {} is not in ROWS", quoted(name))))
-    }
-
-    fn column(&mut self, line: Line<'a>, fields: &[&'a str]) -> Result<()> {
-        let is = |word: &str, keyword: &str| word.trim_matches(['\'', '"']).eq_ignore_ascii_case(keyword);
-        match fields {
-            [.., marker, kind] if is(marker, "MARKER") && !self.core.roles.contains_key(marker) => {
-                if !is(kind, "INTORG") && !is(kind, "INTEND") {
-                    return Err(
-                        line.error("blockwise knows the markers INTORG and INTEND, and cannot solve SOS constraints")
-                    );
-                }
-                self.integer = is(kind, "INTORG");
-                return Ok(());
-            }
-            [_, _, _] | [_, _, _, _, _] => {}
-            _ => return Err(line.error("expected a column, then one or two pairs of a row and a value")),
-        }
-        let column = match self.column {
-            Some((name, column)) if name == fields[0] => column,
-            _ => self.begin_column(fields[0]),
-        };
-        for pair in fields[1..].chunks_exact(2) {
-            let (role, value) = (self.role(line, pair[0])?, line.number(pair[1])?);
-            let repeated = match role {
-                RowRole::Ignored(_) => false,
-                RowRole::Objective => {
-                    self.core.draft.variables[column as usize].cost = value;
-                    std::mem::replace(&mut self.has_cost[column as usize], true)
-                }
-                RowRole::Constraint(row) => {
-                    self.core.entries.push((row, column, value));
-                    match &mut self.positions {
-                        Some(positions) => !positions.insert((row, column)),
-                        None => std::mem::replace(&mut self.last_in_row[row as usize], column + 1) == column + 1,
-                    }
-                }
-            };
-            if repeated {
-                return Err(line.error(format!("{} has a second entry in {}", quoted(fields[0]), quoted(pair[0]))));
-            }
-        }
-        Ok(())
-    }
-
-    fn begin_column(&mut self, name: &'a str) -> u32 {
-        let column = self.core.draft.variable(name);
-        if column as usize == self.has_cost.len() {
-            self.has_cost.push(false);
-        } else if self.positions.is_none() {
-            self.positions = Some(self.core.entries.iter().map(|entry| (entry.0, entry.1)).collect());
-        }
-        if self.integer {
-            self.core.draft.variables[column as usize].kind = Kind::Integer;
-        }
-        self.column = Some((name, column));
-        column
-    }
-
     /// Whether `name` is the first set of its section. A file may hold others, as variants of the model.
     fn uses_set(&mut self, line: Line<'a>, section: usize, name: &'a str) -> bool {
         let used = name.is_empty() || self.core.sets[section].get_or_insert(name).eq_ignore_ascii_case(name);
         if !used && self.ignored_sets.insert((section, name)) {
             self.core
+                .draft
                 .warnings
                 .push(line.warning(format!("only the section's first set is used, not {}", quoted(name))));
         }
@@ -297,7 +276,7 @@ impl<'a> Reader<'a> {
             _ => return Err(line.error("expected a set's name, then one or two pairs of a row and a value")),
         };
         for pair in pairs.chunks_exact(2) {
-            let (role, value) = (self.role(line, pair[0])?, line.limit(pair[1])?);
+            let (role, value) = (self.core.role(line, pair[0])?, line.limit(pair[1])?);
             // Published files repeat a value now and then, which leaves no doubt.
             let differs = |old: Option<f64>| old.is_some_and(|old| old != value);
             let repeated = match role {
@@ -325,9 +304,11 @@ impl<'a> Reader<'a> {
             return Err(text.error("it has no rows, so it is not an MPS model"));
         }
         if self.section != Section::End {
-            self.core.warnings.push(text.warning("ENDATA is missing, so the file may be cut off"));
+            self.core.draft.warnings.push(text.warning("ENDATA is missing, so the file may be cut off"));
         }
-        self.core.warnings.extend(self.bounds.finish(text, &mut self.core.draft));
+        self.columns.finish(&mut self.core);
+        let warning = self.bounds.finish(text, &mut self.core.draft);
+        self.core.draft.warnings.extend(warning);
         self.matrices.into_iter().try_for_each(|matrix| matrix.finish(&mut self.core.draft))?;
         let rows = self.row_types.iter().zip(&self.core.right_sides).zip(self.ranges);
         self.core.draft.limits = rows.map(|((&kind, side), range)| limits(kind, side.unwrap_or(0.0), range)).collect();

@@ -2,26 +2,20 @@
 
 use std::io::{Result, Write};
 
+use crate::formats::output::finite;
 use crate::formats::quadratic::Multiplied;
 use crate::formats::rename::{fitted, unused};
 use crate::model::Number;
-use crate::{Interval, Sense, Variable};
-
-/// What readers take for infinity.
-const HUGE: f64 = 1e30;
+use crate::{Interval, Kind, Sense, Variable};
 
 /// Words that other readers take for a section or a set, wherever they stand.
 const RESERVED: [&str; 11] =
-    ["NAME", "OBJSENSE", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION", "'MARKER'", "RHS", "RNG", "BND"];
+    ["NAME", "OBJSENSE", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION", "MARKER", "RHS", "RNG", "BND"];
 
-fn mend(name: &str) -> String {
+pub(in crate::formats) fn mend(name: &str) -> String {
     let mended = name.replace(|letter: char| letter.is_whitespace() || letter.is_control(), "_");
-    let risky = mended.starts_with(['$', '*']) || RESERVED.iter().any(|word| word.eq_ignore_ascii_case(&mended));
+    let risky = mended.starts_with(['$', '*', '\'']) || RESERVED.iter().any(|word| word.eq_ignore_ascii_case(&mended));
     if risky || mended.is_empty() { format!("_{mended}") } else { mended }
-}
-
-fn finite(value: f64) -> Number {
-    Number(value.clamp(-HUGE, HUGE))
 }
 
 /// The type, right side and range of a row.
@@ -40,6 +34,10 @@ pub(in crate::formats) fn write(out: &mut dyn Write, whole: &Multiplied, remarks
     let variables = fitted("variable", model.variables().map(|variable| model.variable_name(variable)), mend, remarks);
     let rows = fitted("constraint", model.rows().map(|row| model.row_name(row)), mend, remarks);
     let (objective, sense) = (unused("obj", &rows), model.sense());
+    // CPLEX wants SC between integer markers, which HiGHS silently takes for a continuous variable.
+    if model.variables().any(|variable| model.variable(variable).kind == Kind::SemiInteger) {
+        remarks.push("CPLEX does not read the SI bounds of semi-integer variables; for CPLEX, write an LP file".into());
+    }
     writeln!(out, "NAME {}", model.name())?;
     if sense == Sense::Maximize {
         writeln!(out, "OBJSENSE\n    MAX")?;
@@ -74,7 +72,7 @@ pub(in crate::formats) fn write(out: &mut dyn Write, whole: &Multiplied, remarks
         writeln!(out, "    MARKER  'MARKER'  'INTEND'")?;
     }
     writeln!(out, "RHS")?;
-    let sides = rows.iter().zip(forms.iter().map(|form| form.1.clamp(-HUGE, HUGE)));
+    let sides = rows.iter().zip(forms.iter().map(|form| finite(form.1).0));
     for (name, side) in
         [(&objective, -sense.apply(model.offset()))].into_iter().chain(sides).filter(|side| side.1 != 0.0)
     {

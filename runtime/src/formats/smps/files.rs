@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::formats::compression::{SUFFIXES, without_suffix};
+use crate::formats::extension;
 use crate::formats::text::Text;
-use crate::formats::{extension, unzipped};
 use crate::{Error, Result};
 
 /// The extensions of the core, the TIME file and the STOCH file.
@@ -23,7 +24,7 @@ pub(super) fn load(path: &Path) -> Result<[Text; 3]> {
             given.or_else(|| role.iter().find_map(|known| candidates.iter().find(|file| extension(file) == *known)));
         let missing = || match is_list {
             true => format!("it lists no .{} file", role[0]),
-            false => format!("SMPS needs `{}` beside it", unzipped(path).with_extension(role[0]).display()),
+            false => format!("SMPS needs `{}` beside it", without_suffix(path).with_extension(role[0]).display()),
         };
         found.ok_or_else(|| Error::file(path, None, missing()))
     });
@@ -40,7 +41,7 @@ fn listed(list: &Path) -> Result<Vec<PathBuf>> {
 /// `path`, and the files that differ from it only in the extension.
 fn namesakes(path: &Path) -> Vec<PathBuf> {
     let spellings = ROLES.into_iter().flatten().flat_map(|known| [known.to_string(), known.to_ascii_uppercase()]);
-    let endings = spellings.flat_map(|known| [format!("{known}.gz"), format!("{known}.GZ"), known].into_iter().rev());
-    let others = endings.map(|ending| unzipped(path).with_extension(ending)).filter(|file| file.is_file());
+    let endings = spellings.flat_map(|known| SUFFIXES.map(|suffix| format!("{known}{suffix}")));
+    let others = endings.map(|ending| without_suffix(path).with_extension(ending)).filter(|file| file.is_file());
     [path.to_owned()].into_iter().chain(others).collect()
 }

@@ -4,7 +4,7 @@ use super::stoch::{Changes, Outcome, Randomness, Scenario, first_period};
 use super::time::Periods;
 use crate::Result;
 use crate::formats::text::{Text, quoted};
-use crate::model::Node;
+use crate::model::{Node, Slot};
 
 pub(super) const MOST_SCENARIOS: f64 = 1e6;
 
@@ -23,7 +23,7 @@ pub(super) struct Listed<'a> {
 }
 
 pub(super) fn nodes(text: &Text, randomness: &Randomness<'_>, periods: &Periods<'_>) -> Result<Vec<Node>> {
-    let listed = listed(&randomness.scenarios, periods)?;
+    let listed = listed(randomness, periods)?;
     let revealed = revealed(randomness, periods)?;
     if let Some(outcome) = randomness.distributions.iter().flatten().find(|outcome| !outcome.noise.is_empty()) {
         return Err(outcome.line.error(format!("a continuous distribution has endless scenarios; {HINT}")));
@@ -112,8 +112,8 @@ fn check_size(
 }
 
 /// The root comes first. Without scenarios, the tree is the core's one path.
-pub(super) fn listed<'a>(scenarios: &[Scenario<'a>], periods: &Periods<'_>) -> Result<Vec<Listed<'a>>> {
-    let stages = periods.stages.len();
+pub(super) fn listed<'a>(randomness: &Randomness<'a>, periods: &Periods<'_>) -> Result<Vec<Listed<'a>>> {
+    let (scenarios, stages) = (&randomness.scenarios, periods.stages.len());
     let mut nodes = Vec::new();
     let add = |nodes: &mut Vec<Listed<'a>>, path: &mut Vec<usize>, name: &'a str, changes: Changes| {
         let index = nodes.len();
@@ -137,18 +137,48 @@ pub(super) fn listed<'a>(scenarios: &[Scenario<'a>], periods: &Periods<'_>) -> R
             let changes = parent.map_or_else(Changes::new, |_| nodes[inherited[stage]].changes.clone());
             add(&mut nodes, &mut path, name, changes);
         }
+        // The first scenario may set values of the nodes before its branch, as long as those that share them agree.
+        let is_first = paths.is_empty();
+        if !is_first {
+            let shared = path[..branch].iter().map(|&node| &nodes[node].changes);
+            check_shared_nodes(shared, outcome, parent.is_none(), randomness, periods)?;
+        }
         for (&slot, &value) in &outcome.changes {
             let stage = periods.of_slot(slot);
-            let old = nodes[path[stage]].changes.insert(slot, value);
-            if stage < branch && !paths.is_empty() && old != Some(value) {
-                let period = quoted(periods.names[stage]);
-                return Err(outcome
-                    .line
-                    .error(format!("the scenario changes a value of {period}, before it branches")));
+            if is_first || stage >= branch {
+                nodes[path[stage]].changes.insert(slot, value);
             }
         }
         path.iter().for_each(|&node| nodes[node].probability += outcome.probability);
         paths.push(path);
     }
     Ok(nodes)
+}
+
+/// Checks that a scenario has the values of the nodes that it shares with earlier ones, given stage by stage.
+fn check_shared_nodes<'n>(
+    shared: impl Iterator<Item = &'n Changes>,
+    outcome: &Outcome<'_>,
+    starts_from_core: bool,
+    randomness: &Randomness<'_>,
+    periods: &Periods<'_>,
+) -> Result<()> {
+    for (stage, node) in shared.enumerate() {
+        let value_in = |changes: &Changes, slot: &Slot| *changes.get(slot).unwrap_or(&randomness.core_values[slot]);
+        let differs = |slot: &Slot| value_in(node, slot) != value_in(&outcome.changes, slot);
+        let period = || quoted(periods.names[stage]);
+        if outcome.changes.keys().filter(|&&slot| periods.of_slot(slot) == stage).any(differs) {
+            return Err(outcome
+                .line
+                .error(format!("the scenario changes a value of {}, before it branches", period())));
+        }
+        if starts_from_core && node.keys().any(differs) {
+            return Err(outcome.line.error(format!(
+                "the first scenario changes a value of {}, which this one shares and leaves as the core has it; \
+                 put that value into the core",
+                period()
+            )));
+        }
+    }
+    Ok(())
 }

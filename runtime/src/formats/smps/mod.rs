@@ -1,8 +1,10 @@
 //! SMPS: a core in MPS, its periods in a TIME file, and its random data in a STOCH file.
 
+mod entries;
 mod files;
 mod grow;
 mod laws;
+mod names;
 mod sample;
 mod stoch;
 mod time;
@@ -17,28 +19,29 @@ use super::mps::{self, Core, Fields, Layout};
 use super::text::{Line, Text};
 use crate::model::{Names, RowBuffer, Tree};
 use crate::structure::Scope;
-use crate::{Decomposition, Model, Result, Row, Sample, Var, Warning};
+use crate::{Decomposition, Result, Row, Sample, Var, Warning};
 
 pub(super) fn read(path: &Path, sample: Option<Sample>) -> Result<Loaded> {
     let [core_text, time_text, stoch_text] = files::load(path)?;
     let mut core = mps::parse(&core_text)?;
     let periods = time::read(&time_text, &mut core)?;
-    let randomness = Layout::either(|layout| stoch::read(&stoch_text, layout, &core, &periods))?;
+    let randomness = Layout::first_that_fits(|layout| stoch::read(&stoch_text, layout, &core, &periods))?;
     let nodes = match sample {
         Some(sample) => sample::nodes(&stoch_text, &randomness, &periods, sample)?,
         None => grow::nodes(&stoch_text, &randomness, &periods)?,
     };
     let scenarios = nodes.iter().filter(|node| node.stage + 1 == periods.stages.len()).count();
     let sample = sample.map(|sample| Sample { scenarios, ..sample });
-    let Core { draft, mut entries, row_names, mut warnings, .. } = core;
+    let Core { mut draft, mut entries, row_names, .. } = core;
     if !draft.products.is_empty() {
         return Err(core_text.error("blockwise cannot solve SMPS models with quadratic terms"));
     }
-    warnings.extend(randomness.warnings);
+    draft.warnings.extend(randomness.warnings);
     entries.extend(randomness.new_entries.iter().map(|&(row, variable)| (row, variable, 0.0)));
     let rows = RowBuffer::from_entries(row_names.len(), entries);
     let tree = Arc::new(Tree::new(periods.stages, nodes, sample));
-    let model = Model::new(draft.into_table(&core_text, rows, Names::listed(row_names))?, Some(tree.clone()));
+    let Loaded { model, warnings, .. } =
+        draft.into_model(&core_text, rows, Names::listed(row_names), Some(tree.clone()))?;
     let scopes = tree.nodes.iter().enumerate().map(|(index, node)| Scope {
         name: node.name.clone(),
         parent: node.parent,
@@ -47,7 +50,7 @@ pub(super) fn read(path: &Path, sample: Option<Sample>) -> Result<Loaded> {
         rows: tree.rows_of(index).map(Row::new).collect(),
         variables: tree.variables_of(index).map(Var::new).collect(),
     });
-    Ok(Loaded { model: model.with_decomposition(Decomposition::of_scopes(&model, scopes.collect())?)?, warnings })
+    Ok(Loaded::new(model.with_decomposition(Decomposition::of_scopes(&model, scopes.collect())?)?, warnings))
 }
 
 /// Hands each line before ENDATA to `take`, with its first word in capitals if it is one of these headers.

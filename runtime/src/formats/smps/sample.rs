@@ -16,7 +16,7 @@ pub(super) fn nodes(
     periods: &Periods<'_>,
     sample: Sample,
 ) -> Result<Vec<Node>> {
-    let (listed, revealed) = (listed(&randomness.scenarios, periods)?, revealed(randomness, periods)?);
+    let (listed, revealed) = (listed(randomness, periods)?, revealed(randomness, periods)?);
     let is_random = |stage: usize| stage > 0 && !(revealed[stage].is_empty() && randomness.scenarios.is_empty());
     let random_stages = (0..revealed.len()).filter(|&stage| is_random(stage)).count();
     let children = (sample.scenarios as f64).powf(1.0 / random_stages.max(1) as f64).round();

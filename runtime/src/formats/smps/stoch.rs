@@ -4,9 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
+use super::entries::Entries;
 use super::laws::Law;
+use super::names::Caseless;
 use super::time::Periods;
-use crate::formats::mps::{Core, Layout, RowRole};
+use crate::formats::mps::{Core, Layout};
 use crate::formats::text::{Line, Text, quoted};
 use crate::model::{Number, Slot};
 use crate::{Result, Warning};
@@ -41,6 +43,8 @@ pub(super) struct Randomness<'a> {
     pub distributions: Vec<Vec<Outcome<'a>>>,
     /// Random entries that the core does not have.
     pub new_entries: BTreeSet<(u32, u32)>,
+    /// What the core has in each slot that is random.
+    pub core_values: FxHashMap<Slot, f64>,
     pub warnings: Vec<Warning>,
 }
 
@@ -54,14 +58,13 @@ enum Source<'a> {
 struct Reader<'a, 'c> {
     core: &'c Core<'c>,
     periods: &'c Periods<'c>,
-    coefficients: FxHashMap<(u32, u32), f64>,
+    entries: Entries<'c>,
     found: Randomness<'a>,
     section: &'static str,
     /// DISCRETE, or what the section's header names instead.
     kind: &'static str,
-    /// The new value, from the core's and the file's.
-    combine: fn(f64, f64) -> f64,
     scenario_names: FxHashMap<&'a str, usize>,
+    caseless_scenario_names: Caseless<usize>,
     distribution_of: FxHashMap<Source<'a>, usize>,
     source_of: FxHashMap<Slot, Source<'a>>,
     current: Option<Source<'a>>,
@@ -76,11 +79,11 @@ pub(super) fn read<'a>(
     let mut reader = Reader {
         core,
         periods,
-        coefficients: core.entries.iter().map(|&(row, variable, value)| ((row, variable), value)).collect(),
+        entries: Entries::new(core, periods),
         found: Randomness::default(),
         section: "",
         kind: "DISCRETE",
-        combine: |_, value| value,
+        caseless_scenario_names: Caseless::new([]),
         scenario_names: FxHashMap::default(),
         distribution_of: FxHashMap::default(),
         source_of: FxHashMap::default(),
@@ -91,6 +94,8 @@ pub(super) fn read<'a>(
         Some(header) => reader.header(line, header, &fields[1..]),
         None => reader.record(line, &fields.uncommented(3, |word| core.roles.contains_key(word))),
     })?;
+    reader.found.core_values = reader.source_of.keys().map(|&slot| (slot, reader.entries.core_value(slot))).collect();
+    reader.found.new_entries = reader.entries.new_entries;
     let Randomness { scenarios, distributions, warnings, .. } = &mut reader.found;
     let mut rounded = normalize(scenarios.iter_mut().map(|scenario| &mut scenario.outcome).collect())?;
     for outcomes in distributions {
@@ -137,7 +142,7 @@ fn outcome<'a>(line: Line<'a>, probability: &str, period: Option<usize>) -> Resu
 
 impl<'a> Reader<'a, '_> {
     fn header(&mut self, line: Line<'a>, header: &'static str, words: &[&str]) -> Result<()> {
-        (self.section, self.current, self.combine) = (header, None, |_, value| value);
+        (self.section, self.current, self.entries.combine) = (header, None, |_, value| value);
         self.kind = "DISCRETE";
         match header {
             "STOCH" | "NAME" => return Ok(()),
@@ -150,8 +155,8 @@ impl<'a> Reader<'a, '_> {
                 "UNIFORM" if header == "INDEP" => self.kind = "UNIFORM",
                 "NORMAL" if header == "INDEP" => self.kind = "NORMAL",
                 "LINTR" if header == "BLOCKS" => self.kind = "LINTR",
-                "ADD" => self.combine = |core, value| core + value,
-                "MULTIPLY" => self.combine = |core, value| core * value,
+                "ADD" => self.entries.combine = |core, value| core + value,
+                "MULTIPLY" => self.entries.combine = |core, value| core * value,
                 _ => {
                     let known = "DISCRETE distributions, INDEP UNIFORM or NORMAL, and BLOCKS LINTR";
                     return Err(line.error(format!("blockwise reads {known}, but not {header} {}", quoted(word))));
@@ -162,7 +167,10 @@ impl<'a> Reader<'a, '_> {
     }
 
     fn period(&self, line: Line<'_>, name: &str) -> Result<usize> {
-        self.periods.find(name).ok_or_else(|| line.error(format!("the TIME file has no period {}", quoted(name))))
+        self.periods
+            .find(name)
+            .or_else(|| self.periods.find(name.trim_matches(['\'', '"'])))
+            .ok_or_else(|| line.error(format!("the TIME file has no period {}", quoted(name))))
     }
 
     fn record(&mut self, line: Line<'a>, fields: &[&'a str]) -> Result<()> {
@@ -201,41 +209,47 @@ impl<'a> Reader<'a, '_> {
                 Ok(())
             }
             ("SCENARIOS" | "BLOCKS", _) => {
-                self.changes(line, fields)?.into_iter().try_for_each(|change| self.store(line, change))
+                self.entries.changes(line, fields)?.into_iter().try_for_each(|change| self.store(line, change))
             }
-            ("INDEP", [entry @ .., probability]) => {
-                let length = if self.is_bound(entry) { 4 } else { 3 };
-                if !(length..=length + 1).contains(&entry.len()) {
-                    return Err(line.error("expected a column, a row, a value, a period and a probability"));
-                }
-                let period = entry.get(length).map(|period| self.period(line, period)).transpose()?;
-                let changes = self.changes(line, &entry[..length])?;
-                if let (Some(&(slot, _)), true) = (changes.first(), self.kind != "DISCRETE") {
-                    let noise = vec![(Law::new(line, self.kind, entry[length - 1], probability)?, Changes::new())];
-                    self.begin_continuous(Source::Entry(slot), Outcome { noise, ..outcome(line, "1", period)? })?;
-                    return self.factors(line, &[&entry[..length - 1], &["1"]].concat());
-                }
-                if let Some(&(slot, _)) = changes.first() {
-                    self.begin(Source::Entry(slot), outcome(line, probability, period)?);
-                }
-                changes.into_iter().try_for_each(|change| self.store(line, change))
-            }
+            ("INDEP", [entry @ .., probability]) => self.independent(line, entry, probability),
             _ => {
                 Err(line.error("expected STOCH, SCENARIOS, INDEP or BLOCKS; a title or comment needs a `*` before it"))
             }
         }
     }
 
+    /// Takes a line of INDEP. For a continuous distribution, its value and its probability are the two parameters.
+    fn independent(&mut self, line: Line<'a>, entry: &[&'a str], probability: &str) -> Result<()> {
+        let lacks_value = self.kind == "DISCRETE" && self.entries.lacks_value(entry);
+        let length = self.entries.value_position(entry) + usize::from(!lacks_value);
+        if !(length..=length + 1).contains(&entry.len()) {
+            return Err(line.error("expected a column, a row, a value, a period and a probability"));
+        }
+        let period = entry.get(length).map(|period| self.period(line, period)).transpose()?;
+        let changes = self.entries.changes(line, &entry[..length])?;
+        let Some(&(slot, _)) = changes.first() else { return Ok(()) };
+        if self.kind != "DISCRETE" {
+            let noise = vec![(Law::new(line, self.kind, entry[length - 1], probability)?, Changes::new())];
+            self.begin_continuous(Source::Entry(slot), Outcome { noise, ..outcome(line, "1", period)? })?;
+            return self.factors(line, &[&entry[..length - 1], &["1"]].concat());
+        }
+        self.begin(Source::Entry(slot), outcome(line, probability, period)?);
+        changes.into_iter().try_for_each(|change| self.store(line, change))
+    }
+
     fn scenario(&mut self, name: &'a str, parent: &str, stage: usize, outcome: Outcome<'a>) -> Result<()> {
         let (line, parent) = (outcome.line, parent.trim_matches(['\'', '"']));
-        let known = self.scenario_names.get(parent).copied();
-        if known.is_none() && !parent.eq_ignore_ascii_case("ROOT") {
-            return Err(line.error(format!("the parent {} is not ROOT or an earlier scenario", quoted(parent))));
-        }
+        let unknown = || line.error(format!("the parent {} is not ROOT or an earlier scenario", quoted(parent)));
+        let known = match self.scenario_names.get(parent) {
+            Some(&exact) => Some(exact),
+            None if parent.eq_ignore_ascii_case("ROOT") => None,
+            None => Some(self.caseless_scenario_names.find(parent).ok_or_else(unknown)?),
+        };
         let name = name.trim_matches(['\'', '"']);
         if self.scenario_names.insert(name, self.found.scenarios.len()).is_some() {
             return Err(line.error(format!("the scenario {} is declared twice", quoted(name))));
         }
+        self.caseless_scenario_names.insert(name, self.found.scenarios.len());
         self.found.scenarios.push(Scenario { name, parent: known, stage, outcome });
         self.current = Some(Source::Scenarios);
         Ok(())
@@ -277,9 +291,11 @@ impl<'a> Reader<'a, '_> {
 
     /// Takes a line of the factors by which the last random number enters some values.
     fn factors(&mut self, line: Line<'a>, fields: &[&'a str]) -> Result<()> {
-        let is_value = |at: usize| if self.is_bound(fields) { at == 3 } else { at == 2 || at == 4 };
+        let first = self.entries.value_position(fields);
+        let is_value = |at: usize| at == first || at == first + 2;
         let zeros: Vec<&str> = (0..fields.len()).map(|at| if is_value(at) { "0" } else { fields[at] }).collect();
-        for ((slot, value), (_, base)) in self.changes(line, fields)?.into_iter().zip(self.changes(line, &zeros)?) {
+        let (values, bases) = (self.entries.changes(line, fields)?, self.entries.changes(line, &zeros)?);
+        for ((slot, value), (_, base)) in values.into_iter().zip(bases) {
             if !(value - base).is_finite() {
                 return Err(line.error("an infinite bound cannot be moved at random"));
             }
@@ -291,79 +307,5 @@ impl<'a> Reader<'a, '_> {
             }
         }
         Ok(())
-    }
-
-    fn is_bound(&self, fields: &[&str]) -> bool {
-        let is_type = |word: &str| ["UP", "LO", "FX", "UI", "LI"].iter().any(|kind| kind.eq_ignore_ascii_case(word));
-        fields.len() >= 4 && is_type(fields[0]) && self.core.draft.variable_names.find(fields[2]).is_some()
-    }
-
-    /// What a line of values replaces in the core.
-    fn changes(&mut self, line: Line<'a>, fields: &[&'a str]) -> Result<Vec<(Slot, f64)>> {
-        let Core { draft, sets: [sides, ranges, bounds], .. } = self.core;
-        let is_set = |set: &Option<&str>| set.is_some_and(|set| set.eq_ignore_ascii_case(fields[0]));
-        if let ([kind, _, name, value], true) = (fields, self.is_bound(fields)) {
-            let (variable, value) = (draft.variable_names.find(name).unwrap_or_default(), line.limit(value)?);
-            let old = draft.variables[variable as usize].bounds;
-            let ends = [(Slot::Lower(variable), old.lower, ['U', 'u']), (Slot::Upper(variable), old.upper, ['L', 'l'])];
-            let changes: Vec<_> = ends
-                .iter()
-                .filter(|end| !kind.starts_with(end.2))
-                .map(|end| (end.0, (self.combine)(end.1, value)))
-                .collect();
-            return if changes.iter().any(|change| change.1.is_nan()) {
-                Err(line.error("the bound is not a number"))
-            } else {
-                Ok(changes)
-            };
-        }
-        if fields.len() != 3 && fields.len() != 5 {
-            return Err(line.error("expected a column, then one or two pairs of a row and a value"));
-        }
-        let column = draft.variable_names.find(fields[0]);
-        if column.is_none() && !is_set(sides) {
-            if is_set(ranges) || is_set(bounds) {
-                return Err(line.error("ranges cannot be random, and a random bound begins with UP, LO or FX"));
-            }
-            // Any other name is the right side's only if the core gave it none; otherwise it is a misspelt column.
-            if sides.is_some() && !fields[0].get(..3).is_some_and(|start| start.eq_ignore_ascii_case("RHS")) {
-                return Err(line.error(format!("the core has no column or RHS set {}", quoted(fields[0]))));
-            }
-        }
-        let mut changes = Vec::new();
-        for pair in fields[1..].chunks_exact(2) {
-            let role = self.core.roles.get(pair[0]);
-            let role = role.ok_or_else(|| line.error(format!("the core has no row {}", quoted(pair[0]))))?;
-            let new = {
-                let (combine, value) = (self.combine, line.number(pair[1])?);
-                move |old: f64| combine(old, value)
-            };
-            changes.push(match (column, *role) {
-                (_, RowRole::Ignored(_)) => continue,
-                (None, RowRole::Objective) => return Err(line.error("the objective's constant cannot be random")),
-                (None, RowRole::Constraint(row)) => match self.core.right_sides[row as usize].unwrap_or(0.0) {
-                    old if (old + (new(old) - old) - new(old)).abs() <= 1e-10 * new(old).abs().max(1.0) => {
-                        (Slot::Shift(row), new(old) - old)
-                    }
-                    _ => {
-                        return Err(
-                            line.error("the core's right side is too large beside this one; give it a typical value")
-                        );
-                    }
-                },
-                (Some(variable), RowRole::Objective) => {
-                    (Slot::Cost(variable), new(draft.variables[variable as usize].cost))
-                }
-                (Some(variable), RowRole::Constraint(row)) => {
-                    if self.periods.of_variable(variable) > self.periods.of_row(row) {
-                        return Err(line.error("the column's period comes after the row's"));
-                    }
-                    let old = self.coefficients.get(&(row, variable));
-                    self.found.new_entries.extend(old.is_none().then_some((row, variable)));
-                    (Slot::Entry(row, variable), new(old.copied().unwrap_or(0.0)))
-                }
-            });
-        }
-        Ok(changes)
     }
 }

@@ -1,5 +1,6 @@
 //! The TIME file, which puts each row and variable of the core into a period.
 
+use super::names::CoreNames;
 use crate::formats::draft::Register;
 use crate::formats::mps::{Core, Layout, RowRole};
 use crate::formats::text::{Line, Text, quoted};
@@ -48,7 +49,7 @@ struct Marks<'a> {
 
 /// Reads the periods, and sorts the core's rows and variables by them.
 pub(super) fn read<'a>(text: &'a Text, core: &mut Core<'_>) -> Result<Periods<'a>> {
-    let marks = Layout::either(|layout| marks(text, layout, core))?;
+    let marks = Layout::first_that_fits(|layout| marks(text, layout, core))?;
     if marks.names.len() < 2 {
         return Err(text.error("a stochastic model needs at least two periods"));
     }
@@ -75,7 +76,7 @@ pub(super) fn read<'a>(text: &'a Text, core: &mut Core<'_>) -> Result<Periods<'a
         (0..marks.names.len()).map(|stage| Stage { variables: span(&variables, stage), rows: span(&rows, stage) });
     let stages = stages.collect();
     sort(core, &variables, &rows);
-    core.warnings.extend(marks.warning);
+    core.draft.warnings.extend(marks.warning);
     Ok(Periods { names: marks.names, stages })
 }
 
@@ -83,13 +84,9 @@ fn marks<'a>(text: &'a Text, layout: Layout, core: &Core<'_>) -> Result<Marks<'a
     let (variables, rows) = (vec![None; core.draft.variables.len()], vec![None; core.row_names.len()]);
     let mut marks = Marks { names: Vec::new(), explicit: false, variables, rows, warning: None };
     let (mut section, mut last_start) = ("", None);
-    let variable = |line: Line<'_>, name: &str| {
-        let index = core.draft.variable_names.find(name).map(|index| index as usize);
-        index.ok_or_else(|| line.error(format!("the core has no column {}", quoted(name))))
-    };
-    let role = |line: Line<'_>, name: &str| {
-        core.roles.get(name).copied().ok_or_else(|| line.error(format!("the core has no row {}", quoted(name))))
-    };
+    let names = CoreNames::new(core);
+    let variable = |line: Line<'_>, name: &str| names.column(line, name).map(|index| index as usize);
+    let role = |line: Line<'_>, name: &str| names.row(line, name);
     marks.warning =
         super::records(text, layout, &["TIME", "NAME", "PERIODS", "ROWS", "COLUMNS"], |line, header, fields| {
             let period =
