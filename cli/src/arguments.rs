@@ -47,14 +47,15 @@ pub enum Command {
     Convert {
         #[command(flatten)]
         source: Source,
-        /// The file to write: .mps or .lp, with or without .gz
+        /// The file to write: .mps or .lp, with or without .gz or .bz2
         output: PathBuf,
     },
     /// Check a solution file against a model
     Check {
         #[command(flatten)]
         source: Source,
-        /// The solution: `=obj= VALUE`, then one `name value` line a variable
+        /// The solution: `=obj= VALUE`, then one `name value` line a variable, or a file of CBC, CPLEX, Gurobi,
+        /// HiGHS or SCIP
         solution: PathBuf,
     },
     /// List the backends with their settings
@@ -150,7 +151,7 @@ pub struct Shared {
     /// Change a setting that `blockwise backends` lists; may be repeated
     #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
     pub set: Vec<(String, String)>,
-    /// Start from the feasible point in this solution file
+    /// Start from the point in this solution file, which may be another solver's. A partial one is completed
     #[arg(long, value_name = "FILE")]
     pub start: Option<PathBuf>,
     /// Write the best point to this file
@@ -181,7 +182,7 @@ pub struct Detect {
 
 #[derive(Args)]
 pub struct Source {
-    /// The model: MPS, LP or DIMACS (also .gz), or any file of an SMPS triple or its .smps list
+    /// The model: MPS, LP or DIMACS (also .gz or .bz2), or any file of an SMPS triple or its .smps list
     pub file: PathBuf,
     /// Draw this many scenarios from the distributions of an SMPS model
     #[arg(long, value_name = "N")]
@@ -229,12 +230,16 @@ impl Stopping {
 }
 
 impl Source {
+    /// The model, after its warnings have been shown.
     pub fn read(&self) -> blockwise::Result<blockwise::Model> {
-        let loaded = match self.sample {
+        self.load().map(crate::console::loaded)
+    }
+
+    pub fn load(&self) -> blockwise::Result<blockwise::Loaded> {
+        match self.sample {
             Some(scenarios) => blockwise::read_sample(&self.file, scenarios, self.seed),
             None => blockwise::read(&self.file),
-        };
-        loaded.map(crate::console::loaded)
+        }
     }
 }
 

@@ -15,6 +15,11 @@ pub fn run(source: &Source, solution: &Path) -> Result<ExitCode> {
     let model = source.read()?;
     let solution = SolutionFile::read(solution, &model)?;
     let verdict = match (model.check(&solution.values), solution.objective) {
+        (Err(violation), None) if !solution.omitted.is_empty() => Err(format!(
+            "infeasible: {violation}\nThe file leaves out {} of the {} variables, which count as 0.",
+            solution.omitted.len(),
+            solution.values.len()
+        )),
         (Err(violation), _) => Err(format!("infeasible: {violation}")),
         (Ok(objective), Some(claimed))
             if (objective - claimed).abs() > OBJECTIVE_TOLERANCE * objective.abs().max(1.0) =>

@@ -29,13 +29,16 @@ pub fn remark(text: impl Display) {
     let _ = writeln!(std::io::stderr(), "{text}");
 }
 
-pub fn warn(warnings: &[Warning]) {
-    if IS_MUTED.load(Ordering::Relaxed) {
-        return;
+pub fn warning(text: impl Display) {
+    if !IS_MUTED.load(Ordering::Relaxed) {
+        remark(format_args!("warning: {text}"));
     }
-    warnings.iter().take(MOST_WARNINGS).for_each(|warning| remark(format_args!("warning: {warning}")));
+}
+
+pub fn warn(warnings: &[Warning]) {
+    warnings.iter().take(MOST_WARNINGS).for_each(warning);
     if warnings.len() > MOST_WARNINGS {
-        remark(format_args!("warning: and {} more", warnings.len() - MOST_WARNINGS));
+        warning(format_args!("and {} more", warnings.len() - MOST_WARNINGS));
     }
 }
 

@@ -8,7 +8,9 @@ use crate::console;
 
 pub fn run(arguments: &Detect) -> Result<()> {
     arguments.write_dec.iter().chain(&arguments.svg).try_for_each(blockwise_runtime::check_writable)?;
-    let model = arguments.source.read()?;
+    let loaded = arguments.source.load()?;
+    let generated_row_names = loaded.generated_row_names;
+    let model = console::loaded(loaded);
     let detection = blockwise::detect(&model);
     let whole;
     let shown = match detection.chosen().map(|chosen| &chosen.decomposition).or(model.decomposition()) {
@@ -20,6 +22,12 @@ pub fn run(arguments: &Detect) -> Result<()> {
     };
     if let Some(path) = &arguments.write_dec {
         blockwise::write_decomposition(path, &model, shown)?;
+        if let Some(cause) = why_gcg_cannot_read(&model, generated_row_names) {
+            console::warning(format_args!(
+                "{}: GCG cannot read this file, since {cause}; for GCG, convert the model to LP and run detect on that",
+                path.display()
+            ));
+        }
     }
     if let Some(path) = &arguments.svg {
         blockwise_runtime::write_whole(path, |out| out.write_all(shown.to_svg(&model).as_bytes()))?;
@@ -36,6 +44,21 @@ pub fn run(arguments: &Detect) -> Result<()> {
     (result["treewidth"], result["explanation"]) = (detection.treewidth.into(), detection.to_string().into());
     result["candidates"] = detection.candidates.iter().map(described).collect();
     console::result(result)
+}
+
+/// What keeps GCG from matching the names in a `.dec` file with those of the model's own file.
+fn why_gcg_cannot_read(model: &Model, generated_row_names: usize) -> Option<String> {
+    if generated_row_names > 0 {
+        return Some(format!("{generated_row_names} constraints have no name of their own in the model's file"));
+    }
+    let is_cut = |name: &String| {
+        let begins_as_number = name.trim_start_matches('.').starts_with(|first: char| first.is_ascii_digit());
+        name.contains([' ', '+', '-', ':', '<', '>', '=', '\\'])
+            || begins_as_number && name.parse::<u64>().is_err()
+            || name.eq_ignore_ascii_case("BLOCK")
+    };
+    let name = model.rows().map(|row| model.row_name(row)).find(is_cut)?;
+    Some(format!("it does not take `{}` for one name", name.escape_debug()))
 }
 
 fn sizes(model: &Model, decomposition: &Decomposition) -> Value {

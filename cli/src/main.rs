@@ -9,6 +9,7 @@ mod launch;
 mod planning;
 mod progress;
 mod solve;
+mod start;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::ExitCode;

@@ -3,11 +3,11 @@
 use std::process::ExitCode;
 use std::time::Instant;
 
-use blockwise::{Backend, Configurable, Error, Model, Options, Result, Solution, SolutionFile};
+use blockwise::{Backend, Configurable, Error, Model, Options, Result, Solution};
 
 use crate::arguments::{Compare, Shared, Solve};
 use crate::launch::Job;
-use crate::{console, progress};
+use crate::{console, progress, start};
 
 pub fn solve(arguments: &Solve, job: &Job) -> Result<()> {
     let (shared, mut backend) = (&arguments.shared, blockwise::backend(&arguments.backend)?);
@@ -71,20 +71,17 @@ pub fn compare(arguments: &Compare, job: &Job) -> Result<ExitCode> {
 fn prepare(shared: &Shared, job: &Job) -> Result<(Model, Options, f64)> {
     let mut options = job.spread(shared.stopping.options()?)?;
     shared.solution.iter().filter(|_| job.is_first).try_for_each(blockwise_runtime::check_writable)?;
-    let start = Instant::now();
+    let began = Instant::now();
     let model = shared.input.read()?;
-    let read_seconds = start.elapsed().as_secs_f64();
-    if let Some(path) = &shared.start {
-        let values = SolutionFile::read(path, &model)?.values;
-        let infeasible = |violation| Error::File {
-            path: path.clone(),
-            line: None,
-            cause: format!("the start is infeasible: {violation}"),
-        };
-        model.check(&values).map_err(infeasible)?;
-        options = options.start(&values);
-    }
+    let read_seconds = began.elapsed().as_secs_f64();
     options = progress::stoppable(options);
+    if let Some(path) = &shared.start {
+        let (time_limit, began) = (shared.stopping.time_limit.unwrap_or(f64::INFINITY), Instant::now());
+        if let Some(point) = start::read(path, &model, &options, time_limit) {
+            options = options.start(&point);
+        }
+        options = options.time_limit((time_limit - began.elapsed().as_secs_f64()).max(0.0));
+    }
     if job.is_first && !shared.quiet {
         console::remark(format_args!("{} variables, {} constraints", model.variables().len(), model.rows().len()));
         options = progress::shown(options);

@@ -102,10 +102,10 @@ fn detect_writes_blocks_that_solve_takes() {
 fn a_start_is_checked_and_used() {
     let folder = folder();
     std::fs::write(folder.path().join("good.sol"), "x 1\ny 2").unwrap();
-    std::fs::write(folder.path().join("bad.sol"), "x 4").unwrap();
+    std::fs::write(folder.path().join("bad.sol"), "x 4\ny 0\nz 0").unwrap();
     assert_eq!(json(folder.path(), "solve m.lp --start good.sol --time-limit 0")["objective"].as_f64(), Some(8.0));
     let (status, _, error) = run(folder.path(), "solve m.lp --start bad.sol");
-    assert!(status == 2 && error.contains("bad.sol") && error.contains("`a`"), "{error}");
+    assert!(status == 0 && error.contains("bad.sol") && error.contains("`a`"), "{error}");
 }
 
 #[test]
