@@ -4,7 +4,7 @@ mod common;
 
 use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, Sender, channel};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use blockwise::prelude::*;
 use blockwise::toolkit::{Ranks, Round, Run};
@@ -111,11 +111,13 @@ fn masters_work_without_the_values_of_other_ranks() {
 fn a_block_lives_on_one_rank_and_moves_away_from_a_busy_one() {
     let model = random::assignment(1, 3, 6);
     let held = on_ranks(2, |_, options| {
-        let run = Run::new(&model, &options, "sleeper");
+        let run = Run::new(&model, &options, "uneven");
         let mut round = Round::new(&run, ["a", "b", "c", "d"], |block| block);
         let before: Vec<usize> = round.own().map(|own| *own.1).collect();
-        let work = |_, block: &mut usize| {
-            std::thread::sleep(Duration::from_millis(if *block == 0 { 300 } else { 1 }));
+        // Blocks are charged by the clock, so one of them has to take real time.
+let work = |_, block: &mut usize| {
+ let start = Instant::now();
+ while *block == 0 && start.elapsed() < Duration::from_millis(300) { std::hint::spin_loop(); }
             Ok(10 * *block)
         };
         assert_eq!(round.visit(&run, [3, 0, 2, 1], work).unwrap(), [30, 0, 20, 10]);

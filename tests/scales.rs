@@ -1,6 +1,12 @@
-//! Costs and coefficients that lie far apart. A backend may stall on these, and must say nothing false.
+//! Costs and coefficients that lie far apart. Every backend must end with the right answer.
+
+mod common;
 
 use blockwise::prelude::*;
+use blockwise::{Block, Builder, Decomposition, Domain, Error, Interval, Terms, Var};
+use common::random::{self, Shape};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 /// A penalty of a million beside a gain of 1e-5 for each unit of `w`, which `cap` limits or not.
 fn penalty(cap: Option<f64>) -> Model {
@@ -64,13 +70,13 @@ fn a_tiny_dual_of_a_heavy_row_counts() {
 
 #[test]
 fn no_backend_loses_a_small_cost_beside_a_large_one() {
-    let endless = f64::NEG_INFINITY;
+    let unbounded = f64::NEG_INFINITY;
     let cases = [
         (penalty(Some(1e6)), -9.0),
-        (penalty(None), endless),
+        (penalty(None), unbounded),
         (long_slope(1e-4, 1e6, 1e6), -0.01),
-        (long_slope(1e-2, 1e6, f64::INFINITY), endless),
-        (long_slope(1e-3, 1.0, f64::INFINITY), endless),
+        (long_slope(1e-2, 1e6, f64::INFINITY), unbounded),
+        (long_slope(1e-3, 1.0, f64::INFINITY), unbounded),
         (big_switch(), 10.5),
     ];
     for (at, (model, optimum)) in cases.into_iter().enumerate() {
@@ -80,8 +86,159 @@ fn no_backend_loses_a_small_cost_beside_a_large_one() {
             let context = format!("{name} on case {at}:\n{solution}");
             assert!(solution.bound().is_none_or(|bound| bound <= optimum + 2e-5), "{context}");
             assert!(solution.objective().is_none_or(|objective| objective >= optimum - 2e-5), "{context}");
-            let ended = if optimum == endless { Status::Unbounded } else { Status::Optimal };
-            assert!(solution.status() == ended || solution.status() == Status::Stalled && *name != "auto", "{context}");
+            let ended = if optimum == unbounded { Status::Unbounded } else { Status::Optimal };
+            assert_eq!(solution.status(), ended, "{context}");
         }
     }
+}
+
+/// Small LP files, each of a kind that double precision can get wrong, with their optima.
+const FILES: [(&str, &str, f64); 14] = [
+    ("a huge M", "min\n 7 y - x\nst\n a: x - 1e16 y <= 0\n b: x + w <= 9\nbinary\n y\nend", -2.0),
+    (
+        "a huge M in a disjunction",
+        "min\n t\nst\n a: p - q + 1e15 y >= 2\n b: q - p - 1e15 y >= -999999999999995\n c: t - p >= 5\n d: t - q >= 2\nbinary\n y\nend",
+        7.0,
+    ),
+    ("an M that leaks", "min\n 30 y + x + 90 s\nst\n a: x - 1e10 y <= 0\n b: x + s >= 0.5\nbinary\n y\nend", 30.5),
+    ("a row in huge units", "max\n 2 x + 3 y\nst\n a: 1e17 x + 2e17 y <= 8e17\n b: x - y <= 2\nend", 14.0),
+    ("a tiny coefficient that is needed", "min\n x\nst\n a: 1e-14 x + y >= 3\nbounds\n y <= 1\nend", 2e14),
+    ("a tiny coefficient that pays", "min\n 4 y\nst\n a: 1e-13 x + y >= 3\n b: x + z <= 2e13\nend", 4.0),
+    ("a tiny cost on a long range", "min\n 3 y - 1e-9 x\nst\n a: x + y <= 5e10\n b: 2 y >= 3\ngeneral\n y\nend", -43.999_999_998),
+    ("a huge penalty", "min\n 3 x + 5 y + 1e19 s\nst\n a: 2 x + 3 y + s >= 7\n b: x <= 2\ngeneral\n x y\nend", 11.0),
+    ("a huge penalty that is paid", "min\n x + 1e13 s\nst\n a: x + s >= 3\n b: x <= 1\nend", 2e13),
+    ("nearly parallel rows", "max\n x\nst\n a: x - y <= 0\n b: y - 0.999999 x <= 2\nend", 2e6),
+    (
+        "mixed units",
+        "min\n 4 n + 1e-9 a + 5e-8 u\nst\n a: a + u >= 5e9\n b: a - 2e9 n <= 0\ngeneral\n n\nend",
+        17.0,
+    ),
+    ("a far optimum of a QP", "min\n - 2 x + [ 2 y^2 ] / 2\nst\n a: x - 1e7 y <= 0\nend", -1e14),
+    ("a large right side of a QP", "min\n [ 2 x^2 + 2 y^2 ] / 2\nst\n a: x + y = 8e7\nend", 3.2e15),
+    (
+        "a penalty beside a small gain in a QP",
+        "min\n 1e7 s - 1e-6 y + [ 2 x^2 ] / 2\nst\n a: x + s = 2\n b: y <= 1e11\nbounds\n x <= 1\nend",
+        9_900_001.0,
+    ),
+];
+
+#[test]
+fn files_with_extreme_numbers_keep_their_optima() {
+    for (kind, text, optimum) in FILES {
+        let model = common::read(&[("m.lp", text)]).unwrap().model;
+        for name in blockwise::BACKENDS {
+            match model.solve_with(blockwise::backend(name).unwrap(), &Options::default().gap(1e-6).time_limit(20)) {
+                Err(Error::Refused { .. }) if !["auto", "monolithic"].contains(name) => {}
+                solved => common::assert_optimum(&solved.unwrap(), optimum, 1e-6, &format!("{name} on {kind}")),
+            }
+        }
+    }
+}
+
+#[test]
+fn a_dangerous_range_is_reported_with_its_worst_entry() {
+    let (sender, notes) = std::sync::mpsc::channel();
+    let options = Options::default().observer(move |event: blockwise::Event<'_>| {
+        if let blockwise::Event::Note(note) = event {
+            sender.send(note.to_owned()).unwrap();
+        }
+    });
+    common::read(&[("m.lp", FILES[0].1)]).unwrap().model.solve_with(Auto::default(), &options).unwrap();
+    assert!(notes.try_iter().any(|note| note.contains("-1e16, for `y` in constraint `a`")));
+}
+
+/// A change to a model that leaves its optimum as it is, up to the objective's factor.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Disguise {
+    /// Rows, continuous variables and the objective are multiplied by powers of ten up to 1e±6.
+    Units,
+    /// Each row gains a slack at a cost of 1e12, which a feasible model never pays.
+    Penalties,
+    /// Each block gains a binary switch at no cost, with an M of 1e10 on one of its variables.
+    Switches,
+}
+
+/// The disguised model with the same blocks, and the factor of its objective.
+fn disguised(model: &Model, disguise: Disguise, seed: u64) -> blockwise::Result<(Model, f64)> {
+    let (mut random, mut builder) = (ChaCha8Rng::seed_from_u64(seed), Builder::new());
+    let mut unit = || if disguise == Disguise::Units { 10_f64.powi(random.random_range(-6..=6)) } else { 1.0 };
+    let (factor, mut variables, mut rows) = (unit(), Vec::<(Var, f64)>::new(), Vec::new());
+    for variable in model.variables().map(|variable| model.variable(variable)) {
+        let (domain, unit) = if variable.kind.is_integer() { (Domain::integer(), 1.0) } else { (Domain::continuous(), unit()) };
+        let domain = domain.at_least(variable.bounds.lower * unit).at_most(variable.bounds.upper * unit);
+        variables.push((builder.variable(&format!("x{}", variables.len()), domain)?, unit));
+    }
+    let mut costs: Vec<(f64, Var)> =
+        model.variables().zip(&variables).map(|(old, &(new, unit))| (factor * model.variable(old).cost / unit, new)).collect();
+    for row in model.rows().map(|row| model.constraint(row)) {
+        let (row_factor, limits) = (unit(), row.limits());
+        let slack = (disguise == Disguise::Penalties)
+            .then(|| builder.variable(&format!("s{}", rows.len()), Domain::continuous().at_least(0.0)))
+            .transpose()?;
+        costs.extend(slack.map(|slack| (1e12, slack)));
+        rows.push(builder.constraint(&format!("r{}", rows.len()), |terms| {
+            for (variable, value) in row.terms() {
+                let (variable, unit) = variables[variable.index()];
+                terms.add(row_factor * value / unit, variable);
+            }
+            slack.into_iter().for_each(|slack| _ = terms.add(if limits.lower.is_finite() { 1.0 } else { -1.0 }, slack));
+            Ok(Interval::between(row_factor * limits.lower, row_factor * limits.upper))
+        })?);
+    }
+    let mut blocks = Vec::new();
+    for block in model.decomposition().unwrap().blocks() {
+        let members: Vec<Var> = block.variables().iter().map(|variable| variables[variable.index()].0).collect();
+        let mut block_rows: Vec<_> = block.rows().iter().map(|row| rows[row.index()]).collect();
+        if let Some(&last) = members.last().filter(|_| disguise == Disguise::Switches) {
+            let switch = builder.variable(&format!("on{}", blocks.len()), Domain::binary())?;
+            block_rows.push(builder.constraint(&format!("switched{}", blocks.len()), |terms| {
+                terms.add(1.0, last).add(-1e10, switch);
+                Ok(Interval::at_most(0.0))
+            })?);
+        }
+        blocks.push(Block::new(block.name(), block_rows).with_variables(members));
+    }
+    builder.minimize(|terms: &mut Terms| {
+        costs.iter().for_each(|&(cost, variable)| _ = terms.add(cost, variable));
+        terms.add_constant(factor * model.offset());
+        Ok(())
+    })?;
+    let built = builder.build()?;
+    Ok((built.with_decomposition(Decomposition::new(&built, blocks)?)?, factor))
+}
+
+fn keeps_its_optimum(disguise: Disguise) {
+    let (options, mut failures) = (Options::default().gap(1e-6).threads(1).time_limit(20), Vec::new());
+    for seed in 0..std::env::var("BLOCKWISE_SEEDS").map_or(128, |count| count.parse().unwrap()) {
+        let plain = random::model(seed, Shape { tight: false, ..Shape::of(seed) });
+        let Some(optimum) = common::exact(&plain).objective() else { continue };
+        if disguise == Disguise::Penalties && optimum.abs() > 1e6 {
+            continue;
+        }
+        let (model, factor) = disguised(&plain, disguise, seed).unwrap();
+        let optimum = factor * plain.sense().apply(optimum);
+        for name in blockwise::BACKENDS {
+            let check = || match model.solve_with(blockwise::backend(name).unwrap(), &options) {
+                Err(Error::Refused { .. }) if *name == "benders" => {}
+                solved => common::assert_optimum(&solved.unwrap(), optimum, 1e-6, &format!("{name}, seed {seed}")),
+            };
+            failures.extend(std::panic::catch_unwind(std::panic::AssertUnwindSafe(check)).err().map(|_| (name, seed)));
+        }
+    }
+    assert!(failures.is_empty(), "{failures:?}");
+}
+
+#[test]
+fn other_units_keep_the_optimum() {
+    keeps_its_optimum(Disguise::Units);
+}
+
+#[test]
+fn unused_penalties_keep_the_optimum() {
+    keeps_its_optimum(Disguise::Penalties);
+}
+
+#[test]
+fn loose_big_ms_keep_the_optimum() {
+    keeps_its_optimum(Disguise::Switches);
 }

@@ -31,7 +31,6 @@ fn a_signal_ends_the_solve_with_its_best_point() {
         );
         let child = start(folder.path(), &line);
         wait_for(&folder.path().join("m.ckpt"));
-        std::thread::sleep(Duration::from_millis(200));
         signal(name, child.id());
         let output = child.wait_with_output().unwrap();
         assert!(

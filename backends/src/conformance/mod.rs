@@ -23,7 +23,8 @@ use crate::Monolithic;
 const GAP: f64 = 1e-6;
 
 /// The seconds that a case may take, and by which a solve may overrun its limit.
-const SECONDS: (f64, f64) = (20.0, 1.0);
+const MAX_SECONDS: f64 = 20.0;
+const MAX_OVERRUN: f64 = 1.0;
 
 /// The right answer to a case.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,7 +40,7 @@ enum Answer {
 pub struct Report {
     /// How many cases ended with the right answer.
     pub passed: usize,
-    /// A false bound, optimum or status, a failure, a panic or an overrun. No backend may have any.
+    /// A false bound, optimum or status, a failure, an overrun, or a panic, even one that was caught. No backend may have any.
     pub wrong: Vec<String>,
     /// Cases that ended with nothing false, and without a proof.
     pub unfinished: Vec<String>,
@@ -66,7 +67,7 @@ impl fmt::Display for Report {
 /// # Errors
 /// If the reference solve of a random model fails.
 pub fn check(backend: &dyn Backend, random_models: u64) -> Result<Report> {
-    let (mut report, options) = (Report::default(), Options::default().gap(GAP).threads(2).time_limit(SECONDS.0));
+    let (mut report, options) = (Report::default(), Options::default().gap(GAP).threads(2).time_limit(MAX_SECONDS));
     for (name, model, answer) in cases::all()? {
         report.judge(name, backend, (&model, answer), &options, None);
     }
@@ -91,7 +92,7 @@ pub fn check(backend: &dyn Backend, random_models: u64) -> Result<Report> {
                 cancel.cancel();
             }
         });
-        report.judge(&format!("seed {seed}, cancelled"), backend, (&model, answer), &cancelled, Some(SECONDS.0));
+        report.judge(&format!("seed {seed}, cancelled"), backend, (&model, answer), &cancelled, Some(MAX_SECONDS));
     }
     Ok(report)
 }
@@ -106,14 +107,19 @@ impl Report {
         options: &Options,
         limit: Option<f64>,
     ) {
-        let solution = match catch_unwind(AssertUnwindSafe(|| case.0.solve_with(backend, options))) {
+        let (sender, faults) = std::sync::mpsc::channel();
+let options = &options.clone().observer(move |event: Event<'_>| match event {
+    Event::Note(note) if note.starts_with("warning: the pricing solver") => _ = sender.send(note.to_owned()),
+    _ => {}
+});
+let solution = match catch_unwind(AssertUnwindSafe(|| case.0.solve_with(backend, options))) {
             Ok(Ok(solution)) => solution,
             Ok(Err(refusal @ Error::Refused { .. })) => return self.refused.push(format!("{name}: {refusal}")),
             Ok(Err(error)) => return self.wrong.push(format!("{name}: {error}")),
             Err(_) => return self.wrong.push(format!("{name}: it panicked")),
         };
-        let is_late = solution.seconds() > limit.unwrap_or(SECONDS.0) + SECONDS.1;
-        match (fault(&solution, case.1).or(is_late.then(|| "it ran past its limit".into())), solution.status()) {
+        let overrun = (solution.seconds() > limit.unwrap_or(MAX_SECONDS) + MAX_OVERRUN).then(|| "it ran past its limit".into());
+match (fault(&solution, case.1).or(overrun).or(faults.try_recv().ok()), solution.status()) {
             (Some(fault), _) => self.wrong.push(format!("{name}: {fault}")),
             (None, Status::Optimal | Status::Infeasible | Status::Unbounded) => self.passed += 1,
             (None, Status::TimeLimit | Status::Interrupted) if limit.is_some() => self.passed += 1,
