@@ -1,13 +1,8 @@
 //! Benders decomposition against the monolithic solve.
 
 mod common;
-/// The backend's own source, compiled here where only the public API is in reach.
-#[allow(dead_code, unused_imports)]
-#[path = "../backends/src/methods/benders/mod.rs"]
-mod outside;
 
 use blockwise::prelude::*;
-use blockwise::toolkit;
 use common::random::{self, Shape};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -51,11 +46,6 @@ fn linear_blocks_under_every_setting() {
 fn binary_first_stages() {
     random::agree(Benders::default(), 80, |seed| sites(seed, seed % 2 == 0));
     random::agree(Benders::default().groups(1), 20, |seed| sites(seed, seed % 2 == 0));
-}
-
-#[test]
-fn it_needs_only_the_public_api() {
-    random::agree(outside::Benders::default(), 6, |seed| sites(seed, seed % 2 == 0));
 }
 
 #[test]

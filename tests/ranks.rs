@@ -115,9 +115,11 @@ fn a_block_lives_on_one_rank_and_moves_away_from_a_busy_one() {
         let mut round = Round::new(&run, ["a", "b", "c", "d"], |block| block);
         let before: Vec<usize> = round.own().map(|own| *own.1).collect();
         // Blocks are charged by the clock, so one of them has to take real time.
-let work = |_, block: &mut usize| {
- let start = Instant::now();
- while *block == 0 && start.elapsed() < Duration::from_millis(300) { std::hint::spin_loop(); }
+        let work = |_, block: &mut usize| {
+            let start = Instant::now();
+            while *block == 0 && start.elapsed() < Duration::from_millis(300) {
+                std::hint::spin_loop();
+            }
             Ok(10 * *block)
         };
         assert_eq!(round.visit(&run, [3, 0, 2, 1], work).unwrap(), [30, 0, 20, 10]);

@@ -104,15 +104,15 @@ const FILES: [(&str, &str, f64); 14] = [
     ("a row in huge units", "max\n 2 x + 3 y\nst\n a: 1e17 x + 2e17 y <= 8e17\n b: x - y <= 2\nend", 14.0),
     ("a tiny coefficient that is needed", "min\n x\nst\n a: 1e-14 x + y >= 3\nbounds\n y <= 1\nend", 2e14),
     ("a tiny coefficient that pays", "min\n 4 y\nst\n a: 1e-13 x + y >= 3\n b: x + z <= 2e13\nend", 4.0),
-    ("a tiny cost on a long range", "min\n 3 y - 1e-9 x\nst\n a: x + y <= 5e10\n b: 2 y >= 3\ngeneral\n y\nend", -43.999_999_998),
+    (
+        "a tiny cost on a long range",
+        "min\n 3 y - 1e-9 x\nst\n a: x + y <= 5e10\n b: 2 y >= 3\ngeneral\n y\nend",
+        -43.999_999_998,
+    ),
     ("a huge penalty", "min\n 3 x + 5 y + 1e19 s\nst\n a: 2 x + 3 y + s >= 7\n b: x <= 2\ngeneral\n x y\nend", 11.0),
     ("a huge penalty that is paid", "min\n x + 1e13 s\nst\n a: x + s >= 3\n b: x <= 1\nend", 2e13),
     ("nearly parallel rows", "max\n x\nst\n a: x - y <= 0\n b: y - 0.999999 x <= 2\nend", 2e6),
-    (
-        "mixed units",
-        "min\n 4 n + 1e-9 a + 5e-8 u\nst\n a: a + u >= 5e9\n b: a - 2e9 n <= 0\ngeneral\n n\nend",
-        17.0,
-    ),
+    ("mixed units", "min\n 4 n + 1e-9 a + 5e-8 u\nst\n a: a + u >= 5e9\n b: a - 2e9 n <= 0\ngeneral\n n\nend", 17.0),
     ("a far optimum of a QP", "min\n - 2 x + [ 2 y^2 ] / 2\nst\n a: x - 1e7 y <= 0\nend", -1e14),
     ("a large right side of a QP", "min\n [ 2 x^2 + 2 y^2 ] / 2\nst\n a: x + y = 8e7\nend", 3.2e15),
     (
@@ -164,12 +164,16 @@ fn disguised(model: &Model, disguise: Disguise, seed: u64) -> blockwise::Result<
     let mut unit = || if disguise == Disguise::Units { 10_f64.powi(random.random_range(-6..=6)) } else { 1.0 };
     let (factor, mut variables, mut rows) = (unit(), Vec::<(Var, f64)>::new(), Vec::new());
     for variable in model.variables().map(|variable| model.variable(variable)) {
-        let (domain, unit) = if variable.kind.is_integer() { (Domain::integer(), 1.0) } else { (Domain::continuous(), unit()) };
+        let (domain, unit) =
+            if variable.kind.is_integer() { (Domain::integer(), 1.0) } else { (Domain::continuous(), unit()) };
         let domain = domain.at_least(variable.bounds.lower * unit).at_most(variable.bounds.upper * unit);
         variables.push((builder.variable(&format!("x{}", variables.len()), domain)?, unit));
     }
-    let mut costs: Vec<(f64, Var)> =
-        model.variables().zip(&variables).map(|(old, &(new, unit))| (factor * model.variable(old).cost / unit, new)).collect();
+    let mut costs: Vec<(f64, Var)> = model
+        .variables()
+        .zip(&variables)
+        .map(|(old, &(new, unit))| (factor * model.variable(old).cost / unit, new))
+        .collect();
     for row in model.rows().map(|row| model.constraint(row)) {
         let (row_factor, limits) = (unit(), row.limits());
         let slack = (disguise == Disguise::Penalties)

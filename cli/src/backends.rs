@@ -11,15 +11,13 @@ pub fn run(as_json: bool) -> Result<()> {
         let backend = blockwise::backend(name)?;
         let (about, settings) = (backend.about(), backend.describe());
         lines.push(format!("{name}\n  {about}"));
-        lines.extend(
-            settings
-                .iter()
-                .map(|own| format!("  --set {}={}  ({})\n      {}", own.name, own.default, own.allowed, own.doc)),
-        );
+        lines.extend(settings.iter().map(|setting| {
+            format!("  --set {}={}  ({})\n      {}", setting.name, setting.default, setting.allowed, setting.doc)
+        }));
         lines.push(String::new());
         let settings = settings
             .iter()
-            .map(|own| json!({ "name": own.name, "default": own.default, "allowed": own.allowed, "doc": own.doc }));
+            .map(|setting| json!({ "name": setting.name, "default": setting.default, "allowed": setting.allowed, "doc": setting.doc }));
         objects.push(json!({ "name": name, "about": about, "settings": settings.collect::<Value>() }));
     }
     console::result(if as_json {

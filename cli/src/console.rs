@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use blockwise::{Error, Loaded, Model, Result, Warning};
 
-const MOST_WARNINGS: usize = 10;
+const MAX_WARNINGS: usize = 10;
 
 static IS_MUTED: AtomicBool = AtomicBool::new(false);
 
@@ -36,9 +36,9 @@ pub fn warning(text: impl Display) {
 }
 
 pub fn warn(warnings: &[Warning]) {
-    warnings.iter().take(MOST_WARNINGS).for_each(warning);
-    if warnings.len() > MOST_WARNINGS {
-        warning(format_args!("and {} more", warnings.len() - MOST_WARNINGS));
+    warnings.iter().take(MAX_WARNINGS).for_each(warning);
+    if warnings.len() > MAX_WARNINGS {
+        warning(format_args!("and {} more", warnings.len() - MAX_WARNINGS));
     }
 }
 

@@ -51,11 +51,12 @@ impl Job {
 impl Job {
     pub fn join() -> Self {
         use blockwise::mpi::{self, Threading, traits::Communicator};
-        let universe = launched().and_then(|_| mpi::initialize_with_threading(Threading::Serialized)).map(|own| own.0);
-        if universe.as_ref().is_some_and(|own| own.world().size() == 1) {
+        let universe =
+            launched().and_then(|_| mpi::initialize_with_threading(Threading::Serialized)).map(|started| started.0);
+        if universe.as_ref().is_some_and(|universe| universe.world().size() == 1) {
             console::remark("warning: MPI does not see the other ranks, so each does all the work");
         }
-        Self { is_first: universe.as_ref().is_none_or(|own| own.world().rank() == 0), universe }
+        Self { is_first: universe.as_ref().is_none_or(|universe| universe.world().rank() == 0), universe }
     }
 
     pub fn spread(&self, options: Options) -> Result<Options> {

@@ -29,7 +29,8 @@ pub fn value(arguments: &Value) -> Result<()> {
     let solution = model.solve_with(blockwise::backend(&arguments.backend)?, &options)?;
     let values = blockwise::information(&solution, &options)?;
     if !arguments.json {
-        let remark = model.sample().map(|own| format!("\nThese figures are of {} sampled scenarios.", own.scenarios));
+        let remark =
+            model.sample().map(|sample| format!("\nThese figures are of {} sampled scenarios.", sample.scenarios));
         return console::result(format_args!("{values}{}", remark.unwrap_or_default()));
     }
     console::result(json!({
@@ -43,5 +44,5 @@ pub fn value(arguments: &Value) -> Result<()> {
 }
 
 fn sample(model: &Model) -> serde_json::Value {
-    model.sample().map(|own| json!({ "scenarios": own.scenarios, "seed": own.seed })).into()
+    model.sample().map(|sample| json!({ "scenarios": sample.scenarios, "seed": sample.seed })).into()
 }

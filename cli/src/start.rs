@@ -53,7 +53,7 @@ impl Completion<'_> {
             Ok(_) if is_whole => return Ok(file.values),
             Ok(objective) => {
                 let is_better = |point: &Vec<f64>| {
-                    self.model.check(point).is_ok_and(|own| self.model.sense().apply(own - objective) < 0.0)
+                    self.model.check(point).is_ok_and(|value| self.model.sense().apply(value - objective) < 0.0)
                 };
                 return Ok(self.complete(&given).ok().filter(is_better).unwrap_or(file.values));
             }

@@ -108,18 +108,19 @@ impl Report {
         limit: Option<f64>,
     ) {
         let (sender, faults) = std::sync::mpsc::channel();
-let options = &options.clone().observer(move |event: Event<'_>| match event {
-    Event::Note(note) if note.starts_with("warning: the pricing solver") => _ = sender.send(note.to_owned()),
-    _ => {}
-});
-let solution = match catch_unwind(AssertUnwindSafe(|| case.0.solve_with(backend, options))) {
+        let options = &options.clone().observer(move |event: Event<'_>| match event {
+            Event::Note(note) if note.starts_with("warning: the pricing solver") => _ = sender.send(note.to_owned()),
+            _ => {}
+        });
+        let solution = match catch_unwind(AssertUnwindSafe(|| case.0.solve_with(backend, options))) {
             Ok(Ok(solution)) => solution,
             Ok(Err(refusal @ Error::Refused { .. })) => return self.refused.push(format!("{name}: {refusal}")),
             Ok(Err(error)) => return self.wrong.push(format!("{name}: {error}")),
             Err(_) => return self.wrong.push(format!("{name}: it panicked")),
         };
-        let overrun = (solution.seconds() > limit.unwrap_or(MAX_SECONDS) + MAX_OVERRUN).then(|| "it ran past its limit".into());
-match (fault(&solution, case.1).or(overrun).or(faults.try_recv().ok()), solution.status()) {
+        let overrun =
+            (solution.seconds() > limit.unwrap_or(MAX_SECONDS) + MAX_OVERRUN).then(|| "it ran past its limit".into());
+        match (fault(&solution, case.1).or(overrun).or(faults.try_recv().ok()), solution.status()) {
             (Some(fault), _) => self.wrong.push(format!("{name}: {fault}")),
             (None, Status::Optimal | Status::Infeasible | Status::Unbounded) => self.passed += 1,
             (None, Status::TimeLimit | Status::Interrupted) if limit.is_some() => self.passed += 1,
@@ -144,7 +145,7 @@ fn fault(solution: &Solution, answer: Answer) -> Option<String> {
             let noise = 2.0 * GAP * (optimum.abs() + 1.0);
             let allowed = if status == Status::Optimal { noise + GAP * optimum.abs() } else { f64::INFINITY };
             let objective =
-                solution.objective().filter(|own| !(-noise..=allowed).contains(&sense.apply(own - optimum)));
+                solution.objective().filter(|found| !(-noise..=allowed).contains(&sense.apply(found - optimum)));
             let bound = bounds.find(|bound| sense.apply(bound - optimum) > noise);
             let bound = bound.map(|bound| format!("the bound {bound} passes the optimum {optimum}"));
             bound.or(objective.map(|objective| format!("the objective {objective} is not the optimum {optimum}")))

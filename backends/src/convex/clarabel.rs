@@ -82,8 +82,8 @@ impl Conic {
         if self.entries.len() + self.curvature.len() < LARGE {
             return self.solve_here(effort, limits);
         }
-        let own = limits.clone();
-        limits.supervise(move |_| self.solve_here(effort, &own), |()| ())?
+        let moved_limits = limits.clone();
+        limits.supervise(move |_| self.solve_here(effort, &moved_limits), |()| ())?
     }
 
     fn solve_here(self, effort: Effort, limits: &Limits) -> Result<Iterate> {

@@ -148,78 +148,6 @@ impl Highs {
         )
     }
 
-    /// Appends columns, each with its cost, its bounds and its entries by row.
-    pub fn add_columns(&mut self, columns: impl Iterator<Item = (f64, Interval, Vec<(usize, f64)>)>) -> Result<()> {
-        let (mut costs, mut bounds, mut starts, mut rows, mut values) = (vec![], vec![], vec![], vec![], vec![]);
-        for (cost, own_bounds, entries) in columns {
-            costs.push(cost);
-            bounds.push(own_bounds);
-            starts.push(count(rows.len())?);
-            rows.extend(entries.iter().map(|entry| entry.0 as HighsInt));
-            values.extend(entries.iter().map(|entry| entry.1));
-        }
-        let ((lower, upper), added, entries) = (ends(&bounds), count(costs.len())?, count(rows.len())?);
-        // SAFETY: each array has the length that its count states, and HiGHS checks the indices.
-        let status = unsafe {
-            sys::Highs_addCols(
-                self.raw(),
-                added,
-                costs.as_ptr(),
-                lower.as_ptr(),
-                upper.as_ptr(),
-                entries,
-                starts.as_ptr(),
-                rows.as_ptr(),
-                values.as_ptr(),
-            )
-        };
-        checked(status, "add columns")
-    }
-
-    pub fn add_rows<T>(&mut self, rows: impl IntoIterator<Item = (Interval, T)>) -> Result<()>
-    where
-        T: IntoIterator<Item = (usize, f64)>,
-    {
-        let (mut limits, mut starts, mut entries) = (vec![], vec![], (Vec::<HighsInt>::new(), Vec::<f64>::new()));
-        for (own_limits, terms) in rows {
-            limits.push(own_limits);
-            starts.push(count(entries.0.len())?);
-            entries.extend(terms.into_iter().map(|(column, value)| (column as HighsInt, value)));
-        }
-        let ((lower, upper), added, total) = (ends(&limits), count(limits.len())?, count(entries.0.len())?);
-        let (starts, columns, values) = (starts.as_ptr(), entries.0.as_ptr(), entries.1.as_ptr());
-        // SAFETY: each array has the length that its count states, and HiGHS checks the indices.
-        let status = unsafe {
-            sys::Highs_addRows(self.raw(), added, lower.as_ptr(), upper.as_ptr(), total, starts, columns, values)
-        };
-        checked(status, "add rows")
-    }
-
-    pub fn retain_rows(&mut self, kept: &[bool]) -> Result<()> {
-        assert_eq!(kept.len(), self.model.num_rows());
-        let mut mask: Vec<HighsInt> = kept.iter().map(|&kept| HighsInt::from(!kept)).collect();
-        // SAFETY: the mask has an entry for each row.
-        checked(unsafe { sys::Highs_deleteRowsByMask(self.raw(), mask.as_mut_ptr()) }, "delete rows")
-    }
-
-    /// Deletes all rows after the first `kept`.
-    pub fn truncate_rows(&mut self, kept: usize) -> Result<()> {
-        let (first, last) = (count(kept)?, count(self.model.num_rows())? - 1);
-        // SAFETY: the range lies within the rows.
-        if first > last {
-            Ok(())
-        } else {
-            checked(unsafe { sys::Highs_deleteRowsByRange(self.raw(), first, last) }, "delete rows")
-        }
-    }
-
-    pub fn retain_columns(&mut self, kept: &[bool]) -> Result<()> {
-        assert_eq!(kept.len(), self.model.num_cols());
-        let mut mask: Vec<HighsInt> = kept.iter().map(|&kept| HighsInt::from(!kept)).collect();
-        // SAFETY: the mask has an entry for each column.
-        checked(unsafe { sys::Highs_deleteColsByMask(self.raw(), mask.as_mut_ptr()) }, "delete columns")
-    }
-
     /// The basis of the last run, if it left one.
     pub fn basis(&self) -> Option<Basis> {
         let (mut columns, mut rows) = (vec![0; self.model.num_cols()], vec![0; self.model.num_rows()]);
@@ -232,18 +160,10 @@ impl Highs {
                 .map(|status| [lower, Status::Basic, upper].get(status as usize).copied().unwrap_or(lower))
                 .collect()
         };
-        (self.whole_info(c"basis_validity") == 1).then(|| Basis {
+        (self.integer_info(c"basis_validity") == 1).then(|| Basis {
             rows: convert(rows, [Status::AtUpper, Status::AtLower]),
             columns: convert(columns, [Status::AtLower, Status::AtUpper]),
         })
-    }
-
-    /// Whether each column, and then each row, is basic; none is without a basis.
-    pub fn basic(&self) -> Vec<bool> {
-        let (mut columns, mut rows) = (vec![0; self.model.num_cols()], vec![0; self.model.num_rows()]);
-        // SAFETY: there is room for each column and row, and HiGHS writes no more than its basis holds.
-        unsafe { sys::Highs_getBasis(self.model.as_ptr(), columns.as_mut_ptr(), rows.as_mut_ptr()) };
-        columns.into_iter().chain(rows).map(|status| status == 1).collect()
     }
 
     /// Gives a MIP a point to start from. HiGHS passes over one that it finds infeasible.
@@ -290,7 +210,7 @@ impl Highs {
         })
     }
 
-    fn whole_info(&self, name: &CStr) -> HighsInt {
+    fn integer_info(&self, name: &CStr) -> HighsInt {
         let mut value = 0;
         // SAFETY: the name ends in a zero, and HiGHS writes one integer or none.
         unsafe { sys::Highs_getIntInfoValue(self.model.as_ptr(), name.as_ptr(), &mut value) };
@@ -318,14 +238,9 @@ impl Highs {
         bound.unwrap_or(f64::NEG_INFINITY)
     }
 
-    /// The largest reduced cost of the wrong sign at an LP's optimum, also below the tolerance.
-    pub fn dual_miss(&self) -> f64 {
-        self.real_info(c"max_dual_infeasibility").unwrap_or(0.0)
-    }
-
     /// The feasible point of the last run, if it found one.
     pub fn point(&self) -> Option<Vec<f64>> {
-        (self.whole_info(c"primal_solution_status") == sys::SOLUTION_STATUS_FEASIBLE).then(|| self.values())
+        (self.integer_info(c"primal_solution_status") == sys::SOLUTION_STATUS_FEASIBLE).then(|| self.values())
     }
 
     /// The columns' values after the last run.
@@ -334,14 +249,6 @@ impl Highs {
         // SAFETY: there is room for each column, and HiGHS skips null arrays.
         unsafe { sys::Highs_getSolution(self.model.as_ptr(), values.as_mut_ptr(), null_mut(), null_mut(), null_mut()) };
         values
-    }
-
-    /// The rows' duals after an LP was solved to optimality.
-    pub fn duals(&self) -> Vec<f64> {
-        let mut duals = vec![0.0; self.model.num_rows()];
-        // SAFETY: there is room for each row, and HiGHS skips null arrays.
-        unsafe { sys::Highs_getSolution(self.model.as_ptr(), null_mut(), null_mut(), null_mut(), duals.as_mut_ptr()) };
-        duals
     }
 
     pub fn nodes(&self) -> u64 {
@@ -353,7 +260,7 @@ impl Highs {
 
     pub fn iterations(&self) -> u64 {
         [c"simplex_iteration_count", c"ipm_iteration_count"]
-            .map(|name| self.whole_info(name).max(0) as u64)
+            .map(|name| self.integer_info(name).max(0) as u64)
             .iter()
             .sum()
     }

@@ -53,7 +53,8 @@ impl Bundle {
         run.note("summed cuts have stalled, so they are now kept by block");
         let variables: Vec<Var> = run.model().variables().collect();
         let groups = variables.chunks(variables.len().div_ceil(MAX_GROUPS));
-        let blocks = groups.enumerate().map(|(at, own)| Block::new(at.to_string(), []).with_variables(own.to_vec()));
+        let blocks =
+            groups.enumerate().map(|(at, members)| Block::new(at.to_string(), []).with_variables(members.to_vec()));
         self.solve_on(&Decomposition::new(run.model(), blocks)?, run)
     }
 

@@ -16,7 +16,7 @@ pub fn blocks_of(backend: &str, run: &Run) -> Result<Decomposition> {
         return Ok(saved);
     }
     if let Some(declared) = run.model().decomposition() {
-        let is_link = |own: &&Var| declared.linking_variables().binary_search(own).is_ok();
+        let is_link = |variable: &&Var| declared.linking_variables().binary_search(variable).is_ok();
         let copies = || declared.blocks().iter().flat_map(Block::variables).filter(is_link).count();
         let is_wide = run.model().is_continuous() && copies() > MAX_COPIES;
         return if is_wide {

@@ -92,13 +92,13 @@ impl GuardedHighs {
 
     fn solve_ourselves(&self, task: &Task<'_>, earlier: MipResult, observe: &mut dyn FnMut(Event<'_>)) -> MipResult {
         let start = earlier.points.last().map(Vec::as_slice).or(task.start);
-        let own = BranchAndCut::new(self.program.clone()).solve(&Task { start, ..*task });
-        own.points.last().into_iter().for_each(|point| observe(Event::Point(point)));
+        let result = BranchAndCut::new(self.program.clone()).solve(&Task { start, ..*task });
+        result.points.last().into_iter().for_each(|point| observe(Event::Point(point)));
         MipResult {
-            bound: own.bound.max(earlier.bound),
-            nodes: earlier.nodes + own.nodes,
-            pivots: earlier.pivots + own.pivots,
-            ..own
+            bound: result.bound.max(earlier.bound),
+            nodes: earlier.nodes + result.nodes,
+            pivots: earlier.pivots + result.pivots,
+            ..result
         }
     }
 

@@ -51,9 +51,9 @@ impl<Place: Eq + Hash> Pseudocosts<Place> {
     pub(crate) fn estimates(&self, place: &Place, distances: [f64; 2]) -> [f64; 2] {
         let means = self.by_place.get(place).copied().unwrap_or_default();
         [0, 1].map(|side| {
-            let (own, overall) = (means[side], self.overall[side]);
+            let (local, overall) = (means[side], self.overall[side]);
             let usual = if overall.sum > 0.0 { overall.sum / overall.count } else { 1.0 };
-            distances[side] * (own.sum + PRIOR_WEIGHT * usual) / (own.count + PRIOR_WEIGHT)
+            distances[side] * (local.sum + PRIOR_WEIGHT * usual) / (local.count + PRIOR_WEIGHT)
         })
     }
 

@@ -194,11 +194,11 @@ pub fn summed<B: Send, T: Send, S: Serialize + DeserializeOwned>(
 }
 
 /// The answers of all ranks, by the places that they come with. Those of one rank ascend.
-pub fn in_order<T: Serialize + DeserializeOwned>(team: &Team, own: Result<Vec<(usize, T)>>) -> Result<Vec<T>> {
+pub fn in_order<T: Serialize + DeserializeOwned>(team: &Team, local: Result<Vec<(usize, T)>>) -> Result<Vec<T>> {
     if team.size() == 1 {
-        return Ok(own?.into_iter().map(|(_, answer)| answer).collect());
+        return Ok(local?.into_iter().map(|(_, answer)| answer).collect());
     }
-    let mut all: Vec<(usize, T)> = team.gather(own)?.into_iter().flatten().collect();
+    let mut all: Vec<(usize, T)> = team.gather(local)?.into_iter().flatten().collect();
     all.sort_by_key(|&(place, _)| place);
     Ok(all.into_iter().map(|(_, answer)| answer).collect())
 }

@@ -52,9 +52,9 @@ impl Ranks for Mpi {
     }
 
     /// The counts of MPI have 32 bits, so long messages go in pieces.
-    fn gather(&self, own: &[u8]) -> Vec<Vec<u8>> {
+    fn gather(&self, local: &[u8]) -> Vec<Vec<u8>> {
         let (Shared(world), mut lengths) = (&*self.lock(), vec![0_u64; self.size()]);
-        world.all_gather_into(&(own.len() as u64), &mut lengths[..]);
+        world.all_gather_into(&(local.len() as u64), &mut lengths[..]);
         let (mut all, piece) = (vec![Vec::new(); self.size()], Count::MAX as usize / self.size());
         for start in (0..lengths.iter().copied().max().unwrap_or(0) as usize).step_by(piece) {
             let part = |length: usize| start.min(length)..(start + piece).min(length);
@@ -63,7 +63,7 @@ impl Ranks for Mpi {
                 counts.iter().scan(0, |sum, count| Some(std::mem::replace(sum, *sum + count))).collect();
             let mut bytes = vec![0_u8; counts.iter().sum::<Count>() as usize];
             let mut parts = PartitionMut::new(&mut bytes[..], &counts[..], &places[..]);
-            world.all_gather_varcount_into(&own[part(own.len())], &mut parts);
+            world.all_gather_varcount_into(&local[part(local.len())], &mut parts);
             for (whole, (&place, &count)) in all.iter_mut().zip(places.iter().zip(&counts)) {
                 whole.extend_from_slice(&bytes[place as usize..][..count as usize]);
             }
@@ -76,8 +76,8 @@ impl Ranks for Mpi {
         let Shared(world) = &*self.lock();
         let first = world.process_at_rank(0);
         if self.rank() == 0 {
-            let own = values.to_vec();
-            first.reduce_into_root(&own[..], values, SystemOperation::sum());
+            let local = values.to_vec();
+            first.reduce_into_root(&local[..], values, SystemOperation::sum());
         } else {
             first.reduce_into(&*values, SystemOperation::sum());
         }

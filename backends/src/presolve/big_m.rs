@@ -78,15 +78,15 @@ pub fn switched_row(program: &Program, row: usize) -> Option<SwitchedRow> {
 pub fn split(program: &Program) -> (Program, Vec<SwitchedRow>) {
     let (mut relaxed, mut switched) = (program.without_rows(), Vec::new());
     for (row, (limits, terms)) in program.rows().enumerate() {
-        let Some(own) = switched_row(program, row) else {
+        let Some(switched_row) = switched_row(program, row) else {
             relaxed.add_row(limits, terms.iter().copied());
             continue;
         };
         relaxed.add_row(
-            own.limits(|variable| program.bounds[variable]),
-            terms.iter().copied().filter(|term| !own.switches.contains(term)),
+            switched_row.limits(|variable| program.bounds[variable]),
+            terms.iter().copied().filter(|term| !switched_row.switches.contains(term)),
         );
-        switched.push(own);
+        switched.push(switched_row);
     }
     (relaxed, switched)
 }
@@ -117,8 +117,8 @@ pub fn tightened(model: &Model, keeps_all_points: bool) -> Option<(Model, usize)
         }
     }
     // Rounded outward, the bounds of identical blocks are identical, in whatever order they were found.
-    let rounded = |(implied, own): (&Interval, &Interval)| {
-        Interval::between(-rounded_up(-implied.lower), rounded_up(implied.upper)).intersection(*own)
+    let rounded = |(implied, original): (&Interval, &Interval)| {
+        Interval::between(-rounded_up(-implied.lower), rounded_up(implied.upper)).intersection(*original)
     };
     let bounds: Vec<Interval> = bounds.iter().zip(&program.bounds).map(rounded).collect();
     let mut changes = Changes::default();
@@ -170,8 +170,8 @@ fn dual_bounds(model: &Model, program: &Program, bounds: &[Interval]) -> Vec<Int
             for &(variable, coefficient) in terms {
                 let coefficient = sign * coefficient;
                 let end = (limit + most.without(variable, least_term(-coefficient, bounds[variable]))) / coefficient;
-                let own = &mut needed[variable];
-                if coefficient > 0.0 { own.lower = own.lower.min(end) } else { own.upper = own.upper.max(end) }
+                let range = &mut needed[variable];
+                if coefficient > 0.0 { range.lower = range.lower.min(end) } else { range.upper = range.upper.max(end) }
             }
         }
     }
@@ -180,7 +180,7 @@ fn dual_bounds(model: &Model, program: &Program, bounds: &[Interval]) -> Vec<Int
     }
     let arguments = model.convex_terms(None).flat_map(|term| term.arguments());
     arguments.flat_map(|argument| argument.terms()).for_each(|(variable, _)| needed[variable.index()] = Interval::FREE);
-    let narrowed = |(variable, (&own, needed)): (Var, (&Interval, Interval))| {
+    let narrowed = |(variable, (&original, needed)): (Var, (&Interval, Interval))| {
         let variable = model.variable(variable);
         let (lower, upper) = if variable.kind.is_integer() {
             (needed.lower.floor(), needed.upper.ceil())
@@ -188,10 +188,14 @@ fn dual_bounds(model: &Model, program: &Program, bounds: &[Interval]) -> Vec<Int
             (needed.lower, needed.upper)
         };
         match variable.cost {
-            _ if variable.kind.is_semi() => own,
-            cost if cost >= 0.0 && upper.is_finite() && upper < own.upper => Interval::between(own.lower, upper),
-            cost if cost <= 0.0 && lower.is_finite() && lower > own.lower => Interval::between(lower, own.upper),
-            _ => own,
+            _ if variable.kind.is_semi() => original,
+            cost if cost >= 0.0 && upper.is_finite() && upper < original.upper => {
+                Interval::between(original.lower, upper)
+            }
+            cost if cost <= 0.0 && lower.is_finite() && lower > original.lower => {
+                Interval::between(lower, original.upper)
+            }
+            _ => original,
         }
     };
     model.variables().zip(bounds.iter().zip(needed)).map(narrowed).collect()

@@ -12,7 +12,8 @@ use super::{Capabilities, Context, PricingResult, PricingSolver, Query};
 use crate::numerics::{Program, dot};
 
 /// How many variables the sample takes, and how many of them lie between its estimate and each end of the bracket.
-const SAMPLE: (usize, usize) = (1024, 32);
+const SAMPLE_SIZE: usize = 1024;
+const BRACKET_MARGIN: usize = 32;
 
 /// Beside larger bounds, the row's limit would be lost in rounding.
 const WIDEST: f64 = 1e7;
@@ -76,7 +77,7 @@ impl Fractional {
 
     /// Two prices that are likely to lie on either side of the right one.
     fn bracket(&self, query: &Query<'_>, sign: f64, limit: f64) -> Option<(f64, f64)> {
-        let stride = Some(self.weights.len() / SAMPLE.0).filter(|&stride| stride >= 4 && limit.is_finite())?;
+        let stride = Some(self.weights.len() / SAMPLE_SIZE).filter(|&stride| stride >= 4 && limit.is_finite())?;
         let sample = |all: &[f64]| all.iter().copied().step_by(stride).collect::<Vec<f64>>();
         let bounds: Vec<Interval> = query.bounds.iter().copied().step_by(stride).collect();
         let Corner { activity, mut turns, .. } =
@@ -85,7 +86,8 @@ impl Fractional {
         let last = select(&mut turns, excess).0;
         let mut price =
             |at: usize| (at < turns.len()).then(|| turns.select_nth_unstable_by(at, Turn::by_price).1.price);
-        let (from, to) = (last.checked_sub(SAMPLE.1).and_then(&mut price).unwrap_or(0.0), price(last + SAMPLE.1));
+        let (from, to) =
+            (last.checked_sub(BRACKET_MARGIN).and_then(&mut price).unwrap_or(0.0), price(last + BRACKET_MARGIN));
         // Widened, so that variables that turn at exactly these prices are inside.
         Some((from * (1.0 - 1e-9), to.map_or(HIGHEST, |to| to * (1.0 + 1e-9))))
     }

@@ -13,7 +13,7 @@ use multiversion::multiversion;
 use super::{Capabilities, Context, PricingResult, PricingSolver, Query};
 use crate::numerics::{Program, dot};
 
-const MOST_CELLS: usize = 4_000_000;
+const MAX_CELLS: usize = 4_000_000;
 
 pub struct Knapsack {
     /// Whole numbers, for a row that reads `≤ capacity`.
@@ -96,7 +96,7 @@ impl Knapsack {
             }
         }
         let room = room.min(items.iter().map(|item| item.weight as f64).sum());
-        if (room + 1.0) * (items.len() + 1) as f64 > MOST_CELLS as f64 {
+        if (room + 1.0) * (items.len() + 1) as f64 > MAX_CELLS as f64 {
             Err(false)
         } else {
             Ok(Packing { point, room: room as usize, items })

@@ -42,20 +42,20 @@ type Encoded = (f64, u64, Vec<OpenNode<()>>, Vec<u8>);
 /// Searches best bound first, until the gap closes or a limit is reached. It saves and resumes checkpoints.
 pub fn search<M: Method>(method: &mut M, root: M::Node, run: &mut Run) -> Result<Status> {
     let restored = run.resume_search(|bytes, run| {
-        let Some((closed_bound, parents, places, own)) = decode::<Encoded>(bytes) else { return Ok(None) };
+        let Some((closed_bound, parents, places, encoded)) = decode::<Encoded>(bytes) else { return Ok(None) };
         if !is_resumable(closed_bound, run) {
             return Ok(Some(None));
         }
-        let nodes = method.restore(&own, run)?.filter(|nodes| nodes.len() == places.len());
+        let nodes = method.restore(&encoded, run)?.filter(|nodes| nodes.len() == places.len());
         let open = nodes.map(|nodes| places.iter().zip(nodes).map(|(place, node)| place.with(node)).collect());
         Ok(open.map(|open| Some(Queue { open, closed_bound, parents })))
     })?;
     let save = |method: &mut M, queue: &Queue<M::Node>, run: &mut Run| {
         let open = queue.in_order();
         run.save(|run| {
-            let own = method.save(&open.iter().map(|open| &open.node).collect::<Vec<_>>(), run)?;
+            let encoded = method.save(&open.iter().map(|open| &open.node).collect::<Vec<_>>(), run)?;
             let places = open.iter().map(|open| open.with(())).collect();
-            own.map(|own| encode::<Encoded>(&(queue.closed_bound, queue.parents, places, own))).transpose()
+            encoded.map(|encoded| encode::<Encoded>(&(queue.closed_bound, queue.parents, places, encoded))).transpose()
         })
     };
     explore(method, restored.flatten().unwrap_or_else(|| Queue::new(root)), save, run)

@@ -7,14 +7,14 @@ use std::hash::{Hash, Hasher};
 
 use rustc_hash::FxHashMap;
 
-const MOST_AXES: usize = 4;
+const MAX_AXES: usize = 4;
 
 /// A grid may have this many cells for each key before a hash map is the better use of memory.
-const MOST_CELLS_PER_KEY: u64 = 16;
+const MAX_CELLS_PER_KEY: u64 = 16;
 
 #[derive(Default)]
 struct Coordinates {
-    values: [u64; MOST_AXES],
+    values: [u64; MAX_AXES],
     count: usize,
 }
 
@@ -23,7 +23,7 @@ impl Coordinates {
     fn of(key: &impl Hash) -> Option<Self> {
         let mut coordinates = Self::default();
         key.hash(&mut coordinates);
-        (coordinates.count <= MOST_AXES).then_some(coordinates)
+        (coordinates.count <= MAX_AXES).then_some(coordinates)
     }
 }
 
@@ -44,7 +44,7 @@ impl Hasher for Coordinates {
 
     #[inline]
     fn write(&mut self, _: &[u8]) {
-        self.count += MOST_AXES + 1;
+        self.count += MAX_AXES + 1;
     }
 
     fn finish(&self) -> u64 {
@@ -53,28 +53,28 @@ impl Hasher for Coordinates {
 }
 
 pub(super) struct Grid {
-    least: [u64; MOST_AXES],
-    strides: [u64; MOST_AXES],
+    least: [u64; MAX_AXES],
+    strides: [u64; MAX_AXES],
     /// The position of each cell's key, or nothing where every key is at its own cell's number.
     positions: Option<Vec<u32>>,
 }
 
 impl Grid {
     fn fit<K: Hash>(keys: &[K]) -> Option<Self> {
-        let (mut least, mut most) = ([u64::MAX; MOST_AXES], [0; MOST_AXES]);
+        let (mut least, mut most) = ([u64::MAX; MAX_AXES], [0; MAX_AXES]);
         for key in keys {
             let values = Coordinates::of(key)?.values;
-            for axis in 0..MOST_AXES {
+            for axis in 0..MAX_AXES {
                 least[axis] = least[axis].min(values[axis]);
                 most[axis] = most[axis].max(values[axis]);
             }
         }
-        let (mut strides, mut cells) = ([0; MOST_AXES], 1_u64);
-        for axis in (0..MOST_AXES).rev() {
+        let (mut strides, mut cells) = ([0; MAX_AXES], 1_u64);
+        for axis in (0..MAX_AXES).rev() {
             strides[axis] = cells;
             cells = cells.checked_mul(most[axis].checked_sub(least[axis])?.checked_add(1)?)?;
         }
-        if cells > MOST_CELLS_PER_KEY * keys.len() as u64 {
+        if cells > MAX_CELLS_PER_KEY * keys.len() as u64 {
             return None;
         }
         let mut grid = Self { least, strides, positions: None };

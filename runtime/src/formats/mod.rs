@@ -18,10 +18,10 @@ mod text;
 
 use std::path::Path;
 
+pub(crate) use compression::open;
 pub use output::{check_writable, write_whole};
 pub use solution::{SolutionFile, read_plan};
 use text::Text;
-pub(crate) use compression::open;
 
 use crate::{Decomposition, Error, Model, Result, Sample, Warning};
 

@@ -21,8 +21,9 @@ impl Solution {
             let mut table = csv::Writer::from_writer(out);
             table.write_record(["stage", "scenario", "parent", "probability", "variable", "value"])?;
             for scope in by_stage {
-                let name =
-                    |at: Option<&crate::Scope>| text(at.filter(|own| own.stage() > 1).map_or("", |own| own.name()));
+                let name = |at: Option<&crate::Scope>| {
+                    text(at.filter(|scope| scope.stage() > 1).map_or("", |scope| scope.name()))
+                };
                 let place = [
                     scope.stage().to_string(),
                     name(Some(scope)),
@@ -30,9 +31,9 @@ impl Solution {
                     Number::rounded(scope.weight()).to_string(),
                 ];
                 for &variable in scope.variables() {
-                    let own =
+                    let fields =
                         [text(&self.model().variable_name(variable)), Number(values[variable.index()]).to_string()];
-                    table.write_record(place.iter().chain(&own))?;
+                    table.write_record(place.iter().chain(&fields))?;
                 }
             }
             table.flush()

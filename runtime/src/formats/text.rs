@@ -7,7 +7,7 @@ pub(super) use super::compression::open;
 use crate::{Error, Result, Warning};
 
 /// The most bytes that a file may hold, after decompression.
-const MOST_BYTES: u64 = 2 << 30;
+const MAX_BYTES: u64 = 2 << 30;
 
 /// The most bytes in a line. An LP file may hold a whole model on one.
 const LONGEST_LINE: usize = 256 << 20;
@@ -16,7 +16,7 @@ const LONGEST_LINE: usize = 256 << 20;
 const UNMEASURED: u64 = 128 << 20;
 
 /// How much of a line or a word a message quotes.
-const MOST_QUOTED: usize = 80;
+const MAX_QUOTED: usize = 80;
 
 /// What [`Line::unsupported`] calls the features that both MPS and LP can hold.
 pub(super) mod feature {
@@ -100,7 +100,7 @@ impl Text {
 impl Line<'_> {
     #[cold]
     pub fn error(&self, cause: impl AsRef<str>) -> Error {
-        let text: Vec<&str> = self.text.split_ascii_whitespace().take(MOST_QUOTED).collect();
+        let text: Vec<&str> = self.text.split_ascii_whitespace().take(MAX_QUOTED).collect();
         Error::file(self.path, Some(self.number), format!("{}, in {}", cause.as_ref(), quoted(&text.join(" "))))
     }
 
@@ -153,15 +153,15 @@ pub(super) fn number(word: &str) -> Option<f64> {
 
 /// A user's text inside a message: short, and with nothing that a terminal would obey.
 pub(super) fn quoted(text: &str) -> String {
-    let shown = text.chars().take(MOST_QUOTED).map(|letter| if letter.is_control() { '\u{fffd}' } else { letter });
-    format!("`{}{}`", shown.collect::<String>(), if text.chars().nth(MOST_QUOTED).is_some() { "…" } else { "" })
+    let shown = text.chars().take(MAX_QUOTED).map(|letter| if letter.is_control() { '\u{fffd}' } else { letter });
+    format!("`{}{}`", shown.collect::<String>(), if text.chars().nth(MAX_QUOTED).is_some() { "…" } else { "" })
 }
 
 fn bytes(path: &Path) -> io::Result<Vec<u8>> {
     let (metadata, mut bytes) = (std::fs::metadata(path)?, Vec::new());
-    let allowed = |size: u64| if size > MOST_BYTES { Err(io::Error::from(ErrorKind::FileTooLarge)) } else { Ok(size) };
+    let allowed = |size: u64| if size > MAX_BYTES { Err(io::Error::from(ErrorKind::FileTooLarge)) } else { Ok(size) };
     bytes.try_reserve_exact(allowed(metadata.len())? as usize + 1)?;
-    let mut file = open(path)?.take(MOST_BYTES + 1);
+    let mut file = open(path)?.take(MAX_BYTES + 1);
     let first = if metadata.is_file() { metadata.len().max(UNMEASURED) } else { u64::MAX };
     let length = file.by_ref().take(first).read_to_end(&mut bytes)? as u64;
     let rest = allowed(length + io::copy(&mut file, &mut io::sink())?)? - length;

@@ -3,6 +3,9 @@
 use super::{Interval, Model, Number, Row, Var};
 use crate::tolerance::{FEASIBILITY, INTEGER_ROUNDING, INTEGRALITY, ROUNDING};
 
+/// However large a row's integer terms are, their rounding may buy no variable of the row more than this.
+const MAX_LEAK: f64 = 1e-4;
+
 /// The first bound, integrality requirement or constraint that a point breaks.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("{place} {cause}")]
@@ -55,14 +58,49 @@ impl Model {
         let terms = constraint.terms().map(|(variable, coefficient)| coefficient * values[variable.index()]);
         let terms = terms.chain(self.convex_terms(Some(row)).map(|term| term.value(values)));
         let (activity, size) = terms.fold((0.0, 0.0), |(sum, size), term: f64| (sum + term, size + term.abs()));
-        let fault = outside(activity, 0.0, constraint.limits).and_then(|_| {
-            let exact = constraint
-                .terms()
-                .filter(|&(at, _)| self.variable(at).kind.is_integer() && values[at.index()].fract() == 0.0);
-            let exact: f64 = exact.map(|(variable, coefficient)| (coefficient * values[variable.index()]).abs()).sum();
-            outside(activity, (size - exact).max(0.0) + exact * INTEGER_ROUNDING / ROUNDING, constraint.limits)
-        });
-        fault.map_or(Ok(()), |cause| Err(Violation { place: format!("constraint `{}`", self.row_name(row)), cause }))
+        if outside(activity, 0.0, constraint.limits).is_none() && size * INTEGER_ROUNDING <= FEASIBILITY {
+            return Ok(());
+        }
+        let allowed = FEASIBILITY + self.rounding_of(row, values, size);
+        let breaks =
+            |(limit, sign): &(f64, f64)| limit.is_finite() && sign * self.excess(row, values, *limit) > allowed;
+        let cause = match [(constraint.limits.lower, -1.0), (constraint.limits.upper, 1.0)].into_iter().find(breaks) {
+            _ if !activity.is_finite() => fault(activity, constraint.limits),
+            Some(_) if constraint.limits.distance(activity) > 0.0 => fault(activity, constraint.limits),
+            Some((limit, _)) => {
+                format!("misses its limit of {} by {}", Number(limit), Number(self.excess(row, values, limit).abs()))
+            }
+            None => return Ok(()),
+        };
+        Err(Violation { place: format!("constraint `{}`", self.row_name(row)), cause })
+    }
+
+    /// The part of a row's violation that is put down to rounding, where its terms have this total size.
+    fn rounding_of(&self, row: Row, values: &[f64], size: f64) -> f64 {
+        let (mut integer_size, mut least_coefficient) = (0.0, f64::INFINITY);
+        for (variable, coefficient) in self.constraint(row).terms() {
+            let value = values[variable.index()];
+            least_coefficient = least_coefficient.min(coefficient.abs());
+            if self.variable(variable).kind.is_integer() && value.fract() == 0.0 {
+                integer_size += (coefficient * value).abs();
+            }
+        }
+        ROUNDING * (size - integer_size).max(0.0) + (INTEGER_ROUNDING * integer_size).min(MAX_LEAK * least_coefficient)
+    }
+
+    /// A row's activity less a limit. The sum is compensated, so that a big M does not swallow the other terms.
+    fn excess(&self, row: Row, values: &[f64], limit: f64) -> f64 {
+        let linear =
+            self.constraint(row).terms().map(|(variable, coefficient)| (coefficient, values[variable.index()]));
+        let convex = self.convex_terms(Some(row)).map(|term| (1.0, term.value(values)));
+        let (mut sum, mut lost) = (-limit, 0.0);
+        for (coefficient, value) in linear.chain(convex) {
+            let term = coefficient * value;
+            let absorbed = (sum + term) - sum;
+            lost += (sum - ((sum + term) - absorbed)) + (term - absorbed) + coefficient.mul_add(value, -term);
+            sum += term;
+        }
+        sum + lost
     }
 }
 

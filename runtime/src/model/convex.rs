@@ -230,8 +230,8 @@ impl Model {
     /// The convex terms that a row has beside those of its [`constraint`](Self::constraint); for `None`, the objective's.
     pub fn convex_terms(&self, row: Option<Row>) -> impl ExactSizeIterator<Item = ConvexTerm<'_>> + Clone {
         let (Convex { terms, arguments }, row) = (&self.table.convex, row.map_or(OBJECTIVE, |row| row.0));
-        let own = terms.partition_point(|term| term.row < row)..terms.partition_point(|term| term.row <= row);
-        terms[own].iter().map(|stored| ConvexTerm { stored, table: arguments })
+        let range = terms.partition_point(|term| term.row < row)..terms.partition_point(|term| term.row <= row);
+        terms[range].iter().map(|stored| ConvexTerm { stored, table: arguments })
     }
 
     /// Calls `visit` with each variable of a row, also those in its convex terms, which may repeat.

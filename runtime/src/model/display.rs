@@ -41,13 +41,13 @@ impl Display for Model {
                 let shared = decomposition.shared_rows();
                 self.show_rows(f, "subject to", shared.iter().copied())?;
                 show_some(f, "", "blocks", decomposition.blocks().iter(), |f, block| {
-                    let own = block.rows().iter().copied().filter(|row| shared.binary_search(row).is_err());
+                    let local = block.rows().iter().copied().filter(|row| shared.binary_search(row).is_err());
                     write!(f, "block {}", block.name())?;
                     if block.weight() != 1.0 {
                         write!(f, " weight {}", Number(block.weight()))?;
                     }
                     writeln!(f)?;
-                    show_some(f, "  ", "constraints", own, |f, row| self.show_row(f, row))
+                    show_some(f, "  ", "constraints", local, |f, row| self.show_row(f, row))
                 })?;
                 self.show_rows(f, "coupling", decomposition.coupling_rows().iter().copied())?;
             }

@@ -29,7 +29,7 @@ pub struct Options {
 }
 
 /// More threads than any one machine has cores, so a larger number is a slip.
-const MOST_THREADS: usize = 1024;
+const MAX_THREADS: usize = 1024;
 
 impl Default for Options {
     fn default() -> Self {
@@ -123,8 +123,8 @@ impl Options {
                 "the checkpoint interval is {}, and must be a number of seconds from 0 up",
                 self.checkpoint_interval
             )
-        } else if let Some(threads) = self.threads.filter(|threads| !(1..=MOST_THREADS).contains(threads)) {
-            format!("the number of threads is {threads}, and must be from 1 to {MOST_THREADS}")
+        } else if let Some(threads) = self.threads.filter(|threads| !(1..=MAX_THREADS).contains(threads)) {
+            format!("the number of threads is {threads}, and must be from 1 to {MAX_THREADS}")
         } else {
             return Ok(());
         };

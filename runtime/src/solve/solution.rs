@@ -109,7 +109,8 @@ impl Solution {
         let (Some(values), Some(blocks)) = (self.values(), self.model.decomposition()) else { return Vec::new() };
         let mut sums = Vec::new();
         for scope in blocks.scopes() {
-            let terms = scope.variables().iter().map(|&own| self.model.variable(own).cost * values[own.index()]);
+            let terms =
+                scope.variables().iter().map(|&variable| self.model.variable(variable).cost * values[variable.index()]);
             sums.resize(sums.len().max(scope.stage()), 0.0);
             sums[scope.stage() - 1] += self.model.sense().apply(terms.sum());
         }
@@ -233,7 +234,7 @@ impl Solution {
             "ranks": self.ranks,
             "explanation": self.explanation,
             "stage_objectives": self.stage_objectives(),
-            "sample": self.model.sample().map(|own| serde_json::json!({ "scenarios": own.scenarios, "seed": own.seed })),
+            "sample": self.model.sample().map(|sample| serde_json::json!({ "scenarios": sample.scenarios, "seed": sample.seed })),
         })
         .to_string()
     }

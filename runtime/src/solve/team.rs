@@ -21,14 +21,14 @@ pub trait Ranks: Send + Sync {
     fn size(&self) -> usize;
 
     /// Every rank's bytes, in the ranks' order.
-    fn gather(&self, own: &[u8]) -> Vec<Vec<u8>>;
+    fn gather(&self, local: &[u8]) -> Vec<Vec<u8>>;
 
     /// Replaces each value by its sum over the ranks, which must be the same on all to the last bit.
     fn sum(&self, values: &mut [f64]) {
         let all = self.gather(&values.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<u8>>());
         values.fill(0.0);
         for bytes in all {
-            values.iter_mut().zip(bytes.as_chunks().0).for_each(|(sum, own)| *sum += f64::from_le_bytes(*own));
+            values.iter_mut().zip(bytes.as_chunks().0).for_each(|(sum, local)| *sum += f64::from_le_bytes(*local));
         }
     }
 }
@@ -112,21 +112,21 @@ impl Team {
     ///
     /// # Errors
     /// On all ranks, if any gives an error.
-    pub fn gather<T: Serialize + DeserializeOwned>(&self, own: Result<T>) -> Result<Vec<T>> {
-        let Some(lockstep) = &self.0.lockstep else { return own.map(|own| vec![own]) };
+    pub fn gather<T: Serialize + DeserializeOwned>(&self, local: Result<T>) -> Result<Vec<T>> {
+        let Some(lockstep) = &self.0.lockstep else { return local.map(|local| vec![local]) };
         let garbled = |_| Error::Solver("the ranks are out of step; all need the same program and model".into());
         let stop = STOPS.iter().position(|&stop| self.0.reached_here() == Some(stop)).unwrap_or(STOPS.len());
-        let told = own.as_ref().map_err(|error| match error {
+        let told = local.as_ref().map_err(|error| match error {
             Error::Solver(cause) => cause.clone(),
             other => other.to_string(),
         });
         let bytes = postcard::to_extend(&told, vec![stop as u8]).map_err(garbled)?;
         let all = lockstep.ranks.gather(&bytes);
         lockstep.hear(bytes.len(), |stop| all.iter().any(|bytes| bytes.first() == Some(&(stop as u8))));
-        let mut own = Some(own?);
+        let mut local = Some(local?);
         let read = |(rank, bytes): (usize, &Vec<u8>)| {
-            if let Some(own) = own.take_if(|_| rank == self.rank()) {
-                return Ok(own);
+            if let Some(local) = local.take_if(|_| rank == self.rank()) {
+                return Ok(local);
             }
             let told: Result<T, String> = postcard::from_bytes(bytes.get(1..).unwrap_or_default()).map_err(garbled)?;
             told.map_err(|cause| Error::Solver(format!("on rank {rank}, {cause}")))
@@ -136,6 +136,6 @@ impl Team {
 
     /// How many exchanges there have been, and how many bytes this rank gave to them.
     pub(super) fn traffic(&self) -> Option<(u64, u64)> {
-        self.0.lockstep.as_ref().map(|own| (own.exchanges.load(Relaxed), own.bytes.load(Relaxed)))
+        self.0.lockstep.as_ref().map(|lockstep| (lockstep.exchanges.load(Relaxed), lockstep.bytes.load(Relaxed)))
     }
 }

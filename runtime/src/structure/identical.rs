@@ -43,7 +43,7 @@ impl Decomposition {
                 let (set, first_order) = known.entry(form).or_insert_with(|| (sets.len(), order.clone()));
                 if let Some(set) = sets.get_mut(*set) {
                     let mut variables = block.variables.clone();
-                    first_order.iter().zip(order).for_each(|(&place, own)| variables[place] = block.variables[own]);
+                    first_order.iter().zip(order).for_each(|(&place, local)| variables[place] = block.variables[local]);
                     set.blocks.push(at);
                     set.variables.push(variables);
                     continue;

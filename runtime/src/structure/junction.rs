@@ -46,13 +46,13 @@ impl Decomposition {
         let held: Vec<Vec<usize>> =
             self.blocks().iter().map(|block| block.variables.iter().filter_map(position).collect()).collect();
         let (levels, parents) = rooted(&neighbours(&held, self.linking_variables().len()));
-        let separator = |(own, parent): (&Vec<usize>, &Option<usize>)| {
+        let separator = |(links, parent): (&Vec<usize>, &Option<usize>)| {
             let is_shared = |link: &&usize| parent.is_some_and(|parent| held[parent].binary_search(link).is_ok());
-            own.iter().filter(is_shared).map(|&link| self.linking_variables()[link]).collect::<Vec<Var>>()
+            links.iter().filter(is_shared).map(|&link| self.linking_variables()[link]).collect::<Vec<Var>>()
         };
         let separators: Vec<Vec<Var>> = held.iter().zip(&parents).map(separator).collect();
         // The holders of a variable are connected exactly when all but one have it in their separator.
-        let tops: usize = held.iter().zip(&separators).map(|(own, separator)| own.len() - separator.len()).sum();
+        let tops: usize = held.iter().zip(&separators).map(|(links, separator)| links.len() - separator.len()).sum();
         BlockTree { levels, parents, separators, is_exact: tops == self.linking_variables().len() }
     }
 }
@@ -60,8 +60,8 @@ impl Decomposition {
 /// Takes next the block with most variables seen so far, and joins it to the latest block that brought one of them.
 fn neighbours(held: &[Vec<usize>], links: usize) -> Vec<Vec<usize>> {
     let mut holders = vec![Vec::new(); links];
-    for (block, own) in held.iter().enumerate() {
-        own.iter().for_each(|&link| holders[link].push(block));
+    for (block, links) in held.iter().enumerate() {
+        links.iter().for_each(|&link| holders[link].push(block));
     }
     let (mut seen, mut latest) = (vec![0; held.len()], vec![None::<usize>; held.len()]);
     let (mut is_taken, mut neighbours) = (vec![false; held.len()], vec![Vec::new(); held.len()]);

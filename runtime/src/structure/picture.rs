@@ -132,9 +132,9 @@ impl Decomposition {
 fn centres(parents: &[Option<usize>]) -> Vec<f64> {
     let (mut leaves, mut total) = (vec![0.0_f64; parents.len()], 0.0);
     for at in (0..parents.len()).rev() {
-        let own = leaves[at].max(1.0);
-        leaves[at] = own;
-        *parents[at].map_or(&mut total, |parent| &mut leaves[parent]) += own;
+        let width = leaves[at].max(1.0);
+        leaves[at] = width;
+        *parents[at].map_or(&mut total, |parent| &mut leaves[parent]) += width;
     }
     let (mut next_free, mut next_root, mut centres) = (vec![0.0; parents.len()], 0.0, Vec::new());
     for (at, parent) in parents.iter().enumerate() {

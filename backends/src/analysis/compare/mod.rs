@@ -54,7 +54,8 @@ impl Comparison {
 
     /// The solution with the best point.
     pub fn best(&self) -> Option<&Solution> {
-        let scored = self.solved().filter_map(|(_, own)| Some((self.model.sense().apply(own.objective()?), own)));
+        let scored =
+            self.solved().filter_map(|(_, solution)| Some((self.model.sense().apply(solution.objective()?), solution)));
         scored.min_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
     }
 
@@ -84,10 +85,12 @@ impl Comparison {
 
     /// The JSON object that `blockwise compare --json` prints, given the time that reading or building took.
     pub fn to_json(&self, read_seconds: f64) -> String {
-        let runs = self.solved().filter_map(|(_, own)| serde_json::from_str::<Value>(&own.to_json(read_seconds)).ok());
+        let runs = self
+            .solved()
+            .filter_map(|(_, solution)| serde_json::from_str::<Value>(&solution.to_json(read_seconds)).ok());
         let errors = |is_refusal: bool| -> Value {
-            let own = self.errors().filter(|own| matches!(own.1, Error::Refused { .. }) == is_refusal);
-            own.map(|(name, error)| json!({ "backend": name, "reason": error.to_string() })).collect()
+            let errors = self.errors().filter(|errors| matches!(errors.1, Error::Refused { .. }) == is_refusal);
+            errors.map(|(name, error)| json!({ "backend": name, "reason": error.to_string() })).collect()
         };
         let (runs, contradictions) = (runs.collect::<Value>(), self.contradictions());
         json!({ "runs": runs, "refused": errors(true), "failed": errors(false), "contradictions": contradictions })
@@ -97,8 +100,11 @@ impl Comparison {
     /// Each solution, with a label that names the choice of `auto` too.
     fn solved(&self) -> impl Iterator<Item = (String, &Solution)> {
         self.runs.iter().filter_map(|(name, ended)| {
-            let own = ended.as_ref().ok()?;
-            Some((if name == own.backend() { name.clone() } else { format!("{name} ({})", own.backend()) }, own))
+            let solution = ended.as_ref().ok()?;
+            Some((
+                if name == solution.backend() { name.clone() } else { format!("{name} ({})", solution.backend()) },
+                solution,
+            ))
         })
     }
 
@@ -107,19 +113,19 @@ impl Comparison {
     }
 
     fn cells(&self) -> Vec<[String; 8]> {
-        let row = |(label, own): (String, &Solution)| {
-            let [objective, bound, root] =
-                [own.objective(), own.bound(), own.root_bound()].map(|own| own.map_or("-".into(), shown));
-            let gap = own.gap().map_or("-".into(), |gap| format!("{:.4}%", 100.0 * gap));
+        let row = |(label, solution): (String, &Solution)| {
+            let [objective, bound, root] = [solution.objective(), solution.bound(), solution.root_bound()]
+                .map(|solution| solution.map_or("-".into(), shown));
+            let gap = solution.gap().map_or("-".into(), |gap| format!("{:.4}%", 100.0 * gap));
             [
                 label,
-                own.status().to_string(),
+                solution.status().to_string(),
                 objective,
                 bound,
                 root,
                 gap,
-                own.nodes().to_string(),
-                format!("{:.3}", own.seconds()),
+                solution.nodes().to_string(),
+                format!("{:.3}", solution.seconds()),
             ]
         };
         self.solved().map(row).collect()

@@ -10,7 +10,7 @@ pub const COLOURS: [(u8, u8, u8); 7] =
     [(0, 114, 178), (213, 94, 0), (0, 158, 115), (204, 121, 167), (230, 159, 0), (86, 180, 233), (0, 0, 0)];
 
 /// The most steps that a line is drawn with.
-const MOST_STEPS: usize = 400;
+const MAX_STEPS: usize = 400;
 
 impl Comparison {
     /// An SVG plot of each backend's best point (thick) and bound (thin) against time.
@@ -22,8 +22,8 @@ impl Comparison {
     }
 
     fn draw(&self, svg: &mut String) -> Result<(), Box<dyn std::error::Error>> {
-        let end = 1.3 * self.solved().map(|own| own.1.seconds()).fold(1e-3, f64::max);
-        let firsts = self.solved().filter_map(|own| own.1.trace().first());
+        let end = 1.3 * self.solved().map(|run| run.1.seconds()).fold(1e-3, f64::max);
+        let firsts = self.solved().filter_map(|run| run.1.trace().first());
         let start = firsts.map(|first| first.seconds).fold(0.1 * end, f64::min).max(1e-5 * end);
         let (low, high) = self.window();
         let area = SVGBackend::with_string(svg, (860, 400)).into_drawing_area();
@@ -46,8 +46,11 @@ impl Comparison {
             let inside = |(seconds, value): (f64, f64)| (seconds.max(start), value.clamp(low, high));
             let line =
                 |of: fn(&Progress) -> Option<f64>, last: Option<f64>| steps(solution, of, last).into_iter().map(inside);
-            chart.draw_series(LineSeries::new(line(|own| own.bound, solution.bound()), colour.stroke_width(1)))?;
-            let best = line(|own| own.objective, solution.objective());
+            chart.draw_series(LineSeries::new(
+                line(|progress| progress.bound, solution.bound()),
+                colour.stroke_width(1),
+            ))?;
+            let best = line(|progress| progress.objective, solution.objective());
             chart.draw_series(best.clone().next_back().map(|last| Circle::new(last, 5, colour.filled())))?;
             chart
                 .draw_series(LineSeries::new(best, colour.stroke_width(3)))?
@@ -62,7 +65,11 @@ impl Comparison {
 
     /// First points and bounds are often far off, so the window is set by the root bounds and by where the runs end.
     fn window(&self) -> (f64, f64) {
-        let values = || self.solved().flat_map(|(_, own)| [own.objective(), own.bound(), own.root_bound()]).flatten();
+        let values = || {
+            self.solved()
+                .flat_map(|(_, solution)| [solution.objective(), solution.bound(), solution.root_bound()])
+                .flatten()
+        };
         let middle = self.best().and_then(Solution::objective).or(values().next()).unwrap_or(0.0);
         let size = if middle == 0.0 { 1.0 } else { middle.abs() };
         let reach = 1.3 * values().map(|value| (value - middle).abs()).fold(0.01 * size, f64::max).min(size);
@@ -72,9 +79,9 @@ impl Comparison {
 
 fn steps(solution: &Solution, of: fn(&Progress) -> Option<f64>, last: Option<f64>) -> Vec<(f64, f64)> {
     let mut moments: Vec<(f64, f64)> =
-        solution.trace().iter().filter_map(|own| Some((own.seconds, of(own)?))).collect();
+        solution.trace().iter().filter_map(|progress| Some((progress.seconds, of(progress)?))).collect();
     moments.dedup_by_key(|moment| moment.1);
-    let kept = moments.iter().step_by(moments.len().div_ceil(MOST_STEPS).max(1)).copied();
+    let kept = moments.iter().step_by(moments.len().div_ceil(MAX_STEPS).max(1)).copied();
     let moments: Vec<(f64, f64)> = kept.chain(last.map(|value| (solution.seconds(), value))).collect();
     moments.windows(2).flat_map(|pair| [pair[0], (pair[1].0, pair[0].1)]).chain(moments.last().copied()).collect()
 }

@@ -60,7 +60,7 @@ pub fn information(solution: &Solution, options: &Options) -> Result<Information
     let variables = path(model, scopes, leaves[0]).1;
     let planned = |(_, values): (f64, Vec<f64>)| {
         let first =
-            variables.iter().copied().zip(values).filter(|own| scopes[0].variables().binary_search(&own.0).is_ok());
+            variables.iter().copied().zip(values).filter(|entry| scopes[0].variables().binary_search(&entry.0).is_ok());
         evaluate(model, &first.collect::<Vec<_>>(), options)
     };
     let mean_plan_objective = plan.map(planned).transpose()?.and_then(|evaluation| evaluation.objective);
@@ -79,9 +79,9 @@ pub fn information(solution: &Solution, options: &Options) -> Result<Information
 fn path(model: &Model, scopes: &[Scope], leaf: usize) -> (Program, Vec<Var>) {
     let along = || std::iter::successors(Some(&scopes[leaf]), |scope| Some(&scopes[scope.parent()?]));
     let mut weighted: Vec<(Var, f64)> =
-        along().flat_map(|scope| scope.variables().iter().map(|&own| (own, scope.weight()))).collect();
-    weighted.sort_by_key(|own| own.0);
-    let variables: Vec<Var> = weighted.iter().map(|own| own.0).collect();
+        along().flat_map(|scope| scope.variables().iter().map(|&variable| (variable, scope.weight()))).collect();
+    weighted.sort_by_key(|entry| entry.0);
+    let variables: Vec<Var> = weighted.iter().map(|entry| entry.0).collect();
     let mut program = Program::of(model, along().flat_map(|scope| scope.rows().iter().copied()), &variables);
     program.costs.iter_mut().zip(weighted).for_each(|(cost, (_, weight))| *cost /= weight);
     (program, variables)
@@ -94,24 +94,25 @@ fn mean(model: &Model, scopes: &[Scope], leaves: &[usize]) -> Result<Program> {
     let mut rows: Vec<BTreeMap<usize, f64>> = vec![BTreeMap::new(); limits.len()];
     mean.costs.fill(0.0);
     let mut total = 0.0;
-    for (own, weight) in leaves.iter().map(|&leaf| (path(model, scopes, leaf).0, scopes[leaf].weight())) {
-        if own.kinds != first.kinds || own.limits.len() != limits.len() {
+    for (scenario, weight) in leaves.iter().map(|&leaf| (path(model, scopes, leaf).0, scopes[leaf].weight())) {
+        if scenario.kinds != first.kinds || scenario.limits.len() != limits.len() {
             return Err(fault("the model", "its scenarios differ in their variables or rows, so they have no mean"));
         }
         total += weight;
         // A running mean leaves a number that no scenario changes exactly as it is.
-        let blend = |mean: f64, own: f64| {
-            if (own - mean).is_finite() { mean + weight / total * (own - mean) } else { mean + own }
+        let blend = |mean: f64, value: f64| {
+            if (value - mean).is_finite() { mean + weight / total * (value - mean) } else { mean + value }
         };
-        for (mean, own) in mean.bounds.iter_mut().zip(&own.bounds).chain(limits.iter_mut().zip(&own.limits)) {
-            *mean = Interval::between(blend(mean.lower, own.lower), blend(mean.upper, own.upper));
+        for (mean, value) in mean.bounds.iter_mut().zip(&scenario.bounds).chain(limits.iter_mut().zip(&scenario.limits))
+        {
+            *mean = Interval::between(blend(mean.lower, value.lower), blend(mean.upper, value.upper));
         }
-        add_scaled(&mut mean.costs, weight, &own.costs);
-        for (sums, (_, terms)) in rows.iter_mut().zip(own.rows()) {
+        add_scaled(&mut mean.costs, weight, &scenario.costs);
+        for (sums, (_, terms)) in rows.iter_mut().zip(scenario.rows()) {
             terms.iter().for_each(|&(at, value)| *sums.entry(at).or_default() += weight * value);
         }
     }
-    for (bounds, _) in mean.bounds.iter_mut().zip(&first.kinds).filter(|own| own.1.is_integer()) {
+    for (bounds, _) in mean.bounds.iter_mut().zip(&first.kinds).filter(|entry| entry.1.is_integer()) {
         *bounds = bounds.rounded_inward();
     }
     limits

@@ -67,26 +67,28 @@ pub fn evaluate(model: &Model, plan: &[(Var, f64)], options: &Options) -> Result
         }
         point[variable.index()] = value;
     }
-    let (is_first, planned) = (|own: &Var| first.binary_search(own).is_ok(), point.clone());
+    let (is_first, planned) = (|variable: &Var| first.binary_search(variable).is_ok(), point.clone());
     let responses = parallel::on_threads(&mut Run::new(model, options, "evaluate"), |run| {
         parallel::try_visit(&mut blocks.blocks().iter().collect::<Vec<_>>(), |block| {
             let is_own = |&row: &_| model.constraint(row).terms().any(|term| !is_first(&term.0));
             let mut program = Program::of(model, block.rows().iter().copied().filter(is_own), block.variables());
-            for (at, variable) in block.variables().iter().enumerate().filter(|own| is_first(own.1)) {
+            for (at, variable) in block.variables().iter().enumerate().filter(|entry| is_first(entry.1)) {
                 program.bounds[at] = Interval::exactly(planned[variable.index()]);
                 (program.costs[at], program.kinds[at]) = (0.0, blockwise_runtime::Kind::Continuous);
             }
             optimum(program, &format!("the scenario `{}`", block.name()), run)
         })
     })?;
-    let base = first.iter().fold(model.offset(), |sum, &own| sum + model.variable(own).cost * point[own.index()]);
+    let base = first
+        .iter()
+        .fold(model.offset(), |sum, &variable| sum + model.variable(variable).cost * point[variable.index()]);
     let (mut scenarios, mut refusing) = (Vec::new(), Vec::new());
     for (block, response) in blocks.blocks().iter().zip(responses) {
-        let objective = response.as_ref().map(|own| model.sense().apply(base + own.0 / block.weight()));
+        let objective = response.as_ref().map(|answer| model.sense().apply(base + answer.0 / block.weight()));
         scenarios.push((block.name().to_owned(), objective.filter(|objective| objective.is_finite())));
         match response {
             Some((_, values)) => {
-                block.variables().iter().zip(values).for_each(|(own, value)| point[own.index()] = value)
+                block.variables().iter().zip(values).for_each(|(variable, value)| point[variable.index()] = value)
             }
             None => refusing.push(block.name()),
         }
@@ -125,10 +127,10 @@ fn scenario_tree(model: &Model) -> Result<&Decomposition> {
     let mut shares = vec![None; scopes.len()];
     scopes
         .iter()
-        .for_each(|own| own.parent().into_iter().for_each(|at| *shares[at].get_or_insert(0.0) += own.weight()));
+        .for_each(|scope| scope.parent().into_iter().for_each(|at| *shares[at].get_or_insert(0.0) += scope.weight()));
     let is_off =
         |(scope, share): &(&Scope, Option<f64>)| share.is_some_and(|sum: f64| (sum - scope.weight()).abs() > 1e-6);
-    if scopes.iter().zip(shares).any(|own| is_off(&own)) {
+    if scopes.iter().zip(shares).any(|entry| is_off(&entry)) {
         return Err(fault(
             "the model",
             "its blocks are not scenarios: the weights of those side by side do not sum to 1",

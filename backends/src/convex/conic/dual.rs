@@ -62,7 +62,7 @@ impl Multipliers {
             slopes
                 .iter_mut()
                 .zip(at)
-                .for_each(|(slope, &own)| *slope = weight * derivative(term.function, own, value / weight));
+                .for_each(|(slope, &argument)| *slope = weight * derivative(term.function, argument, value / weight));
             project(term.function, weight, slopes)
         };
         let intercepts = program.convex.terms.iter().map(intercept).collect();

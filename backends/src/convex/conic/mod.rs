@@ -48,7 +48,7 @@ impl ConvexTerms {
     /// Copies a term of a model. `variables` ascend, and include all that it holds.
     pub fn add_term(&mut self, term: ConvexTerm<'_>, row: Option<usize>, variables: &[Var]) {
         for argument in term.arguments() {
-            let local = |(variable, value): (Var, f64)| (variables.partition_point(|&own| own < variable), value);
+            let local = |(variable, value): (Var, f64)| (variables.partition_point(|&other| other < variable), value);
             self.add_argument(argument.constant(), argument.terms().map(local));
         }
         self.end_term(term.function(), term.weight(), row);

@@ -11,7 +11,6 @@ use multiversion::multiversion;
 
 use crate::numerics::IndexedVector;
 use crate::numerics::tolerance::ZERO;
-pub use factorize::Replacement;
 use lines::Lines;
 
 /// More updates than this lose too much accuracy, however little work they add.

@@ -173,9 +173,9 @@ impl Simplex {
         }
         self.basic_bounds.clear();
         for (position, &variable) in (0..).zip(&self.basic) {
-            let own = &mut self.variables[variable as usize];
-            (own.position, self.statuses[variable as usize]) = (position, Status::Basic);
-            self.basic_bounds.push(own.working_bounds);
+            let state = &mut self.variables[variable as usize];
+            (state.position, self.statuses[variable as usize]) = (position, Status::Basic);
+            self.basic_bounds.push(state.working_bounds);
         }
         self.basic_values.resize(rows, 0.0);
         self.violations.resize(rows, 0.0);
@@ -216,11 +216,11 @@ impl Simplex {
         }
         self.stale.values = true;
         for variable in 0..self.variables.len() {
-            let own = &mut self.variables[variable];
-            if std::mem::replace(&mut own.working_bounds, own.bounds) != own.bounds {
-                match own.position {
+            let state = &mut self.variables[variable];
+            if std::mem::replace(&mut state.working_bounds, state.bounds) != state.bounds {
+                match state.position {
                     NONBASIC => self.place(variable, 0.0),
-                    position => self.basic_bounds[position as usize] = own.bounds,
+                    position => self.basic_bounds[position as usize] = state.bounds,
                 }
             }
         }
@@ -243,9 +243,9 @@ impl Simplex {
 
     fn compute_values(&mut self) {
         self.pending.reset(self.rows());
-        for (variable, own) in self.variables.iter().enumerate() {
-            if own.position == NONBASIC && own.value != 0.0 {
-                self.matrix.column(variable).for_each(|(row, entry)| self.pending.add(row, entry * own.value));
+        for (variable, state) in self.variables.iter().enumerate() {
+            if state.position == NONBASIC && state.value != 0.0 {
+                self.matrix.column(variable).for_each(|(row, entry)| self.pending.add(row, entry * state.value));
             }
         }
         self.basic_values.fill(0.0);

@@ -91,10 +91,10 @@ impl Simplex {
         self.certificate = vec![0.0; self.columns()];
         let mut slope = SafeSum::default();
         for (variable, change) in basic.chain([(entering, direction)]).filter(|&(variable, _)| variable >= rows) {
-            let own = &self.variables[variable];
-            let change = own.bounds.directions(f64::INFINITY).clip(change);
+            let state = &self.variables[variable];
+            let change = state.bounds.directions(f64::INFINITY).clip(change);
             self.certificate[variable - rows] = change;
-            slope.add(own.cost * change);
+            slope.add(state.cost * change);
         }
         slope.value() < -CANCELLATION * slope.size()
     }

@@ -115,15 +115,15 @@ impl Simplex {
 
     #[inline]
     fn set_scaled_bounds(&mut self, variable: usize, bounds: Interval) {
-        let own = &mut self.variables[variable];
-        if own.bounds == bounds {
+        let state = &mut self.variables[variable];
+        if state.bounds == bounds {
             return;
         }
-        (own.bounds, own.working_bounds) = (bounds, bounds);
+        (state.bounds, state.working_bounds) = (bounds, bounds);
         match self.statuses[variable] {
             Status::Basic if self.stale.factors => {}
             Status::Basic => {
-                let position = own.position as usize;
+                let position = state.position as usize;
                 self.basic_bounds[position] = bounds;
                 self.note_violation(position);
             }

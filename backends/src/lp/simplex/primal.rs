@@ -143,10 +143,10 @@ impl Simplex {
         self.lu.solve_transposed(self.column.iter(), Purpose::Other, &mut self.scratch);
         let weight = 1.0 + self.column.squared_norm();
         for &(variable, entry) in &self.pivot_row {
-            let (own, ratio) = (&mut self.primal_weights[variable as usize], entry / pivot);
-            if *own > 0.0 {
+            let (known, ratio) = (&mut self.primal_weights[variable as usize], entry / pivot);
+            if *known > 0.0 {
                 let product = self.matrix.dot(variable as usize, &self.scratch.values);
-                *own = greater(*own + ratio * (ratio * weight - 2.0 * product), 1.0 + ratio * ratio);
+                *known = greater(*known + ratio * (ratio * weight - 2.0 * product), 1.0 + ratio * ratio);
             }
         }
         self.primal_weights[leaving] = greater(weight / (pivot * pivot), 1.0);
@@ -155,13 +155,13 @@ impl Simplex {
 
     fn widen_bounds(&mut self, position: usize) {
         let (size, variable) = (PERTURBATION * self.random(), self.basic[position] as usize);
-        let own = &mut self.variables[variable];
-        if own.working_bounds.width() <= own.bounds.width() + PERTURBATION || !own.bounds.is_bounded() {
-            own.working_bounds.lower =
-                lesser(own.bounds.lower - size * (1.0 + own.bounds.lower.abs()), own.working_bounds.lower);
-            own.working_bounds.upper =
-                greater(own.bounds.upper + size * (1.0 + own.bounds.upper.abs()), own.working_bounds.upper);
-            self.basic_bounds[position] = own.working_bounds;
+        let state = &mut self.variables[variable];
+        if state.working_bounds.width() <= state.bounds.width() + PERTURBATION || !state.bounds.is_bounded() {
+            state.working_bounds.lower =
+                lesser(state.bounds.lower - size * (1.0 + state.bounds.lower.abs()), state.working_bounds.lower);
+            state.working_bounds.upper =
+                greater(state.bounds.upper + size * (1.0 + state.bounds.upper.abs()), state.working_bounds.upper);
+            self.basic_bounds[position] = state.working_bounds;
             self.has_widened_bounds = true;
         }
     }

@@ -104,13 +104,13 @@ impl<'m> Images<'m> {
 fn add_rows(target: &mut [f64], rows: &[(f64, &[f64])]) {
     let (fours, rest) = rows.as_chunks::<4>();
     for (tile, target) in target.chunks_mut(TILE).enumerate() {
-        let own = TILE * tile..TILE * tile + target.len();
+        let range = TILE * tile..TILE * tile + target.len();
         for four in fours {
-            let ([a, b, c, d], [p, q, r, s]) = (four.map(|row| row.0), four.map(|row| &row.1[own.clone()]));
+            let ([a, b, c, d], [p, q, r, s]) = (four.map(|row| row.0), four.map(|row| &row.1[range.clone()]));
             for (at, target) in target.iter_mut().enumerate() {
                 *target += (a * p[at] + b * q[at]) + (c * r[at] + d * s[at]);
             }
         }
-        rest.iter().for_each(|&(factor, row)| add_scaled(target, factor, &row[own.clone()]));
+        rest.iter().for_each(|&(factor, row)| add_scaled(target, factor, &row[range.clone()]));
     }
 }

@@ -65,15 +65,15 @@ impl<'m> Layout<'m> {
             master: ConvexProgram { linear: Program::of(model, [], &master_variables), convex: ConvexTerms::default() },
             images: blocks.iter().map(|_| Images::default()).collect(),
         };
-        let (mut own, coupling_rows) = own_rows(model, decomposition);
+        let (mut contents, coupling_rows) = own_rows(model, decomposition);
         let mut rows: Vec<(Option<usize>, Option<Row>)> = coupling_rows.iter().map(|&row| (None, Some(row))).collect();
         coupling_rows.iter().for_each(|&row| builder.row(row, None));
         builder.ties(links);
         let priced_rows = builder.master.linear.limits.len();
         rows.resize(priced_rows, (None, None));
-        for (block, own) in own.iter().enumerate().filter(|_| restriction != Restriction::Convex) {
-            own.rows.iter().for_each(|&row| builder.row(row, Some(block)));
-            rows.extend(own.rows.iter().map(|&row| (Some(block), Some(row))));
+        for (block, content) in contents.iter().enumerate().filter(|_| restriction != Restriction::Convex) {
+            content.rows.iter().for_each(|&row| builder.row(row, Some(block)));
+            rows.extend(content.rows.iter().map(|&row| (Some(block), Some(row))));
         }
         let mut holders = Vec::new();
         for (at, (block, row)) in rows.into_iter().enumerate().filter(|row| row.1.1.is_some()) {
@@ -82,20 +82,22 @@ impl<'m> Layout<'m> {
         }
         for term in model.convex_terms(None) {
             let block = builder.term(term, None, None);
-            block.into_iter().for_each(|block| own[block].objective.push(term));
+            block.into_iter().for_each(|block| contents[block].objective.push(term));
             holders.push(block.map(|block| (block, true)));
         }
-        own.iter_mut()
+        contents
+            .iter_mut()
             .zip(blocks)
-            .filter(|(own, block)| !own.is_exact(model, block, rule))
-            .for_each(|(own, _)| own.objective.clear());
+            .filter(|(content, block)| !content.is_exact(model, block, rule))
+            .for_each(|(content, _)| content.objective.clear());
         let is_held = |at: &usize| {
-            holders[*at].is_some_and(|(block, in_objective)| !in_objective || !own[block].objective.is_empty())
+            holders[*at].is_some_and(|(block, in_objective)| !in_objective || !contents[block].objective.is_empty())
         };
         let unpriced_terms = (0..holders.len()).filter(is_held).collect();
         parallel::visit(&mut builder.images, Images::finish);
         let context = Context::of(run);
-        let build = move |at: usize| ConicBlock::new(own[at].oracle(model, &blocks[at], links, &context), restriction);
+        let build =
+            move |at: usize| ConicBlock::new(contents[at].oracle(model, &blocks[at], links, &context), restriction);
         let parts = Round::new(run, blocks.iter().map(Block::name), build);
         Self {
             master_variables,
@@ -145,8 +147,8 @@ impl<'m> Layout<'m> {
     /// Gives each block its part of a point of the model as a column.
     pub fn add_point(&mut self, point: &[f64]) {
         for (at, part) in self.parts.own() {
-            let own = self.blocks[at].variables().iter().map(|variable| point[variable.index()]);
-            let values: Vec<f64> = own.collect();
+            let restricted = self.blocks[at].variables().iter().map(|variable| point[variable.index()]);
+            let values: Vec<f64> = restricted.collect();
             if part.oracle.program().rows_hold(&values) {
                 part.add(SparseVector::from_dense(&values), false, &self.images[at]);
             }
@@ -173,17 +175,17 @@ impl<'m> Layout<'m> {
 /// No oracle takes integer variables under a convex row, so such a row is priced like a coupling one.
 fn own_rows<'m>(model: &Model, decomposition: &Decomposition) -> (Vec<OracleShare<'m>>, Vec<Row>) {
     let mut coupling_rows = decomposition.coupling_rows().to_vec();
-    let own = |block: &Block| {
+    let content_of = |block: &Block| {
         let is_continuous = block.variables().iter().all(|&variable| model.variable(variable).kind == Kind::Continuous);
         let (rows, moved): (Vec<Row>, Vec<Row>) =
             block.rows().iter().partition(|&&row| is_continuous || model.convex_terms(Some(row)).len() == 0);
         coupling_rows.extend(moved);
         OracleShare { rows, objective: Vec::new(), is_continuous }
     };
-    let own = decomposition.blocks().iter().map(own).collect();
+    let contents = decomposition.blocks().iter().map(content_of).collect();
     coupling_rows.sort_unstable();
     coupling_rows.dedup();
-    (own, coupling_rows)
+    (contents, coupling_rows)
 }
 
 impl OracleShare<'_> {
@@ -195,7 +197,7 @@ impl OracleShare<'_> {
             arguments.min(block.variables().len()) > MAX_LINEARIZED
                 || self.rows.iter().any(|&row| model.convex_terms(Some(row)).len() > 0)
                 || block.variables().len() <= 4 * arguments
-                    && block.variables().iter().any(|&own| is_open(model.variable(own).bounds))
+                    && block.variables().iter().any(|&variable| is_open(model.variable(variable).bounds))
         };
         self.is_continuous && (rule == PricingRule::Exact || rule == PricingRule::Auto && is_suited())
     }
@@ -214,14 +216,14 @@ impl OracleShare<'_> {
 
 /// The positions of a block's linking variables.
 fn copies(block: &Block, links: &[Var]) -> impl Iterator<Item = usize> {
-    block.variables().iter().enumerate().filter(|own| links.binary_search(own.1).is_ok()).map(|own| own.0)
+    block.variables().iter().enumerate().filter(|entry| links.binary_search(entry.1).is_ok()).map(|entry| entry.0)
 }
 
 impl<'m> Builder<'m> {
     /// Inside a block's own row, a linking variable is that block's copy.
     fn place(&self, variable: Var, block: Option<usize>) -> Place {
         match block {
-            Some(at) => (block, self.blocks[at].variables().partition_point(|&own| own < variable)),
+            Some(at) => (block, self.blocks[at].variables().partition_point(|&other| other < variable)),
             None => self.places.of(variable.index()).0,
         }
     }

@@ -17,9 +17,11 @@ impl Places {
         let is_linking = |variable: &Var| decomposition.linking_variables().binary_search(variable).is_ok();
         let blocks = decomposition.blocks().iter().enumerate().map(|(at, block)| (Some(at), block.variables()));
         let mut runs = Vec::new();
-        for (owner, own) in blocks.chain([(None, master_variables)]) {
+        for (owner, variables) in blocks.chain([(None, master_variables)]) {
             let mut next = None;
-            for (position, variable) in own.iter().enumerate().filter(|own| owner.is_none() || !is_linking(own.1)) {
+            for (position, variable) in
+                variables.iter().enumerate().filter(|variables| owner.is_none() || !is_linking(variables.1))
+            {
                 if next.replace((position + 1, variable.index() + 1)) != Some((position, variable.index())) {
                     runs.push((variable.index(), (owner, position)));
                 }

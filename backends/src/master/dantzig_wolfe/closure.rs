@@ -23,15 +23,15 @@ impl Pricing<'_> {
 
     /// The cost of one of the block's variables, always to be minimised. Panics for any other variable.
     pub fn cost(&self, variable: Var) -> f64 {
-        self.query.costs[self.own(variable)]
+        self.query.costs[self.position(variable)]
     }
 
     /// The bounds of one of the block's variables at this node. Panics for any other variable.
     pub fn bounds(&self, variable: Var) -> Interval {
-        self.query.bounds[self.own(variable)]
+        self.query.bounds[self.position(variable)]
     }
 
-    fn own(&self, variable: Var) -> usize {
+    fn position(&self, variable: Var) -> usize {
         let place = self.class.members[0].binary_search(&variable);
         place.unwrap_or_else(|_| panic!("the block `{}` does not have this variable", self.class.name))
     }

@@ -48,7 +48,7 @@ impl ClassDomain {
             let range = |cell: &Cell, variable: usize| {
                 cell.conditions
                     .iter()
-                    .filter(|(own, _)| *own == variable)
+                    .filter(|(other, _)| *other == variable)
                     .fold(self.bounds[variable], |range, &(_, bounds)| range.intersection(bounds))
             };
             if conditions.iter().all(|&(variable, bounds)| !range(&cell, variable).intersection(bounds).is_empty()) {
@@ -74,23 +74,26 @@ impl ClassDomain {
 }
 
 /// What bounds on the sum of a variable over some identical blocks leave to each.
-fn member_bounds(own: Interval, sum: Interval, blocks: f64) -> Interval {
+fn member_bounds(member: Interval, sum: Interval, blocks: f64) -> Interval {
     let others = blocks - 1.0;
-    own.intersection(if others == 0.0 {
+    member.intersection(if others == 0.0 {
         sum
     } else {
-        Interval::between(sum.lower - others * own.upper, sum.upper - others * own.lower)
+        Interval::between(sum.lower - others * member.upper, sum.upper - others * member.lower)
     })
 }
 
 impl DantzigWolfe<'_> {
     pub(super) fn restrict_to(&mut self, node: &Subproblem) -> Result<()> {
         for (class, domain) in self.problem.classes.iter().zip(&mut self.domains) {
-            for ((bounds, &own), &position) in domain.bounds.iter_mut().zip(&class.bounds).zip(&class.positions) {
+            for ((bounds, &original), &position) in domain.bounds.iter_mut().zip(&class.bounds).zip(&class.positions) {
                 let is_integer = self.problem.space.program.kinds[position as usize].is_integer();
                 // Propagated bounds of continuous variables would only exclude columns, and make the oracles' work harder.
-                *bounds =
-                    if is_integer { member_bounds(own, node.bounds()[position as usize], class.size()) } else { own };
+                *bounds = if is_integer {
+                    member_bounds(original, node.bounds()[position as usize], class.size())
+                } else {
+                    original
+                };
             }
             domain.pairs.clear();
             domain.cells = vec![Cell::default()];
@@ -135,7 +138,7 @@ impl DantzigWolfe<'_> {
             Decision::Count { bounds, limits } => {
                 let (class, _) = in_class(bounds.first()?.0)?;
                 let local = |&(position, bounds): &(usize, Interval)| {
-                    in_class(position).filter(|&(own, _)| own == class).map(|(_, at)| (at, bounds))
+                    in_class(position).filter(|&(owner, _)| owner == class).map(|(_, at)| (at, bounds))
                 };
                 Some(MasterRow::new(
                     RowKind::Decision,

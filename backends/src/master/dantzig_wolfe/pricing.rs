@@ -97,12 +97,12 @@ impl Pricer<'_> {
                 threshold,
                 ..Query::new(&costs, &bounds, self.limits)
             };
-            let own = self
+            let answer = self
                 .closure
                 .map(|closure| closure::ask(closure, class, oracle.program(), &query))
                 .transpose()?
                 .flatten();
-            let mut result = own.map_or_else(|| oracle.price(&query), Ok)?;
+            let mut result = answer.map_or_else(|| oracle.price(&query), Ok)?;
             if let Some(ray) = result.ray.take() {
                 // A ray is of no use without a point to start from, and there may be none.
                 let start = oracle.price(&Query {

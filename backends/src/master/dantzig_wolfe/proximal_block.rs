@@ -72,7 +72,7 @@ impl ProximalBlock {
 
     pub fn minimize(&mut self, residuals: &mut [f64]) {
         self.target.clear();
-        self.target.extend(self.rows.iter().zip(&self.counted).map(|(&row, own)| residuals[row] + own));
+        self.target.extend(self.rows.iter().zip(&self.counted).map(|(&row, counted)| residuals[row] + counted));
         self.previous.clone_from(&self.hull.mix);
         hull::minimize(&mut self.hull, &self.target, &self.prices);
         self.count(0.0, residuals);

@@ -153,7 +153,9 @@ impl RestrictedLp {
         let (numbers, count) = (renumbering(kept), self.slots.len());
         self.slots.retain(|slot| kept[slot.lp_column]);
         self.slots.iter_mut().for_each(|slot| slot.lp_column = numbers[slot.lp_column]);
-        self.artificials.iter_mut().for_each(|own| own.lp_columns = own.lp_columns.map(|column| numbers[column]));
+        self.artificials
+            .iter_mut()
+            .for_each(|artificials| artificials.lp_columns = artificials.lp_columns.map(|column| numbers[column]));
         self.lp.retain_columns(kept);
         if self.slots.len() < count {
             self.slot_of_key.clear();
@@ -200,17 +202,18 @@ impl RestrictedLp {
 
     /// The size of each row's coefficients.
     pub fn row_units(&self) -> impl Iterator<Item = f64> {
-        self.artificials.iter().map(|own| own.unit)
+        self.artificials.iter().map(|artificials| artificials.unit)
     }
 
     /// Keeps each multiplier within `radius` of the centre, in units of cost for each unit of its row.
     pub fn set_box(&mut self, centre: &[f64], radius: impl Fn(usize) -> f64) {
-        for (row, (own, &dual)) in self.artificials.iter().zip(centre).enumerate() {
+        for (row, (artificials, &dual)) in self.artificials.iter().zip(centre).enumerate() {
             let (limits, radius) = (self.lp.limits(row), radius(row));
-            for ((column, sign), limit) in own.lp_columns.into_iter().zip([1.0, -1.0]).zip([limits.lower, limits.upper])
+            for ((column, sign), limit) in
+                artificials.lp_columns.into_iter().zip([1.0, -1.0]).zip([limits.lower, limits.upper])
             {
                 let is_open = limit.is_finite() && radius.is_finite();
-                self.lp.set_cost(column, if is_open { sign * dual * own.unit + radius } else { 0.0 });
+                self.lp.set_cost(column, if is_open { sign * dual * artificials.unit + radius } else { 0.0 });
                 self.lp.set_bounds(column, Interval::between(0.0, if is_open { f64::INFINITY } else { 0.0 }));
             }
         }
@@ -232,7 +235,11 @@ impl RestrictedLp {
                 slot.weight =
                     Some(self.lp.value(slot.lp_column)).filter(|&weight| weight > 0.1 * NEGLIGIBLE).unwrap_or(0.0);
             }
-            let used = self.artificials.iter().flat_map(|own| own.lp_columns).map(|column| self.lp.value(column));
+            let used = self
+                .artificials
+                .iter()
+                .flat_map(|artificials| artificials.lp_columns)
+                .map(|column| self.lp.value(column));
             self.violation = used.filter(|&value| value > 2.0 * PRIMAL).sum();
         }
         outcome

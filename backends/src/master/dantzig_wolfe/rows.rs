@@ -80,7 +80,7 @@ impl MasterRow {
             }
             (Coefficients::Count { class, bounds }, _) => [-3.0, *class as f64]
                 .into_iter()
-                .chain(bounds.iter().flat_map(|&(at, own)| [at as f64, own.lower, own.upper]))
+                .chain(bounds.iter().flat_map(|&(at, range)| [at as f64, range.lower, range.upper]))
                 .collect(),
             (Coefficients::Product { sides, form, product }, _) => {
                 let parts = [
@@ -217,10 +217,10 @@ impl Deref for Rows {
 impl Rows {
     pub(super) fn new(mut rows: Vec<MasterRow>, problem: &Reformulation<'_>) -> Self {
         let model_rows = rows.len();
-        for (class, own) in problem.classes.iter().enumerate() {
+        for (class, members) in problem.classes.iter().enumerate() {
             rows.push(MasterRow::new(
                 RowKind::Convexity,
-                Interval::exactly(own.size()),
+                Interval::exactly(members.size()),
                 Coefficients::Count { class, bounds: Vec::new() },
             ));
         }

@@ -14,7 +14,8 @@ use crate::parallel;
 const TILE: usize = 8192;
 
 /// The bundle grows to at most this many cuts, and this many values in all.
-const LARGEST: (usize, usize) = (48, 1 << 24);
+const MAX_CUTS: usize = 48;
+const MAX_VALUES: usize = 1 << 24;
 
 #[derive(Default)]
 pub struct Cut {
@@ -42,7 +43,7 @@ impl Cuts {
     }
 
     pub fn grow(&mut self, problem: &Separable) {
-        self.most = (2 * self.most).min(LARGEST.0).min(LARGEST.1 / problem.costs.len()).max(self.most);
+        self.most = (2 * self.most).min(MAX_CUTS).min(MAX_VALUES / problem.costs.len()).max(self.most);
     }
 
     pub fn newest(&self) -> &[f64] {
@@ -143,7 +144,7 @@ impl Cuts {
             .iter_mut()
             .zip(centre)
             .zip(&self.metric)
-            .for_each(|((own, centre), metric)| *own = centre + step * metric * *own);
+            .for_each(|((entry, centre), metric)| *entry = centre + step * metric * *entry);
         trial
     }
 
@@ -188,7 +189,8 @@ fn weigh<F: Fn(&Cut) -> &[f64]>(cuts: &[Cut], weights: &[f64], part: F, sum: &mu
 /// The product of the last cut's residual with each.
 #[multiversion(targets("x86_64+avx2"))]
 fn products(cuts: &[Cut], metric: &[f64]) -> Vec<f64> {
-    let scaled: Vec<f64> = cuts[cuts.len() - 1].residual.iter().zip(metric).map(|(own, metric)| own * metric).collect();
+    let scaled: Vec<f64> =
+        cuts[cuts.len() - 1].residual.iter().zip(metric).map(|(entry, metric)| entry * metric).collect();
     let mut products = Vec::with_capacity(cuts.len());
     for cut in cuts {
         products.push(dot(&scaled, &cut.residual));

@@ -69,7 +69,7 @@ impl<'a> Residual<'a> {
 
     /// Searches breadth first from the nodes that lack flow, and says whether it met one with an excess.
     fn measure(&mut self, flows: &[f64], excess: &[f64], noise: f64) -> bool {
-        self.distances = excess.iter().map(|&own| if own < 0.0 { 0 } else { UNREACHED }).collect();
+        self.distances = excess.iter().map(|&amount| if amount < 0.0 { 0 } else { UNREACHED }).collect();
         let (mut queue, mut at): (Vec<usize>, _) = ((0..excess.len()).filter(|&node| self.drains(node)).collect(), 0);
         while let Some(&node) = queue.get(at).filter(|_| queue.len() < excess.len()) {
             for &(step, other) in &self.steps[self.starts[node]..self.starts[node + 1]] {

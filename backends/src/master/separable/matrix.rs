@@ -33,11 +33,11 @@ impl Matrix {
 
     fn general(columns: usize, visit: impl Fn(Sink<'_>)) -> Self {
         let mut starts = vec![0; columns + 2];
-        visit(&mut |_, own| own.iter().for_each(|entry| starts[entry.0 + 2] += 1));
+        visit(&mut |_, terms| terms.iter().for_each(|entry| starts[entry.0 + 2] += 1));
         (0..=columns).for_each(|column| starts[column + 1] += starts[column]);
         let mut entries = vec![(0, 0.0); starts[columns + 1]];
-        visit(&mut |row, own| {
-            for &(column, value) in own {
+        visit(&mut |row, terms| {
+            for &(column, value) in terms {
                 entries[starts[column + 1]] = (row as u32, value);
                 starts[column + 1] += 1;
             }
@@ -79,12 +79,12 @@ impl Matrix {
         match self {
             Self::Network(arcs) => Self::Network(chosen.iter().map(|&at| arcs[at as usize]).collect()),
             Self::General { starts, entries } => {
-                let (mut own_starts, mut own) = (vec![0], Vec::new());
+                let (mut own_starts, mut kept) = (vec![0], Vec::new());
                 for &at in chosen {
-                    own.extend_from_slice(&entries[starts[at as usize]..starts[at as usize + 1]]);
-                    own_starts.push(own.len());
+                    kept.extend_from_slice(&entries[starts[at as usize]..starts[at as usize + 1]]);
+                    own_starts.push(kept.len());
                 }
-                Self::General { starts: own_starts, entries: own }
+                Self::General { starts: own_starts, entries: kept }
             }
         }
     }

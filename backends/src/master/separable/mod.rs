@@ -28,10 +28,12 @@ use repair::Repaired;
 use working::Working;
 
 /// The steps in a cycle, for each cut that the bundle holds, and at least.
-const CYCLE: (usize, usize) = (2, 20);
+const STEPS_PER_CUT: usize = 2;
+const USUAL_STEPS: usize = 20;
 
 /// The steps of the first cycle, which works on all variables, and the fewest of any cycle.
-const SHORT_CYCLES: (usize, usize) = (10, 4);
+const FIRST_CYCLE_STEPS: usize = 10;
+const MIN_CYCLE_STEPS: usize = 4;
 
 /// From this cycle on, a first point is sought now and then, also to find out if there is none.
 const FIRST_RECOVERY: usize = 16;
@@ -119,8 +121,10 @@ impl Solver<'_> {
     }
 
     fn cycle(&mut self, progress: &Progress, run: &mut Run) -> Result<()> {
-        for step in 0..if progress.cycles == 0 { SHORT_CYCLES.0 } else { CYCLE.1.max(CYCLE.0 * self.cuts.most) } {
-            let enough = if step < SHORT_CYCLES.1 { f64::NEG_INFINITY } else { progress.enough };
+        for step in
+            0..if progress.cycles == 0 { FIRST_CYCLE_STEPS } else { USUAL_STEPS.max(STEPS_PER_CUT * self.cuts.most) }
+        {
+            let enough = if step < MIN_CYCLE_STEPS { f64::NEG_INFINITY } else { progress.enough };
             if run.limits().reached().is_some() || !self.step(enough, run)? {
                 break;
             }
@@ -156,14 +160,15 @@ impl Solver<'_> {
         let point = priced.as_ref().map_or_else(|| self.cuts.newest(), |cut| &cut.point);
         let mut curvature = self.oracle.curvature(problem, point);
         if is_first {
-            self.first_curvature = curvature.iter().map(|&own| if own > 0.0 { own } else { f64::INFINITY }).collect();
+            self.first_curvature =
+                curvature.iter().map(|&entry| if entry > 0.0 { entry } else { f64::INFINITY }).collect();
         }
         // A row whose variables all rest must still move its multiplier, or none of them would ever join.
         curvature
             .iter_mut()
             .zip(&self.first_curvature)
-            .filter(|own| *own.0 == 0.0)
-            .for_each(|(own, first)| *own = *first);
+            .filter(|entry| *entry.0 == 0.0)
+            .for_each(|(entry, first)| *entry = *first);
         self.cuts.measure_by(curvature);
         priced.into_iter().for_each(|cut| self.cuts.add(cut, self.value));
         self.stabilizer.restart();
@@ -207,7 +212,10 @@ impl Solver<'_> {
     /// By how much the mix's Lagrangian lies above the bound, and about what its residual would cost to spread over all variables.
     fn shortcomings(&self, mix: &[f64], residual: &[f64]) -> (f64, f64) {
         let slack = self.working.problem().cost(mix) + dot(&self.centre, residual) - self.best.0;
-        (slack.max(0.0), residual.iter().zip(&self.first_curvature).map(|(own, curvature)| own * own / curvature).sum())
+        (
+            slack.max(0.0),
+            residual.iter().zip(&self.first_curvature).map(|(entry, curvature)| entry * entry / curvature).sum(),
+        )
     }
 
     /// Repairs the mix. Checking a point costs many steps, so it is offered only if it closes the gap or `is_due`.

@@ -11,13 +11,15 @@ use crate::parallel;
 const TILE: usize = 512;
 
 /// The variables are priced in up to this many parallel shards, of at least this many each.
-const SHARDS: (usize, usize) = (8, 16_384);
+const MAX_SHARDS: usize = 8;
+const MIN_SHARD_LENGTH: usize = 16_384;
 
 /// The first floor, as a share of the typical curvature.
 const FIRST_FLOOR: f64 = 0.05;
 
 /// The floor halves where the residual is less than this share of the anchor's move, and doubles where it is more than this.
-const RESIDUAL: (f64, f64) = (0.1, 0.5);
+const SMALL_RESIDUAL: f64 = 0.1;
+const LARGE_RESIDUAL: f64 = 0.5;
 
 /// The share with which a variable at a bound counts in the metric.
 const AT_BOUND: f64 = 0.3;
@@ -55,24 +57,24 @@ impl Smoothed {
     pub fn anchor_at(&mut self, problem: &Separable, anchor: &[f64]) -> bool {
         let floor = self.floor;
         self.curvatures.clear();
-        self.curvatures.extend(problem.curvatures.iter().map(|&own| if own > floor { own } else { floor }));
+        self.curvatures.extend(problem.curvatures.iter().map(|&given| if given > floor { given } else { floor }));
         self.slopes.clear();
-        let pulls = self.curvatures.iter().zip(&problem.curvatures).map(|(raised, own)| raised - own);
+        let pulls = self.curvatures.iter().zip(&problem.curvatures).map(|(raised, given)| raised - given);
         self.slopes.extend(pulls.zip(anchor).map(|(pull, value)| pull * value));
         self.constant = problem.constant + 0.5 * dot(&self.slopes, anchor);
         self.slopes.iter_mut().zip(&problem.costs).for_each(|(pulled, cost)| *pulled = cost - *pulled);
-        let is_drawn = problem.curvatures.iter().any(|&own| own < floor);
+        let is_drawn = problem.curvatures.iter().any(|&given| given < floor);
         std::mem::replace(&mut self.is_drawn, is_drawn) || is_drawn
     }
 
     /// A lower floor moves the anchor faster, and a higher one lets the residual fall faster.
     pub fn adapt(&mut self, problem: &Separable, anchor: &[f64], next: &[f64], residual: &[f64]) {
         let all = anchor.iter().zip(next).zip(&problem.curvatures);
-        let moved: f64 = all.map(|((from, to), &own)| f64::from(own < self.floor) * (to - from).powi(2)).sum();
+        let moved: f64 = all.map(|((from, to), &given)| f64::from(given < self.floor) * (to - from).powi(2)).sum();
         let share = (dot(residual, residual) / moved).sqrt();
-        if share < RESIDUAL.0 {
+        if share < SMALL_RESIDUAL {
             self.floor = (0.5 * self.floor).max(1e-8 * self.first_floor);
-        } else if share > RESIDUAL.1 {
+        } else if share > LARGE_RESIDUAL {
             self.floor = (2.0 * self.floor).min(self.first_floor);
         }
     }
@@ -88,7 +90,7 @@ impl Smoothed {
 
     /// Fills in the point that minimises the Lagrangian and its residual, and returns that least value.
     pub fn minimize(&self, problem: &Separable, multipliers: &[f64], cut: &mut Cut) -> f64 {
-        let count = (cut.point.len() / SHARDS.1.max(4 * multipliers.len())).clamp(1, SHARDS.0);
+        let count = (cut.point.len() / MIN_SHARD_LENGTH.max(4 * multipliers.len())).clamp(1, MAX_SHARDS);
         let length = cut.point.len().div_ceil(1 << count.ilog2()).max(1);
         let mut shards: Vec<(usize, &mut [f64])> = (0..).step_by(length).zip(cut.point.chunks_mut(length)).collect();
         let parts = parallel::visit(&mut shards, |(first, values)| clip(self, problem, *first, multipliers, values));
@@ -120,17 +122,17 @@ fn clip(
 ) -> (f64, Vec<f64>) {
     let (mut cost, mut residual, mut means) = (0.0, vec![0.0; multipliers.len()], [0.0; TILE]);
     for (tile, values) in values.chunks_mut(TILE).enumerate() {
-        let own = first + TILE * tile..first + TILE * tile + values.len();
-        let (slopes, curvatures) = (&oracle.slopes[own.clone()], &oracle.curvatures[own.clone()]);
-        let (lower, upper) = (&problem.lower[own.clone()], &problem.upper[own.clone()]);
-        problem.matrix.price(own.start, multipliers, values);
+        let range = first + TILE * tile..first + TILE * tile + values.len();
+        let (slopes, curvatures) = (&oracle.slopes[range.clone()], &oracle.curvatures[range.clone()]);
+        let (lower, upper) = (&problem.lower[range.clone()], &problem.upper[range.clone()]);
+        problem.matrix.price(range.start, multipliers, values);
         let means = &mut means[..values.len()];
         for at in 0..values.len() {
             values[at] = clipped((values[at] - slopes[at]) / curvatures[at], lower[at], upper[at]);
             means[at] = slopes[at] + 0.5 * curvatures[at] * values[at];
         }
         cost += dot(values, means);
-        problem.matrix.subtract(own.start, values, &mut residual);
+        problem.matrix.subtract(range.start, values, &mut residual);
     }
     (cost, residual)
 }

@@ -29,10 +29,11 @@ impl Separable {
         if !model.is_continuous() || model.rows().any(|row| model.convex_terms(Some(row)).len() > 0) {
             return None;
         }
-        let own = || model.variables().map(|variable| model.variable(variable));
-        let (mut costs, mut curvatures): (Vec<f64>, Vec<f64>) = own().map(|variable| (variable.cost, 0.0)).unzip();
+        let variables = || model.variables().map(|variable| model.variable(variable));
+        let (mut costs, mut curvatures): (Vec<f64>, Vec<f64>) =
+            variables().map(|variable| (variable.cost, 0.0)).unzip();
         let (mut lower, mut upper): (Vec<f64>, Vec<f64>) =
-            own().map(|own| (own.bounds.lower, own.bounds.upper)).unzip();
+            variables().map(|variable| (variable.bounds.lower, variable.bounds.upper)).unzip();
         let mut constant = model.offset();
         for term in model.convex_terms(None) {
             let argument = term.arguments().next().filter(|_| term.function() == Function::Square)?;
@@ -154,7 +155,7 @@ impl Separable {
         start
             .iter_mut()
             .zip(self.lower.iter().zip(&self.upper))
-            .for_each(|(value, own)| *value = clipped(*value, *own.0, *own.1));
+            .for_each(|(value, entry)| *value = clipped(*value, *entry.0, *entry.1));
         start
     }
 
@@ -214,7 +215,7 @@ impl Separable {
     pub fn part(&self, chosen: &[u32], resting: &[f64]) -> Self {
         let of = |values: &[f64]| chosen.iter().map(|&at| values[at as usize]).collect();
         let (mut sides, mut constant) = (self.sides.clone(), self.constant);
-        for (at, &value) in resting.iter().enumerate().filter(|own| *own.1 != 0.0) {
+        for (at, &value) in resting.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
             self.matrix.for_each_entry(at, |row, entry| sides[row] -= entry * value);
             constant += value * (self.costs[at] + 0.5 * self.curvatures[at] * value);
         }

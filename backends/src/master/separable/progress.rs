@@ -11,7 +11,8 @@ const MAX_IDLE_CYCLES: usize = 40;
 const BRISK: f64 = 0.3;
 
 /// It ends once the smoothed problem is solved to this share of the gap that is allowed, or to this share of the last gap.
-const ENOUGH: (f64, f64) = (0.5, 1e-3);
+const GAP_SHARE: f64 = 0.5;
+const LAST_GAP_SHARE: f64 = 1e-3;
 
 pub struct Progress {
     pub cycles: usize,
@@ -37,7 +38,7 @@ impl Progress {
     /// Takes the gap after a cycle.
     pub fn note(&mut self, gap: f64, allowed: f64) {
         self.cycles += 1;
-        self.enough = if gap < BRISK * self.least_gap { (ENOUGH.0 * allowed).max(ENOUGH.1 * gap) } else { 0.0 };
+        self.enough = if gap < BRISK * self.least_gap { (GAP_SHARE * allowed).max(LAST_GAP_SHARE * gap) } else { 0.0 };
         if gap < 0.99 * self.least_gap {
             (self.least_gap, self.last_gain) = (gap, self.cycles);
         }

@@ -44,7 +44,8 @@ impl Separable {
         let (widest, mut tried) = (largest(&margins), None);
         let mut most = (0.3 * allowed / lacks.iter().map(|lack| lack.abs()).sum::<f64>()).max(1e-12 * widest);
         loop {
-            let chosen: Vec<u32> = (0..).zip(&margins).filter(|own| own.1.abs() <= most).map(|own| own.0).collect();
+            let chosen: Vec<u32> =
+                (0..).zip(&margins).filter(|entry| entry.1.abs() <= most).map(|entry| entry.0).collect();
             let is_all = chosen.len() == point.len() || !widest.is_finite();
             if tried.replace(chosen.len()) != Some(chosen.len()) {
                 let outcome = match &self.matrix {
@@ -76,7 +77,7 @@ impl Separable {
     ) -> Repaired {
         let noise = 1e-4 * FEASIBILITY + 1e-15 * largest(&self.sides);
         residual.balance(flows, excess, noise, &run.limits().with_grace());
-        if excess.iter().all(|&own| own <= noise) {
+        if excess.iter().all(|&amount| amount <= noise) {
             return Repaired::Feasible;
         }
         if !is_all {

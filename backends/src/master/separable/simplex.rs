@@ -48,14 +48,15 @@ fn newton_step(gram: &[Vec<f64>], gradient: &[f64], active: &[usize]) -> Vec<f64
     let size = others.len();
     let (mut factor, mut steps) = (vec![0.0; size * size], Vec::with_capacity(size + 1));
     for (row, &a) in others.iter().enumerate() {
-        let (above, own) = factor.split_at_mut(row * size);
+        let (above, current) = factor.split_at_mut(row * size);
         let entry = |b: usize| (gram[a][b] - gram[a][anchor]) - (gram[anchor][b] - gram[anchor][anchor]);
         for (column, &b) in others[..row].iter().enumerate() {
-            own[column] = (entry(b) - dot(&own[..column], &above[column * size..])) / above[column * size + column];
+            current[column] =
+                (entry(b) - dot(&current[..column], &above[column * size..])) / above[column * size + column];
         }
         let damping = DAMPING * (gram[a][a] + gram[anchor][anchor]) + 1e-200;
-        own[row] = ((entry(a) - dot(&own[..row], own)).max(0.0) + damping).sqrt();
-        steps.push((gradient[anchor] - gradient[a] - dot(&steps, own)) / own[row]);
+        current[row] = ((entry(a) - dot(&current[..row], current)).max(0.0) + damping).sqrt();
+        steps.push((gradient[anchor] - gradient[a] - dot(&steps, current)) / current[row]);
     }
     for row in (0..size).rev() {
         steps[row] /= factor[row * size + row];

@@ -6,7 +6,8 @@
 use super::problem::Separable;
 
 /// Beside the variables in use, the set takes the nearest resting ones: this many for each of those, and for each row.
-const SPARE: (f64, f64) = (0.25, 1.0);
+const SPARE_PER_VARIABLE: f64 = 0.25;
+const SPARE_PER_ROW: f64 = 1.0;
 
 /// A set that holds more than this share of the last one is not worth a change, unless a variable must join.
 const WORTH: f64 = 0.8;
@@ -65,7 +66,7 @@ impl<'a> Working<'a> {
     pub fn renew(&mut self, values: &mut Vec<f64>) -> bool {
         let (all, before) = (self.depths.len(), self.problem().costs.len());
         let in_use = self.depths.iter().filter(|&&depth| depth <= 0.0).count();
-        let spare = self.breadth * (SPARE.0 * in_use as f64 + SPARE.1 * self.whole.sides.len() as f64);
+        let spare = self.breadth * (SPARE_PER_VARIABLE * in_use as f64 + SPARE_PER_ROW * self.whole.sides.len() as f64);
         let wanted = (in_use as f64 + spare).min(all as f64);
         let must_grow = self
             .part

@@ -17,7 +17,8 @@ const MANY_BLOCKS: usize = 30;
 const MAX_RACED: usize = 200_000;
 
 /// The seconds before a rival starts: beside a favourite that leaves threads idle, and beside one that is likely to win.
-const HEAD_START: (f64, f64) = (0.03, 2.0);
+const SHORT_HEAD_START: f64 = 0.03;
+const LONG_HEAD_START: f64 = 2.0;
 
 pub struct Choice {
     pub favourite: Route,
@@ -33,7 +34,7 @@ impl Choice {
 
     fn monolithic(rival: Option<Route>) -> Self {
         Self {
-            rival: rival.map(|rival| (rival, HEAD_START.0)),
+            rival: rival.map(|rival| (rival, SHORT_HEAD_START)),
             ..Self::sure(Route::Monolithic, "no decomposition is likely to pay")
         }
     }
@@ -46,7 +47,7 @@ impl Choice {
 pub fn choose(run: &Run) -> Result<Choice> {
     let model = run.model();
     let mut choice = match model.decomposition().filter(|blocks| blocks.blocks().len() > 1) {
-        _ if model.variables().any(|own| model.variable(own).kind.is_semi()) => {
+        _ if model.variables().any(|variable| model.variable(variable).kind.is_semi()) => {
             Choice::sure(Route::Monolithic, "the model has semi-continuous variables")
         }
         _ if !model.is_linear() => convex(model),
@@ -92,11 +93,11 @@ fn with_blocks(model: &Model, blocks: &Decomposition) -> Result<Choice> {
         _ if is_linked => return Ok(Choice::monolithic(Some(Route::Columns(blocks.clone())))),
         _ => {
             let reason = format!("the model has integer variables in {blocks}");
-            return Ok(Choice::sure(Route::Columns(blocks.clone()), reason).against_monolithic(HEAD_START.1));
+            return Ok(Choice::sure(Route::Columns(blocks.clone()), reason).against_monolithic(LONG_HEAD_START));
         }
     };
     let choice = Choice::sure(favourite, reason);
-    Ok(if count < MANY_BLOCKS { choice.against_monolithic(HEAD_START.0) } else { choice })
+    Ok(if count < MANY_BLOCKS { choice.against_monolithic(SHORT_HEAD_START) } else { choice })
 }
 
 fn detected(model: &Model, candidates: &[Candidate]) -> Result<Choice> {

@@ -18,7 +18,8 @@ const SPLIT: usize = 4;
 const MIN_GROUPS: usize = 16;
 
 /// Groups are split where the master takes less than this share of the blocks' work, and merged above this.
-const BALANCE: (f64, f64) = (0.1, 1.0);
+const SPLIT_BELOW: f64 = 0.1;
+const MERGE_ABOVE: f64 = 1.0;
 
 /// A cut goes back to the pool after it has been slack in this many solves in a row.
 const OLDEST: usize = 6;
@@ -100,7 +101,7 @@ impl Master {
 
     /// The first stage at the last optimum.
     pub fn point(&self) -> Vec<f64> {
-        self.values.iter().zip(&self.bounds).map(|(value, own)| value.max(own.lower).min(own.upper)).collect()
+        self.values.iter().zip(&self.bounds).map(|(value, bounds)| value.max(bounds.lower).min(bounds.upper)).collect()
     }
 
     pub fn enter(&mut self, bounds: &[Interval]) -> Result<()> {
@@ -259,9 +260,9 @@ impl Master {
         if !self.is_adaptive || !self.has_optimality_cut || work == 0.0 {
             return;
         }
-        if share < BALANCE.0 && self.width(self.level) > 1 {
+        if share < SPLIT_BELOW && self.width(self.level) > 1 {
             self.level += 1;
-        } else if share > BALANCE.1 && self.level > 0 && self.groups(self.level - 1) >= MIN_GROUPS {
+        } else if share > MERGE_ABOVE && self.level > 0 && self.groups(self.level - 1) >= MIN_GROUPS {
             self.level -= 1;
         }
     }
@@ -270,8 +271,11 @@ impl Master {
         let (parents, count) = (self.levels[self.levels.len() - 1], self.groups(self.levels.len()));
         let children: Vec<usize> = (self.variables..self.variables + count).collect();
         children.iter().for_each(|_| self.lp.add_column(0.0, Interval::FREE, [].into_iter()));
-        let sum = |(own, parent): (&[usize], usize)| {
-            (Interval::exactly(0.0), own.iter().map(|&child| (child, -1.0)).chain([(parent, 1.0)]).collect::<Vec<_>>())
+        let sum = |(members, parent): (&[usize], usize)| {
+            (
+                Interval::exactly(0.0),
+                members.iter().map(|&child| (child, -1.0)).chain([(parent, 1.0)]).collect::<Vec<_>>(),
+            )
         };
         self.lp.add_rows(children.chunks(SPLIT).zip(parents..).map(sum));
         self.rows.extend(children.chunks(SPLIT).map(|_| Row::Sum));

@@ -33,7 +33,7 @@ pub struct Outline {
 pub struct Recourse {
     pub oracle: Oracle,
     /// The block's own variables, but for some that are always 0. The first stage's follow them in its program.
-    pub own: Vec<Var>,
+    pub variables: Vec<Var>,
     /// The position in the first stage of each variable that the block's rows hold.
     pub links: Vec<usize>,
     is_integer: bool,
@@ -51,12 +51,12 @@ impl Recourse {
         let shared = stages.blocks.shared_rows();
         let rows: Vec<Row> = block.rows().iter().copied().filter(|row| shared.binary_search(row).is_err()).collect();
         let given = Program::of(model, rows.iter().copied(), block.variables());
-        let places: Vec<Option<usize>> = block.variables().iter().map(|&own| stages.place(own)).collect();
+        let places: Vec<Option<usize>> = block.variables().iter().map(|&variable| stages.place(variable)).collect();
         let (mut program, mut moved) = (Program::default(), vec![None; places.len()]);
-        let (mut own, mut links, mut outer) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut variables, mut links, mut outer) = (Vec::new(), Vec::new(), Vec::new());
         for at in (0..places.len()).filter(|&at| places[at].is_none()) {
             moved[at] = Some(program.add_variable(given.costs[at], given.bounds[at], given.kinds[at]));
-            own.push(block.variables()[at]);
+            variables.push(block.variables()[at]);
         }
         let is_integer = !program.is_continuous();
         for (row, (limits, terms)) in rows.into_iter().zip(given.rows()) {
@@ -72,20 +72,30 @@ impl Recourse {
             }
             program.add_row(limits, terms.iter().filter_map(|&(at, value)| Some((moved[at]?, value))));
         }
-        let (oracle, stays) = reduce::without_zeros(Oracle::in_context(program, context), own.len(), context);
-        let own: Vec<Var> = own.into_iter().zip(stays).filter(|own| own.1).map(|own| own.0).collect();
-        let step = if is_integer { reduce::cost_step(oracle.program(), own.len()) } else { 0.0 };
-        Self { bounds: oracle.program().bounds.clone(), oracle, own, links, is_integer, step, point: Vec::new(), outer }
+        let (oracle, stays) = reduce::without_zeros(Oracle::in_context(program, context), variables.len(), context);
+        let variables: Vec<Var> =
+            variables.into_iter().zip(stays).filter(|variables| variables.1).map(|variables| variables.0).collect();
+        let step = if is_integer { reduce::cost_step(oracle.program(), variables.len()) } else { 0.0 };
+        Self {
+            bounds: oracle.program().bounds.clone(),
+            oracle,
+            variables,
+            links,
+            is_integer,
+            step,
+            point: Vec::new(),
+            outer,
+        }
     }
 
     fn fix(&mut self, first: &[f64]) {
-        let copies = self.bounds[self.own.len()..].iter_mut().zip(&self.links);
+        let copies = self.bounds[self.variables.len()..].iter_mut().zip(&self.links);
         copies.for_each(|(bounds, &link)| *bounds = Interval::exactly(first[link]));
     }
 
     fn keep(&mut self, point: Vec<f64>) -> f64 {
         self.point = point;
-        self.point.truncate(self.own.len());
+        self.point.truncate(self.variables.len());
         self.point.iter().zip(&self.oracle.program().costs).map(|(value, cost)| value * cost).sum()
     }
 
@@ -102,7 +112,11 @@ impl Recourse {
         self.fix(first);
         let relaxation = self.oracle.relax(&Query::new(&costs, &self.bounds, limits))?;
         let affine = |value: f64, slopes: &[f64]| {
-            Affine::through(first, value, self.links.iter().copied().zip(slopes[self.own.len()..].iter().copied()))
+            Affine::through(
+                first,
+                value,
+                self.links.iter().copied().zip(slopes[self.variables.len()..].iter().copied()),
+            )
         };
         Ok(match relaxation {
             Relaxation::Solved { bound, slopes, point, .. } => {
@@ -140,9 +154,10 @@ impl Recourse {
             answer.bound = answer.bound.max(self.step * (answer.bound / self.step - 0.005).ceil());
         }
         // This is 1 here, and at most 0 at any other binary point.
-        let ranges = self.links.iter().zip(&self.oracle.program().bounds[self.own.len()..]);
-        let slopes =
-            ranges.map(|(&link, own)| (link, f64::from(first[link] > own.lower) - f64::from(first[link] < own.upper)));
+        let ranges = self.links.iter().zip(&self.oracle.program().bounds[self.variables.len()..]);
+        let slopes = ranges.map(|(&link, bounds)| {
+            (link, f64::from(first[link] > bounds.lower) - f64::from(first[link] < bounds.upper))
+        });
         let spike = Affine::through(first, 1.0, slopes);
         if answer.bound == f64::INFINITY {
             return Ok(Reply::Infeasible(spike));

@@ -7,11 +7,12 @@ use crate::presolve::integrality::{common_step, costs_are_on_integers};
 use crate::pricing::{Context, Oracle};
 
 /// Takes out those of the first `own` variables that the rows fix at 0, if they are many. Returns which variables stay.
-pub fn without_zeros(oracle: Oracle, own: usize, context: &Context) -> (Oracle, Vec<bool>) {
+pub fn without_zeros(oracle: Oracle, local_count: usize, context: &Context) -> (Oracle, Vec<bool>) {
     let (given, mut bounds) = (oracle.program(), oracle.program().bounds.clone());
     let is_possible = !given.is_continuous() && oracle.tighten(&mut bounds);
-    let stays: Vec<bool> = (0..bounds.len()).map(|at| at >= own || bounds[at] != Interval::exactly(0.0)).collect();
-    if !is_possible || 10 * stays.iter().filter(|stays| !**stays).count() <= own {
+    let stays: Vec<bool> =
+        (0..bounds.len()).map(|at| at >= local_count || bounds[at] != Interval::exactly(0.0)).collect();
+    if !is_possible || 10 * stays.iter().filter(|stays| !**stays).count() <= local_count {
         return (oracle, vec![true; bounds.len()]);
     }
     let mut program = Program::default();
@@ -27,6 +28,8 @@ pub fn without_zeros(oracle: Oracle, own: usize, context: &Context) -> (Oracle, 
 }
 
 /// What the least cost is a multiple of, where the variables after the first `own` are integral; 0 if nothing is known.
-pub fn cost_step(program: &Program, own: usize) -> f64 {
-    common_step(program.costs.iter().copied()).filter(|_| costs_are_on_integers(program, |at| at >= own)).unwrap_or(0.0)
+pub fn cost_step(program: &Program, local_count: usize) -> f64 {
+    common_step(program.costs.iter().copied())
+        .filter(|_| costs_are_on_integers(program, |at| at >= local_count))
+        .unwrap_or(0.0)
 }

@@ -15,19 +15,23 @@ use crate::numerics::Program;
 use crate::numerics::tolerance::INTEGRALITY;
 
 /// The weight of the master's point beside the centre: at first, and at least.
-const WEIGHT: (f64, f64) = (0.3, 0.1);
+const FIRST_WEIGHT: f64 = 0.3;
+const MIN_WEIGHT: f64 = 0.1;
 
 /// The root branches once its relaxation is known to this share, or after this many rounds without a gain of that share.
-const ROOT_TAIL: (f64, usize) = (1e-4, 20);
+const ROOT_ACCURACY: f64 = 1e-4;
+const MAX_IDLE_ROUNDS: usize = 20;
 
 /// The share of the allowed gap by which the cuts may be broken, and by which integer blocks may miss their optima.
-const SHARES: (f64, f64) = (0.05, 0.3);
+const CUT_GAP_SHARE: f64 = 0.05;
+const BLOCK_GAP_SHARE: f64 = 0.3;
 
 /// The share of the objective by which integer blocks may miss their optima at a point that is only tried.
 const TRIAL_SLACK: f64 = 0.2;
 
 /// An unbounded master is solved in a box around the centre, which grows by this factor up to this radius.
-const BOX: (f64, f64) = (4.0, 1e13);
+const RADIUS_GROWTH: f64 = 4.0;
+const MAX_RADIUS: f64 = 1e13;
 
 /// The in-out rule of Ben-Ameur and Neto: cuts are made between the master's point and the best one so far.
 struct Centre {
@@ -50,7 +54,7 @@ impl Centre {
         } else {
             0.8
         };
-        self.weight = (factor * self.weight).clamp(WEIGHT.1, 1.0);
+        self.weight = (factor * self.weight).clamp(MIN_WEIGHT, 1.0);
         if value < self.value {
             (self.point, self.value) = (point, value);
         }
@@ -97,7 +101,8 @@ impl NodeRelaxation for LShaped<'_> {
             (_, Some((point, _))) => point,
         };
         self.core.get_or_insert_with(|| {
-            let inward = |(value, own): (&f64, &Interval)| value + 0.25 * (own.lower + own.upper - 2.0 * value);
+            let inward =
+                |(value, bounds): (&f64, &Interval)| value + 0.25 * (bounds.lower + bounds.upper - 2.0 * value);
             let moved = point.iter().zip(&self.bounds).map(inward).zip(point);
             moved.map(|(moved, &value)| if moved.is_finite() { moved } else { value }).collect()
         });
@@ -180,7 +185,7 @@ impl<'a> LShaped<'a> {
     /// Adds cuts until the master's point is fractional or costs what the master says. A trial proves nothing.
     fn converge(&mut self, bounds: &[Interval], is_trial: bool, visit: &mut Visit<'_>) -> Result<Option<Status>> {
         let (is_root, mut tail) = (visit.depth == 0 && !is_trial, (f64::NEG_INFINITY, 0));
-        let mut centre = Centre { point: Vec::new(), value: f64::INFINITY, weight: WEIGHT.0 };
+        let mut centre = Centre { point: Vec::new(), value: f64::INFINITY, weight: FIRST_WEIGHT };
         (self.last, self.is_deferred) = (None, false);
         self.master.enter(bounds)?;
         if is_root && let Some(guess) = self.blocks.guess(&self.first_stage, visit.run)? {
@@ -203,10 +208,12 @@ impl<'a> LShaped<'a> {
             }
             let outer = self.master.point();
             let is_integral = self.fractional(&outer, INTEGRALITY).next().is_none();
-            let small = ROOT_TAIL.0 * bound.abs();
+            let small = ROOT_ACCURACY * bound.abs();
             tail = if bound - tail.0 > small { (bound, 0) } else { (tail.0, tail.1 + 1) };
             self.last = Some((outer.clone(), bound));
-            if !is_integral && bound.is_finite() && (!is_root || centre.value - bound <= small || tail.1 > ROOT_TAIL.1)
+            if !is_integral
+                && bound.is_finite()
+                && (!is_root || centre.value - bound <= small || tail.1 > MAX_IDLE_ROUNDS)
             {
                 return Ok(None);
             }
@@ -231,8 +238,10 @@ impl<'a> LShaped<'a> {
 
     /// Integer variables that are whole within the tolerance become whole.
     fn snapped(&self, mut point: Vec<f64>) -> Vec<f64> {
-        let integers = point.iter_mut().zip(&self.first_stage.kinds).filter(|own| own.1.is_integer());
-        integers.filter(|own| (*own.0 - own.0.round()).abs() <= INTEGRALITY).for_each(|own| *own.0 = own.0.round());
+        let integers = point.iter_mut().zip(&self.first_stage.kinds).filter(|entry| entry.1.is_integer());
+        integers
+            .filter(|entry| (*entry.0 - entry.0.round()).abs() <= INTEGRALITY)
+            .for_each(|entry| *entry.0 = entry.0.round());
         point
     }
 
@@ -254,11 +263,11 @@ impl<'a> LShaped<'a> {
         {
             return Ok(Err(Some(status)));
         }
-        while self.radius < BOX.1 {
-            self.radius = BOX.0 * self.radius.max(1.0);
-            let near = |(at, own): (usize, &Interval)| {
-                let middle = centre.get(at).map_or(0.0, |value| value.round()).max(own.lower).min(own.upper);
-                Interval::between(own.lower.max(middle - self.radius), own.upper.min(middle + self.radius))
+        while self.radius < MAX_RADIUS {
+            self.radius = RADIUS_GROWTH * self.radius.max(1.0);
+            let near = |(at, bounds): (usize, &Interval)| {
+                let middle = centre.get(at).map_or(0.0, |value| value.round()).max(bounds.lower).min(bounds.upper);
+                Interval::between(bounds.lower.max(middle - self.radius), bounds.upper.min(middle + self.radius))
             };
             self.master.enter(&bounds.iter().enumerate().map(near).collect::<Vec<_>>())?;
             let end = self.master.solve(visit.run.limits())?;
@@ -274,7 +283,7 @@ impl<'a> LShaped<'a> {
     fn cut(&mut self, point: &[f64], visit: &mut Visit<'_>) -> Result<Verdict> {
         let is_integral = self.fractional(point, 0.0).next().is_none();
         let verdict = self.blocks.relax(point, (is_integral, self.core.as_deref()), &mut self.master, visit.run)?;
-        self.master.tolerance = SHARES.0 * Self::allowed(verdict.value(), visit.run);
+        self.master.tolerance = CUT_GAP_SHARE * Self::allowed(verdict.value(), visit.run);
         Ok(verdict)
     }
 
@@ -284,7 +293,7 @@ impl<'a> LShaped<'a> {
             self.blocks.solve(point, (relaxed, TRIAL_SLACK * relaxed.abs()), &mut self.master, visit.run)?;
             return Ok(false);
         }
-        for share in [SHARES.1, 0.0] {
+        for share in [BLOCK_GAP_SHARE, 0.0] {
             self.blocks.solve(
                 point,
                 (relaxed, share * Self::allowed(relaxed, visit.run)),

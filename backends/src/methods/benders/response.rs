@@ -76,8 +76,8 @@ impl<'a> Blocks<'a> {
 
     /// Lets this rank's blocks start from the basis of its first one.
     fn warm_up(&mut self, point: &[f64], run: &Run) -> Result<()> {
-        let mut own: Vec<&mut Recourse> = self.round.own().map(|block| block.1).collect();
-        let Some((first, others)) = own.split_first_mut() else { return Ok(()) };
+        let mut local: Vec<&mut Recourse> = self.round.own().map(|block| block.1).collect();
+        let Some((first, others)) = local.split_first_mut() else { return Ok(()) };
         // A failure comes again in the round, where all ranks hear of it.
         let _ = run.team().apart(|| first.relax(point, None, run.limits()));
         let follow = |block: &mut &mut Recourse| {
@@ -191,11 +191,17 @@ impl<'a> Blocks<'a> {
             let mut values = self.waiting.take().map(|best| best.1).unwrap_or_default();
             values.clear();
             values.resize(run.model().variables().len(), 0.0);
-            let own = |_, block: &mut Recourse| -> Vec<(Var, f64)> {
-                block.own.iter().copied().zip(block.point.iter().copied()).filter(|own| own.1 != 0.0).collect()
+            let values_of = |_, block: &mut Recourse| -> Vec<(Var, f64)> {
+                block
+                    .variables
+                    .iter()
+                    .copied()
+                    .zip(block.point.iter().copied())
+                    .filter(|variables| variables.1 != 0.0)
+                    .collect()
             };
             let first = self.stages.first.iter().copied().zip(point.iter().copied());
-            for (variable, value) in first.chain(self.round.ask(run, own)?.into_iter().flatten()) {
+            for (variable, value) in first.chain(self.round.ask(run, values_of)?.into_iter().flatten()) {
                 values[variable.index()] = value;
             }
             self.waiting = Some((objective, values));

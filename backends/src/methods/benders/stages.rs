@@ -25,21 +25,23 @@ impl Stages {
     fn checked(self, model: &Model) -> Result<Self> {
         let stages = self;
         let variables = |row: Row| model.constraint(row).terms().map(|term| term.0).collect::<Vec<Var>>();
-        let couples = |row: &&Row| variables(**row).into_iter().any(|own| stages.place(own).is_none());
+        let couples = |row: &&Row| variables(**row).into_iter().any(|variable| stages.place(variable).is_none());
         if let Some(&row) = stages.blocks.coupling_rows().iter().find(couples) {
             return Err(refusal(format!("the row `{}` couples variables inside the blocks", model.row_name(row))));
         }
-        let is_wide = |&own: &Var| {
-            let (variable, range) = (model.variable(own), model.variable(own).range());
+        let is_wide = |&handle: &Var| {
+            let (variable, range) = (model.variable(handle), model.variable(handle).range());
             range.lower < range.upper && !(variable.kind.is_integer() && range.upper - range.lower == 1.0)
         };
         let wide: Vec<Var> = stages.first.iter().copied().filter(is_wide).collect();
-        let is_integer = |&own: &Var| stages.place(own).is_none() && model.variable(own).kind.is_integer();
+        let is_integer =
+            |&variable: &Var| stages.place(variable).is_none() && model.variable(variable).kind.is_integer();
         for block in stages.blocks.blocks().iter().filter(|_| !wide.is_empty() && !model.is_continuous()) {
             let rows = block.rows().iter().map(|&row| variables(row));
-            let mut held = rows.filter(|own| own.iter().any(|&own| stages.place(own).is_none())).flatten();
+            let mut held =
+                rows.filter(|variable| variable.iter().any(|&variable| stages.place(variable).is_none())).flatten();
             if block.variables().iter().any(is_integer)
-                && let Some(link) = held.find(|own| wide.binary_search(own).is_ok())
+                && let Some(link) = held.find(|variable| wide.binary_search(variable).is_ok())
             {
                 let (block, link) = (block.name(), model.variable_name(link));
                 return Err(refusal(format!(
@@ -77,7 +79,7 @@ impl Stages {
 
     pub fn under_integers(model: &Model) -> Result<Self> {
         let (first, rest): (Vec<Var>, Vec<Var>) =
-            model.variables().partition(|&own| model.variable(own).kind.is_integer());
+            model.variables().partition(|&variable| model.variable(variable).kind.is_integer());
         if first.is_empty() || rest.is_empty() {
             return Err(Error::refused(
                 "benders",
@@ -89,7 +91,7 @@ impl Stages {
     }
 
     pub fn has_linear_blocks(&self, model: &Model) -> bool {
-        model.variables().all(|own| !model.variable(own).kind.is_integer() || self.place(own).is_some())
+        model.variables().all(|variable| !model.variable(variable).kind.is_integer() || self.place(variable).is_some())
     }
 
     /// A variable's position in the first stage.

@@ -8,7 +8,8 @@ use crate::parallel::Round;
 use crate::pricing::{Oracle, Query, Relaxation};
 
 /// One in this many blocks is taken, and at most this many.
-const TAKEN: (usize, usize) = (10, 8);
+const BLOCKS_PER_SAMPLE: usize = 10;
+const MAX_SAMPLES: usize = 8;
 
 /// The relaxation of a block that is taken, as its rank tells it to all.
 #[derive(serde::Serialize, serde::Deserialize)]
@@ -24,7 +25,7 @@ impl Taken {
     fn of(block: &Recourse) -> Self {
         let program = block.oracle.program();
         Self {
-            variables: (0..block.own.len()).map(|at| (program.costs[at], program.bounds[at])).collect(),
+            variables: (0..block.variables.len()).map(|at| (program.costs[at], program.bounds[at])).collect(),
             rows: program.rows().map(|(limits, terms)| (limits, terms.to_vec())).collect(),
             links: block.links.clone(),
         }
@@ -37,7 +38,7 @@ pub fn guess(
     weights: &[f64],
     run: &Run,
 ) -> Result<Option<Vec<f64>>> {
-    let count = (weights.len() / TAKEN.0).min(TAKEN.1);
+    let count = (weights.len() / BLOCKS_PER_SAMPLE).min(MAX_SAMPLES);
     // An irrational step keeps the choice from falling in with a period in the blocks' order.
     let taken: Vec<usize> =
         (1..=count).map(|at| ((at as f64 * 0.618_034).fract() * weights.len() as f64) as usize).collect();

@@ -72,7 +72,7 @@ pub fn share_rows(model: &Model, decomposition: &Decomposition) -> Result<Decomp
         block
             .variables()
             .iter()
-            .filter_map(|own| links.binary_search(own).ok())
+            .filter_map(|variable| links.binary_search(variable).ok())
             .for_each(|link| holders[link].push(at));
     }
     let mut rows: Vec<Vec<Row>> = blocks.iter().map(|block| block.rows().to_vec()).collect();
@@ -102,8 +102,13 @@ pub fn close_cycles(model: &Model, decomposition: &Decomposition) -> Result<Deco
     let mut tops = vec![BTreeSet::new(); links.len()];
     for (depth, level) in tree.levels().iter().enumerate() {
         for &block in level {
-            let own = blocks[block].variables().iter().filter(|own| tree.separator(block).binary_search(own).is_err());
-            own.filter_map(|own| links.binary_search(own).ok()).for_each(|link| _ = tops[link].insert((depth, block)));
+            let variable = blocks[block]
+                .variables()
+                .iter()
+                .filter(|variable| tree.separator(block).binary_search(variable).is_err());
+            variable
+                .filter_map(|variable| links.binary_search(variable).ok())
+                .for_each(|link| _ = tops[link].insert((depth, block)));
         }
     }
     let mut room: usize = (0..blocks.len()).map(|block| tree.separator(block).len()).sum();

@@ -123,13 +123,16 @@ impl Block {
     }
 
     pub fn prepare_sweeps(&mut self, penalties: &[f64]) {
-        self.links.iter().zip(&mut self.penalties).for_each(|(link, own)| *own = link.share * penalties[link.shared]);
+        self.links
+            .iter()
+            .zip(&mut self.penalties)
+            .for_each(|(link, local)| *local = link.share * penalties[link.shared]);
 
         self.hull.prepare(&self.penalties, &self.multipliers);
     }
 
     fn take_centre(&mut self, centre: &[f64]) {
-        self.links.iter().zip(&mut self.centre).for_each(|(link, own)| *own = centre[link.shared]);
+        self.links.iter().zip(&mut self.centre).for_each(|(link, local)| *local = centre[link.shared]);
     }
 
     /// Minimises the augmented Lagrangian over the columns, and returns its value.
@@ -150,7 +153,7 @@ impl Block {
         (cutoff, slack): (f64, f64),
         limits: &Limits,
     ) -> Result<Answer> {
-        self.costs.iter_mut().zip(&self.oracle.program().costs).for_each(|(cost, own)| *cost = cost_factor * own);
+        self.costs.iter_mut().zip(&self.oracle.program().costs).for_each(|(cost, local)| *cost = cost_factor * local);
         for (at, link) in self.links.iter().enumerate() {
             (self.costs[link.local], self.bounds[link.local]) =
                 (prices.get(at).copied().unwrap_or(0.0), bounds(link.shared));

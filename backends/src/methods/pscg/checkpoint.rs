@@ -71,8 +71,8 @@ impl Consensus<'_> {
             search.subjects.iter().enumerate().filter_map(place).collect();
         let start = |start: &stored::Start| {
             let mut blocks: Vec<BlockStart> = self.blocks.iter().map(|block| block.start(false)).collect();
-            for (block, own) in self.blocks.iter().zip(&mut blocks) {
-                for (link, multiplier) in block.links.iter().zip(&mut own.multipliers) {
+            for (block, block_start) in self.blocks.iter().zip(&mut blocks) {
+                for (link, multiplier) in block.links.iter().zip(&mut block_start.multipliers) {
                     let saved = places
                         .get(&(block.key.block, block.key.part, link.shared))
                         .and_then(|&at| start.multipliers.get(at));

@@ -14,7 +14,7 @@ use crate::convex::hull::Column;
 use crate::node::{Decision, Subproblem, Visit};
 
 /// What an integral block counts, beside the fractionality of the others.
-const LEAST_FRACTIONALITY: f64 = 0.1;
+const MIN_FRACTIONALITY: f64 = 0.1;
 
 /// An integer variable with this much dispersion goes before any continuous one.
 const FRACTIONAL: f64 = 1e-3;
@@ -82,7 +82,7 @@ fn improved(blocks: &[Block], linking: &LinkingVariables, centre: &[f64]) -> Vec
             block.hull.columns.iter().filter(|(column, _)| column.weight > 0.0).collect();
         let copies = block.links.iter().zip(&block.hull.mix);
         let integers = copies.clone().filter(|(link, _)| linking.is_integer(link.shared));
-        let fractionality = LEAST_FRACTIONALITY + integers.map(|(_, x)| (x - x.round()).abs()).sum::<f64>();
+        let fractionality = MIN_FRACTIONALITY + integers.map(|(_, x)| (x - x.round()).abs()).sum::<f64>();
         for (at, (link, x)) in
             copies.enumerate().filter(|(_, (link, _))| link.is_in_own_rows || linking.is_integer(link.shared))
         {
@@ -98,7 +98,7 @@ fn improved(blocks: &[Block], linking: &LinkingVariables, centre: &[f64]) -> Vec
             totals[link.shared] += fractionality;
         }
     }
-    let [sums, totals] = [sums, totals].map(|own| linking.team.sum(own));
+    let [sums, totals] = [sums, totals].map(|local| linking.team.sum(local));
     sums.into_iter().zip(totals).map(|(sum, total)| if total > 0.0 { sum / total } else { 0.0 }).collect()
 }
 

@@ -123,8 +123,9 @@ impl Consensus<'_> {
     /// Writes some linking values of one block into a point. Blocks are numbered through all ranks.
     pub fn adopt(&self, number: usize, point: &mut [f64], values: impl Fn(&Block) -> &[f64]) -> Result<()> {
         let block = number.checked_sub(self.linking.blocks_before()).and_then(|at| self.blocks.get(at));
-        let own = block.iter().flat_map(|block| block.links.iter().map(|link| link.shared).zip(values(block).to_vec()));
-        let all = self.linking.team.gather(Ok(own.collect::<Vec<(usize, f64)>>()))?;
+        let local =
+            block.iter().flat_map(|block| block.links.iter().map(|link| link.shared).zip(values(block).to_vec()));
+        let all = self.linking.team.gather(Ok(local.collect::<Vec<(usize, f64)>>()))?;
         all.into_iter().flatten().for_each(|(shared, value)| point[shared] = value);
         Ok(())
     }
@@ -144,13 +145,13 @@ impl Consensus<'_> {
                 return Ok(Trial::NoBetter);
             }
             let cutoff = |floor: f64| if slack.is_finite() { floor + slack } else { f64::INFINITY };
-            let own = start.min(blocks.len())..end.min(blocks.len());
-            let mut batch: Vec<_> = blocks[own.clone()].iter_mut().zip(costs[own.clone()].to_vec()).collect();
+            let range = start.min(blocks.len())..end.min(blocks.len());
+            let mut batch: Vec<_> = blocks[range.clone()].iter_mut().zip(costs[range.clone()].to_vec()).collect();
             let respond = |(block, floor): &mut (&mut Block, f64)| block.respond(point, cutoff(*floor), run.limits());
             let told = parallel::summed(&linking.team, &mut batch, respond, |_, found| {
                 let culprit = found.iter().position(|&cost| cost == f64::INFINITY);
-                let is_beyond = found.iter().zip(&costs[own.clone()]).any(|(&cost, &floor)| cost >= cutoff(floor));
-                costs[own].copy_from_slice(&found);
+                let is_beyond = found.iter().zip(&costs[range.clone()]).any(|(&cost, &floor)| cost >= cutoff(floor));
+                costs[range].copy_from_slice(&found);
                 (culprit.map(|at| linking.blocks_before() + start + at), is_beyond, costs.iter().sum::<f64>())
             })?;
             *responses += linking.counts.iter().map(|&count| count.clamp(start, end) - start).sum::<usize>();
@@ -172,14 +173,14 @@ impl Consensus<'_> {
     /// Offers the point with the blocks' last responses.
     fn offer(&mut self, point: &[f64], run: &mut Run) -> Result<Trial> {
         let responses = self.blocks.iter().flat_map(|block| block.roles.iter().zip(block.response()));
-        let own = responses.filter_map(|(&role, &value)| match role {
+        let local = responses.filter_map(|(&role, &value)| match role {
             Role::Own(variable) => Some((variable, value)),
             _ => None,
         });
         let linked: Vec<(Var, f64)> = self.linking.variables.iter().copied().zip(point.iter().copied()).collect();
         let incumbent = run.incumbent();
         let judge = |value: f64| if value < incumbent { Trial::Better } else { Trial::NoBetter };
-        Ok(run.offer_spread(&linked, own, &self.linking.own_rows)?.map_or(Trial::Infeasible(None), judge))
+        Ok(run.offer_spread(&linked, local, &self.linking.own_rows)?.map_or(Trial::Infeasible(None), judge))
     }
 
     /// The cheapest point in all blocks' hulls. The sweeps only approach it, which is not enough where rows are tight.

@@ -9,7 +9,7 @@ use crate::parallel::{self, LoadBalancer};
 use crate::pricing::Context;
 
 /// The least share of the mean weight that a block counts with, so that one of probability 0 is heard too.
-const LEAST_WEIGHT: f64 = 0.02;
+const MIN_WEIGHT: f64 = 0.02;
 
 pub struct LinkingVariables {
     /// The model's linking variables and then the tenders, with the rows that all their holders share.
@@ -55,8 +55,8 @@ impl LinkingVariables {
     }
 
     /// The sum of a value over the ranks.
-    pub fn total(&self, own: f64) -> f64 {
-        self.team.sum(vec![own])[0]
+    pub fn total(&self, local: f64) -> f64 {
+        self.team.sum(vec![local])[0]
     }
 
     /// The tender of which these terms are a multiple, and the factor.
@@ -126,7 +126,8 @@ pub fn programs(
     balancer: &LoadBalancer,
 ) -> (LinkingVariables, Vec<BlockProgram>) {
     let (model, team) = (run.model(), run.team());
-    let mut own: Vec<_> = decomposition.blocks().iter().enumerate().filter(|block| balancer.owns(block.0)).collect();
+    let mut assigned: Vec<_> =
+        decomposition.blocks().iter().enumerate().filter(|block| balancer.owns(block.0)).collect();
     let (variables, shared_rows) = (decomposition.linking_variables().to_vec(), decomposition.shared_rows());
     let program_of = |at: &usize, source: &blockwise_runtime::Block| BlockProgram {
         key: Key { block: *at, part: 0 },
@@ -136,12 +137,12 @@ pub fn programs(
         roles: source
             .variables()
             .iter()
-            .map(|&own| variables.binary_search(&own).map_or(Role::Own(own), Role::Copy))
+            .map(|&variable| variables.binary_search(&variable).map_or(Role::Own(variable), Role::Copy))
             .collect(),
         is_shared: source.rows().iter().map(|row| shared_rows.binary_search(row).is_ok()).collect(),
     };
     let programs = team.apart(|| {
-        parallel::visit(&mut own, |(at, source)| {
+        parallel::visit(&mut assigned, |(at, source)| {
             if run.limits().reached().is_none() { program_of(at, source) } else { BlockProgram::default() }
         })
     });
@@ -152,7 +153,8 @@ pub fn programs(
     }
     let program = Program::of(model, shared_rows.iter().copied(), &variables);
     let affects_blocks = team.sum(holders).into_iter().map(|holders| holders > 0.0).collect();
-    let mut own_rows: Vec<Row> = own.iter().filter(|_| team.size() > 1).flat_map(|own| own.1.rows()).copied().collect();
+    let mut own_rows: Vec<Row> =
+        assigned.iter().filter(|_| team.size() > 1).flat_map(|assigned| assigned.1.rows()).copied().collect();
     own_rows.sort_unstable();
     own_rows.dedup();
     (
@@ -178,7 +180,7 @@ pub fn blocks(linking: &mut LinkingVariables, mut programs: Vec<BlockProgram>) -
     let mean = linking.total(programs.iter().map(|block| block.weight).sum()) / linking.blocks() as f64;
     let mut totals = vec![0.0; linking.len()];
     for block in &mut programs {
-        block.weight = if mean > 0.0 { block.weight.max(LEAST_WEIGHT * mean) } else { 1.0 };
+        block.weight = if mean > 0.0 { block.weight.max(MIN_WEIGHT * mean) } else { 1.0 };
         block.roles.iter().filter_map(|role| role.copied()).for_each(|shared| totals[shared] += block.weight);
     }
     let totals = linking.team.sum(totals);

@@ -8,7 +8,8 @@ use crate::node::Visit;
 const SERIOUS: f64 = 0.02;
 
 /// A node is split once a step promises less than this share of what its bound lacks: at the root, and below it.
-const TAIL: (f64, f64) = (0.02, 0.3);
+const ROOT_TAIL_SHARE: f64 = 0.02;
+const NODE_TAIL_SHARE: f64 = 0.3;
 
 /// After this many steps those shares have doubled, and they go on growing.
 const WEARY: f64 = 30.0;
@@ -44,7 +45,8 @@ impl Ascent {
             f64::INFINITY => 10.0 * visit.run.allowed_gap(self.at_centre).max(1e-4 * self.at_centre.abs()),
             target => target - self.at_centre,
         };
-        let share = if visit.depth == 0 { TAIL.0 } else { TAIL.1 } * (1.0 + (self.steps as f64 / WEARY).powi(2));
+        let share = if visit.depth == 0 { ROOT_TAIL_SHARE } else { NODE_TAIL_SHARE }
+            * (1.0 + (self.steps as f64 / WEARY).powi(2));
         self.at_centre.is_finite() && prediction.gain <= share * missing
     }
 

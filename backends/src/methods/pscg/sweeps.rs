@@ -132,7 +132,8 @@ fn predict(blocks: &mut [Block], linking: &LinkingVariables, centre: &[f64], pen
         let error = block.hull.columns.cheapest(&block.trial).map_or(0.0, |cheapest| value - cheapest.1);
         (value, if block.hull.columns.has_descent(&block.trial) { f64::INFINITY } else { error })
     });
-    let sums = linking.team.sum(vec![values.iter().map(|own| own.0).sum(), values.iter().map(|own| own.1).sum()]);
+    let sums =
+        linking.team.sum(vec![values.iter().map(|entry| entry.0).sum(), values.iter().map(|entry| entry.1).sum()]);
     (sums[0], sums[1])
 }
 

@@ -26,9 +26,9 @@ pub fn introduce(linking: &mut LinkingVariables, programs: &mut [BlockProgram]) 
         sums.into_iter().for_each(|sum| *holders.entry(sum).or_default() += 1);
     }
     let (mut blocks, all) = (0, linking.team.gather(Ok((programs.len(), std::mem::take(&mut holders))))?);
-    for (count, own) in all {
+    for (count, local) in all {
         blocks += count;
-        own.into_iter().for_each(|(sum, count)| *holders.entry(sum).or_default() += count);
+        local.into_iter().for_each(|(sum, count)| *holders.entry(sum).or_default() += count);
     }
     // Branching on binary variables is complete without tenders.
     let bounds = &linking.program.bounds;
@@ -83,7 +83,7 @@ fn substitute(block: &mut BlockProgram, tenders: &BTreeMap<Sum, usize>, linking:
             program.add_row(limits, terms.iter().copied());
             continue;
         };
-        let (linked, own): (Vec<_>, Vec<_>) =
+        let (linked, others): (Vec<_>, Vec<_>) =
             terms.iter().copied().partition(|term| block.roles[term.0].copied().is_some());
         let local = *locals.entry(tender).or_insert_with(|| {
             let local = program.add_variable(0.0, linking.program.bounds[tender], linking.program.kinds[tender]);
@@ -92,7 +92,7 @@ fn substitute(block: &mut BlockProgram, tenders: &BTreeMap<Sum, usize>, linking:
             block.roles.push(Role::Copy(tender));
             local
         });
-        program.add_row(limits, own.into_iter().chain([(local, factor)]));
+        program.add_row(limits, others.into_iter().chain([(local, factor)]));
     }
     definitions.into_iter().for_each(|terms| program.add_row(Interval::exactly(0.0), terms));
     block.is_shared.resize(program.limits.len(), true);

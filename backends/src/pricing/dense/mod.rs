@@ -11,7 +11,7 @@ use std::cell::RefCell;
 
 use std::sync::Arc;
 
-use blockwise_runtime::{Interval, Kind, Result};
+use blockwise_runtime::{Kind, Result};
 
 use super::{Context, PricingResult, PricingSolver, Query};
 use crate::numerics::{Program, dot, power_of_two};
@@ -19,17 +19,17 @@ use reduce::Reduced;
 use tree::{Pseudocost, Tree};
 
 /// The most entries that the tableau of one part may have.
-const MOST_ENTRIES: usize = 150_000;
+const MAX_ENTRIES: usize = 150_000;
 
 /// How many passes over the block's tableau a call may take. HiGHS needs about as long for a block that is hard.
-const MOST_PASSES: usize = 300_000;
+const MAX_PASSES: usize = 300_000;
 
 /// The smallest that a scaled coefficient may be beside the 1 of its row.
-const LEAST_COEFFICIENT: f64 = 1e-7;
+const MIN_COEFFICIENT: f64 = 1e-7;
 
 /// Why a call gave up.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Trouble {
+enum Failure {
     /// It was too large, or a cost leads to an infinite bound. That was cheap to see.
     Unsuited,
     Accuracy,
@@ -65,7 +65,7 @@ impl Dense {
     pub fn new(program: &Arc<Program>) -> Option<Self> {
         let (rows, variables) = (program.limits.len(), program.costs.len());
         if program.kinds.iter().any(|kind| kind.is_semi())
-            || program.is_continuous() && rows * variables > MOST_ENTRIES / 8
+            || program.is_continuous() && rows * variables > MAX_ENTRIES / 8
         {
             return None;
         }
@@ -79,10 +79,10 @@ impl Dense {
     }
 
     pub fn minimize(&mut self, program: &Program, query: &Query<'_>) -> Option<PricingResult> {
-        let full = MOST_PASSES * (program.limits.len() * program.costs.len()).clamp(1000, MOST_ENTRIES);
+        let full = MAX_PASSES * (program.limits.len() * program.costs.len()).clamp(1000, MAX_ENTRIES);
         let budget = if self.rest.0 > 0 { full / 64 } else { full };
         let outcome = WORKSPACE.with_borrow_mut(|workspace| self.solve(program, query, budget, workspace));
-        if matches!(outcome, Err(Trouble::Budget)) {
+        if matches!(outcome, Err(Failure::Budget)) {
             self.rest = match self.rest {
                 (0, next) => (next, 2 * next + 1),
                 (left, next) => (left - 1, next),
@@ -97,19 +97,19 @@ impl Dense {
         query: &Query<'_>,
         budget: usize,
         workspace: &mut Workspace,
-    ) -> Result<PricingResult, Trouble> {
+    ) -> Result<PricingResult, Failure> {
         let Workspace { reduced, tree } = workspace;
         if !reduced.tighten(program, &self.scales, query.bounds) {
             return Ok(PricingResult::infeasible());
         }
         reduced.split(program);
-        let mut point = reduced.cheapest_corner(query.costs).ok_or(Trouble::Unsuited)?;
+        let mut point = reduced.cheapest_corner(query.costs).ok_or(Failure::Unsuited)?;
         // The cost of the corner is a bound, which each part raises as it is solved.
         let mut bound = dot(query.costs, &point);
         tree.begin(budget);
         for part in reduced.parts() {
-            if (part.rows.len() + 1) * part.variables.len() > MOST_ENTRIES {
-                return Err(Trouble::Unsuited);
+            if (part.rows.len() + 1) * part.variables.len() > MAX_ENTRIES {
+                return Err(Failure::Unsuited);
             }
             let others =
                 bound - part.variables.iter().map(|&variable| query.costs[variable] * point[variable]).sum::<f64>();
@@ -127,7 +127,7 @@ impl Dense {
             }
         }
         if !program.rows_hold(&point) {
-            return Err(Trouble::Accuracy);
+            return Err(Failure::Accuracy);
         }
         Ok(PricingResult::with_point(bound, &point, query.costs))
     }
@@ -161,7 +161,7 @@ impl Scales {
         for (scale, (_, terms)) in scales.rows.iter_mut().zip(program.rows()).filter(|row| !row.1.1.is_empty()) {
             *scale = power_of_two(1.0 / row_spread(terms, &scales.variables).1);
         }
-        is_tame(&scales.variables, LEAST_COEFFICIENT).then_some(scales)
+        is_tame(&scales.variables, MIN_COEFFICIENT).then_some(scales)
     }
 }
 

@@ -6,7 +6,7 @@ use super::Scales;
 use super::tableau::FEASIBLE;
 use crate::numerics::{Program, term_range};
 
-const MOST_PASSES: usize = 4;
+const MAX_PASSES: usize = 4;
 
 /// An implied bound beyond this size would cost more accuracy than it gains.
 const LARGEST_IMPLIED: f64 = 1e7;
@@ -66,7 +66,7 @@ impl Reduced {
         self.bounds.extend_from_slice(bounds);
         self.rows.clear();
         self.rows.extend(0..program.limits.len());
-        for pass in 1..=MOST_PASSES {
+        for pass in 1..=MAX_PASSES {
             let (mut changed, mut kept) = (false, 0);
             for at in 0..self.rows.len() {
                 let row = self.rows[at];
@@ -91,7 +91,7 @@ impl Reduced {
                 }
                 self.rows[kept] = row;
                 kept += 1;
-                if pass < MOST_PASSES
+                if pass < MAX_PASSES
                     && (widest == f64::INFINITY || low + widest > limits.upper || high - widest < limits.lower)
                 {
                     // Taking a large term back out of a sum loses the small ones' digits.

@@ -4,7 +4,7 @@
 //! with the `t`. The last row is the objective's, and holds reduced costs that are never negative. A variable that
 //! gets fixed loses its column, so the tableau shrinks as the search goes down.
 
-use super::Trouble;
+use super::Failure;
 
 /// By how much a scaled variable may miss its bounds.
 pub const FEASIBLE: f64 = 1e-9;
@@ -13,7 +13,7 @@ pub const FEASIBLE: f64 = 1e-9;
 const NOISE: f64 = 1e-11;
 
 /// The smallest pivot that is trusted.
-const LEAST_PIVOT: f64 = 1e-7;
+const MIN_PIVOT: f64 = 1e-7;
 
 /// Entries are handled this many at a time.
 pub const LANES: usize = 4;
@@ -77,8 +77,8 @@ pub struct Shared {
 
 impl Shared {
     #[inline(always)]
-    pub fn spend(&mut self, work: usize) -> Result<(), Trouble> {
-        self.budget = self.budget.checked_sub(work).ok_or(Trouble::Budget)?;
+    pub fn spend(&mut self, work: usize) -> Result<(), Failure> {
+        self.budget = self.budget.checked_sub(work).ok_or(Failure::Budget)?;
         Ok(())
     }
 }
@@ -135,7 +135,7 @@ impl Tableau {
 
     /// Pivots until every basic variable is within its bounds. False if none can be, or the cutoff is passed first.
     #[inline(always)]
-    pub fn optimize(&mut self, cutoff: f64, shared: &mut Shared) -> Result<bool, Trouble> {
+    pub fn optimize(&mut self, cutoff: f64, shared: &mut Shared) -> Result<bool, Failure> {
         for _ in 0..20 * (self.rows.len() + self.columns.len()) {
             if self.objective() >= cutoff {
                 return Ok(false);
@@ -159,7 +159,7 @@ impl Tableau {
             };
             self.pivot(leaving, entering, shared);
         }
-        Err(Trouble::Accuracy)
+        Err(Failure::Accuracy)
     }
 
     /// The most that a row's variable moves up, and down, for each unit of objective.
@@ -178,7 +178,7 @@ impl Tableau {
 
     /// The ratio test with long steps: a column that cannot mend the row alone moves to its other bound instead.
     #[inline(always)]
-    fn entering(&mut self, row: usize, shared: &mut Shared) -> Result<Option<usize>, Trouble> {
+    fn entering(&mut self, row: usize, shared: &mut Shared) -> Result<Option<usize>, Failure> {
         let Basic { lower, upper, value, .. } = self.rows[row];
         let (toward, target) = if value < lower { (1.0, lower) } else { (-1.0, upper) };
         loop {
@@ -197,7 +197,7 @@ impl Tableau {
             if entry * self.columns[column].range()
                 >= toward * (target - self.rows[row].value) - shared.tolerances.feasible
             {
-                return if entry < LEAST_PIVOT { Err(Trouble::Accuracy) } else { Ok(Some(column)) };
+                return if entry < MIN_PIVOT { Err(Failure::Accuracy) } else { Ok(Some(column)) };
             }
             shared.spend(2 * self.columns.len() + 4 * self.rows.len())?;
             self.flip(column);

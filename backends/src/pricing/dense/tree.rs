@@ -5,17 +5,17 @@ use multiversion::multiversion;
 
 use super::reduce::Part;
 use super::tableau::{Basic, FEASIBLE, Nonbasic, Shared, Tableau, Tolerances, greater};
-use super::{Scales, Trouble};
+use super::{Failure, Scales};
 use crate::numerics::{Program, dot, largest};
 use crate::pricing::Query;
 
-const MOST_DEPTH: usize = 400;
+const MAX_DEPTH: usize = 400;
 
 /// A search makes no use of its slack before it has had this many nodes.
 const EXACT_NODES: usize = 200;
 
 /// How far the tableau's point may drift from the rows and the costs, as a share of the sizes involved.
-const MOST_DRIFT: f64 = 1e-10;
+const MAX_DRIFT: f64 = 1e-10;
 
 /// What branching down and up has gained for each unit of change, as a running mean.
 #[derive(Clone, Copy, Default)]
@@ -119,13 +119,13 @@ impl Tree {
     }
 
     /// Whether a point below the cutoff was found, and a bound on the part.
-    pub fn search(&mut self, query: &Query<'_>, pseudocosts: &mut [Pseudocost]) -> Result<(bool, f64), Trouble> {
+    pub fn search(&mut self, query: &Query<'_>, pseudocosts: &mut [Pseudocost]) -> Result<(bool, f64), Failure> {
         search(self, query, pseudocosts)
     }
 
     /// Writes out the point of the tableau at `depth` and checks it. Returns what ties may have added to its objective.
     #[inline(always)]
-    fn audit(&mut self, depth: usize) -> Result<f64, Trouble> {
+    fn audit(&mut self, depth: usize) -> Result<f64, Failure> {
         let (tableau, values) = (&self.stack[depth].0, &mut self.shared.values);
         let (mut size, mut excess) = (self.sizes.0, 0.0);
         for basic in &tableau.rows[..tableau.rows.len() - 1] {
@@ -140,11 +140,11 @@ impl Tree {
         }
         let drift = if tableau.objective().is_finite() { dot(&self.costs, values) - tableau.objective() } else { 0.0 };
         let is_accurate =
-            dot(&self.probe, values).abs() <= MOST_DRIFT * size && drift.abs() <= MOST_DRIFT * size * self.sizes.1;
+            dot(&self.probe, values).abs() <= MAX_DRIFT * size && drift.abs() <= MAX_DRIFT * size * self.sizes.1;
         if is_accurate {
             Ok(if tableau.objective().is_finite() { excess + drift.abs() } else { 0.0 })
         } else {
-            Err(Trouble::Accuracy)
+            Err(Failure::Accuracy)
         }
     }
 
@@ -214,7 +214,7 @@ impl Tree {
 }
 
 #[multiversion(targets("x86_64+avx+avx2"))]
-fn search(tree: &mut Tree, query: &Query, pseudocosts: &mut [Pseudocost]) -> Result<(bool, f64), Trouble> {
+fn search(tree: &mut Tree, query: &Query, pseudocosts: &mut [Pseudocost]) -> Result<(bool, f64), Failure> {
     // A point must be a little better than the best one, so that ties are not searched.
     let tie = tree.shared.tolerances.cost;
     let lowered = |value: f64| if value.is_finite() { value - 1e-11 * value.abs() - tie } else { value };
@@ -229,8 +229,8 @@ fn search(tree: &mut Tree, query: &Query, pseudocosts: &mut [Pseudocost]) -> Res
             continue;
         }
         nodes += 1;
-        if depth >= MOST_DEPTH || nodes % 256 == 0 && query.limits.reached().is_some() {
-            return Err(Trouble::Budget);
+        if depth >= MAX_DEPTH || nodes % 256 == 0 && query.limits.reached().is_some() {
+            return Err(Failure::Budget);
         }
         let is_optimal = tableau.optimize(cutoff, &mut tree.shared)?;
         let objective = tableau.objective();

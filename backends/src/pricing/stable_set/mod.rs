@@ -10,7 +10,7 @@ use blockwise_runtime::{Interval, Kind, Result};
 use super::products::State;
 use super::{Capabilities, Context, PricingResult, PricingSolver, Query};
 use crate::numerics::Program;
-use search::{MOST_VERTICES, Search};
+use search::{MAX_VERTICES, Search};
 
 /// A call may take this many nodes for each pair of rows, since an LP does better where a few rows hold large cliques.
 const NODES: usize = 16;
@@ -50,7 +50,7 @@ impl Packing {
             least <= 0.0 && most >= 0.0 && terms.iter().all(|term| (0.51 * most..=most).contains(&(sign * term.1)))
         };
         let is_packing = program.kinds.iter().zip(&program.bounds).all(is_binary) && program.rows().all(is_clique);
-        if program.costs.len() > MOST_VERTICES || !is_packing || program.limits.contains(&Interval::FREE) {
+        if program.costs.len() > MAX_VERTICES || !is_packing || program.limits.contains(&Interval::FREE) {
             return None;
         }
         let mut conflicts = vec![Vec::new(); program.costs.len()];

@@ -12,10 +12,10 @@ use super::bits::Bits;
 use crate::pricing::Query;
 use crate::pricing::products::{Form, State, ones};
 
-pub const MOST_VERTICES: usize = 256;
+pub const MAX_VERTICES: usize = 256;
 
 /// The most states that a profile may list.
-const MOST_STATES: usize = 1 << 20;
+const MAX_STATES: usize = 1 << 20;
 
 /// A product: it holds if all of `ones` are chosen, and none of `zeros`.
 #[derive(Clone, Copy)]
@@ -36,11 +36,11 @@ struct Node<const W: usize> {
 }
 
 pub struct Search<'a, const W: usize> {
-    conflicts: [Bits<W>; MOST_VERTICES],
-    gains: [f64; MOST_VERTICES],
+    conflicts: [Bits<W>; MAX_VERTICES],
+    gains: [f64; MAX_VERTICES],
     positive: Bits<W>,
     /// What is left of each gain while cliques are laid over them.
-    left: [f64; MOST_VERTICES],
+    left: [f64; MAX_VERTICES],
     /// A stack: for each node on the path, the products that are still undecided.
     terms: Vec<Term<W>>,
     /// A stack: for each node on the path, the vertices to branch on, with the bound that leaving out the later ones gives.
@@ -68,10 +68,10 @@ impl<'a, const W: usize> Search<'a, W> {
             |variables: &mut dyn Iterator<Item = usize>| Bits::<W>::of(variables.map(|variable| places[variable]));
         let those = |keep: &dyn Fn(usize) -> bool| set(&mut (0..places.len()).filter(|&variable| keep(variable)));
         let mut search = Self {
-            conflicts: [Bits::EMPTY; MOST_VERTICES],
-            gains: [0.0; MOST_VERTICES],
+            conflicts: [Bits::EMPTY; MAX_VERTICES],
+            gains: [0.0; MAX_VERTICES],
             positive: those(&|variable| query.costs[variable] < 0.0),
-            left: [0.0; MOST_VERTICES],
+            left: [0.0; MAX_VERTICES],
             terms: Vec::new(),
             branches: Vec::new(),
             floor: -query.cutoff,
@@ -122,7 +122,7 @@ impl<'a, const W: usize> Search<'a, W> {
     /// Counts a node. False once the search has to end.
     #[inline(always)]
     fn spend(&mut self) -> bool {
-        if self.budget % 8192 == 1 && (self.limits.reached().is_some() || self.listed.len() > MOST_STATES) {
+        if self.budget % 8192 == 1 && (self.limits.reached().is_some() || self.listed.len() > MAX_STATES) {
             self.budget = 0;
         }
         self.budget = self.budget.saturating_sub(1);
@@ -173,7 +173,7 @@ impl<'a, const W: usize> Search<'a, W> {
     fn sift(&mut self, node: &mut Node<W>, terms: Range<usize>) -> (Bits<W>, f64, (usize, Bits<W>)) {
         let (start, mut open, mut raised) = (self.terms.len(), Bits::EMPTY, Bits::EMPTY);
         let (mut hope, mut table, mut table_hope) = (0.0, 0, 0.0);
-        node.free.each(|vertex| self.left[vertex % MOST_VERTICES] = self.gains[vertex % MOST_VERTICES]);
+        node.free.each(|vertex| self.left[vertex % MAX_VERTICES] = self.gains[vertex % MAX_VERTICES]);
         let possible = node.chosen | node.free;
         for at in terms {
             let term = self.terms[at];
@@ -190,7 +190,7 @@ impl<'a, const W: usize> Search<'a, W> {
             if term.table == 0 {
                 let count = undecided.count();
                 if count == 1 || term.gain > 0.0 {
-                    undecided.each(|vertex| self.left[vertex % MOST_VERTICES] += term.gain / f64::from(count));
+                    undecided.each(|vertex| self.left[vertex % MAX_VERTICES] += term.gain / f64::from(count));
                     raised = raised | undecided;
                 }
             } else if term.table != table {
@@ -210,7 +210,7 @@ impl<'a, const W: usize> Search<'a, W> {
             (self.floor, self.found) = (node.gain, Some(node));
         }
         let start = self.branches.len();
-        node.free.each(|vertex| self.left[vertex % MOST_VERTICES] = self.gains[vertex % MOST_VERTICES]);
+        node.free.each(|vertex| self.left[vertex % MAX_VERTICES] = self.gains[vertex % MAX_VERTICES]);
         self.cover::<true>(node.free, self.floor - node.gain);
         for at in (start..self.branches.len()).rev() {
             let (vertex, bound) = self.branches[at];
@@ -230,15 +230,15 @@ impl<'a, const W: usize> Search<'a, W> {
     fn cover<const BRANCHES: bool>(&mut self, mut uncovered: Bits<W>, needed: f64) -> bool {
         let mut total = 0.0;
         while let Some(first) = uncovered.first().filter(|_| BRANCHES || total <= needed) {
-            let (mut clique, mut least) = (Bits::<W>::only(first), self.left[first % MOST_VERTICES]);
-            let mut joinable = uncovered & self.conflicts[first % MOST_VERTICES];
-            while let Some(next) = joinable.first().map(|next| next % MOST_VERTICES) {
+            let (mut clique, mut least) = (Bits::<W>::only(first), self.left[first % MAX_VERTICES]);
+            let mut joinable = uncovered & self.conflicts[first % MAX_VERTICES];
+            while let Some(next) = joinable.first().map(|next| next % MAX_VERTICES) {
                 (clique, joinable) = (clique | Bits::only(next), joinable & self.conflicts[next]);
                 least = if self.left[next] < least { self.left[next] } else { least };
             }
             total += least;
             clique.each(|vertex| {
-                let left = &mut self.left[vertex % MOST_VERTICES];
+                let left = &mut self.left[vertex % MAX_VERTICES];
                 *left -= least;
                 if *left <= 0.0 {
                     uncovered = uncovered - Bits::only(vertex);

@@ -6,12 +6,13 @@ use super::{End, Table};
 use crate::numerics::{Program, term_range};
 
 /// The most integer variables, the most entries, and the most steps that listing them may take.
-const MOST_INTEGERS: usize = 48;
-const MOST_ENTRIES: usize = 600;
-const MOST_STEPS: usize = 20_000;
+const MAX_INTEGERS: usize = 48;
+const MAX_ENTRIES: usize = 600;
+const MAX_STEPS: usize = 20_000;
 
 /// A row may be missed by this share of its largest coefficient, and this share of the sizes of its terms and limits.
-const LEEWAY: (f64, f64) = (1e-9, 1e-14);
+const ROW_TOLERANCE: f64 = 1e-9;
+const ROW_ROUNDING: f64 = 1e-14;
 
 /// An integer variable's term in a row, and where the row's sum up to it must lie for the later terms to meet the limits.
 struct Term {
@@ -52,7 +53,7 @@ pub fn list(program: &Program) -> Option<Table> {
             && terms.iter().all(|term| term.1 != 0.0)
             && terms.iter().filter(|term| !is_integer(&term.0)).count() <= 1
     };
-    if !(1..=MOST_INTEGERS).contains(&integers.len())
+    if !(1..=MAX_INTEGERS).contains(&integers.len())
         || !integers.iter().all(is_small)
         || program.kinds.iter().any(|kind| kind.is_semi())
         || !program.rows().all(|row| is_simple(row.1))
@@ -82,20 +83,22 @@ impl Listing<'_> {
         let (limits, mut later) = (program.limits[row], [0.0; 2]);
         let ends = terms.iter().flat_map(range).chain([limits.lower, limits.upper]);
         let size: f64 = ends.filter(|end| end.is_finite()).map(f64::abs).sum();
-        let leeway = LEEWAY.0 * terms.iter().fold(0.0, |most, term| term.1.abs().max(most)) + LEEWAY.1 * size;
+        let tolerance =
+            ROW_TOLERANCE * terms.iter().fold(0.0, |most, term| term.1.abs().max(most)) + ROW_ROUNDING * size;
         // The continuous variable takes its value last.
         terms.sort_by_key(|term| (!program.kinds[term.0].is_integer(), term.0));
         for term @ &(variable, coefficient) in terms.iter().rev() {
             match self.table.integers.binary_search(&variable) {
                 Ok(at) => {
-                    let allowed = Interval::between(limits.lower - later[1] - leeway, limits.upper - later[0] + leeway);
+                    let allowed =
+                        Interval::between(limits.lower - later[1] - tolerance, limits.upper - later[0] + tolerance);
                     self.terms[at].push(Term { row, coefficient, allowed, before: 0.0 });
                 }
                 Err(_) => {
                     for (limit, side) in
                         [(limits.lower, 1.0), (limits.upper, -1.0)].into_iter().filter(|own| own.0.is_finite())
                     {
-                        let end = self.end(variable, side * coefficient.signum(), leeway / coefficient.abs());
+                        let end = self.end(variable, side * coefficient.signum(), tolerance / coefficient.abs());
                         self.demands.push(Demand { row, end, limit, factor: side / coefficient.abs() });
                     }
                 }
@@ -104,11 +107,11 @@ impl Listing<'_> {
         }
     }
 
-    fn end(&mut self, variable: usize, sign: f64, leeway: f64) -> usize {
+    fn end(&mut self, variable: usize, sign: f64, tolerance: f64) -> usize {
         let ends = &mut self.table.ends;
         let at = ends.iter().position(|end| (end.variable, end.sign) == (variable, sign)).unwrap_or(ends.len());
-        ends.extend((at == ends.len()).then(|| End { variable, sign, leeway, least: Vec::new() }));
-        ends[at].leeway = ends[at].leeway.max(leeway);
+        ends.extend((at == ends.len()).then(|| End { variable, sign, tolerance, least: Vec::new() }));
+        ends[at].tolerance = ends[at].tolerance.max(tolerance);
         at
     }
 
@@ -117,7 +120,7 @@ impl Listing<'_> {
         let bounds = self.program.bounds[variable];
         self.terms[depth].iter_mut().for_each(|term| term.before = self.sums[term.row]);
         for value in bounds.lower.ceil() as i8..=bounds.upper.floor() as i8 {
-            self.steps = Some(self.steps + 1).filter(|&steps| steps <= MOST_STEPS)?;
+            self.steps = Some(self.steps + 1).filter(|&steps| steps <= MAX_STEPS)?;
             let sum = |term: &Term| term.before + term.coefficient * f64::from(value);
             if self.terms[depth].iter().all(|term| term.allowed.distance(sum(term)) == 0.0) {
                 self.values[depth] = value;
@@ -139,7 +142,7 @@ impl Listing<'_> {
         }
         let crosses = |end: &End| {
             let mut opposite = ends.iter().filter(|other| other.variable == end.variable && other.sign < end.sign);
-            opposite.any(|other| end.least[entry] + other.least[entry] > end.leeway + other.leeway)
+            opposite.any(|other| end.least[entry] + other.least[entry] > end.tolerance + other.tolerance)
         };
         if ends.iter().any(crosses) {
             ends.iter_mut().for_each(|end| end.least.truncate(entry));
@@ -147,6 +150,6 @@ impl Listing<'_> {
         }
         self.table.values.extend_from_slice(&self.values);
         self.table.costs.push(0.0);
-        (entry < MOST_ENTRIES).then_some(())
+        (entry < MAX_ENTRIES).then_some(())
     }
 }

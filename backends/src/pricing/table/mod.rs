@@ -13,7 +13,7 @@ use blockwise_runtime::{Interval, Result};
 use multiversion::multiversion;
 
 use super::{Context, PricingResult, PricingSolver, Query};
-use crate::numerics::{Program, clipped, dot, largest};
+use crate::numerics::{Program, clipped, largest};
 
 /// A block is listed at this call, so that one which is hardly asked pays nothing.
 const FIRST_CALL: usize = 3;
@@ -23,7 +23,7 @@ struct End {
     variable: usize,
     sign: f64,
     /// By how much it may be missed.
-    leeway: f64,
+    tolerance: f64,
     /// For each entry.
     least: Vec<f64>,
 }
@@ -140,7 +140,8 @@ fn cheapest(table: &Table, query: &Query) -> (usize, f64) {
                 (query.bounds[end.variable], (end.sign * query.costs[end.variable]).max(0.0));
             let (lower, upper) = if end.sign > 0.0 { (lower, upper) } else { (-upper, -lower) };
             for (sum, &least) in sums.iter_mut().zip(&end.least[TILE * tile..]) {
-                *sum += if least <= upper + end.leeway { cost * clipped(least, lower, upper) } else { f64::INFINITY };
+                *sum +=
+                    if least <= upper + end.tolerance { cost * clipped(least, lower, upper) } else { f64::INFINITY };
             }
         }
         for (at, &sum) in sums.iter().enumerate() {

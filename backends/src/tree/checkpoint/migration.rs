@@ -119,10 +119,10 @@ fn tenders(model: &Model, blocks: &Decomposition) -> Vec<Vec<(u32, f64)>> {
     let mut holders: BTreeMap<Vec<(Var, u64)>, usize> = BTreeMap::new();
     for block in blocks.blocks() {
         let sum = |&row| {
-            let (linked, own): (Vec<_>, Vec<_>) =
+            let (linked, local): (Vec<_>, Vec<_>) =
                 model.constraint(row).terms().partition(|&(variable, _)| is_linking(variable));
             let is_tender =
-                linked.len() > 1 && own.iter().any(|&(variable, _)| model.variable(variable).kind.is_integer());
+                linked.len() > 1 && local.iter().any(|&(variable, _)| model.variable(variable).kind.is_integer());
             is_tender
                 .then(|| linked.iter().map(|&(variable, value)| (variable, (value / linked[0].1).to_bits())).collect())
         };
@@ -217,7 +217,7 @@ fn dantzig_wolfe(old: &version1::DantzigWolfe, model: &Model, blocks: &Decomposi
         let copies = blocks.blocks()[block]
             .variables()
             .iter()
-            .filter(|&own| blocks.linking_variables().binary_search(own).is_ok());
+            .filter(|&variable| blocks.linking_variables().binary_search(variable).is_ok());
         search.subjects.extend(copies.map(|&copy| Subject::Copy {
             block: block as u32,
             part: 0,

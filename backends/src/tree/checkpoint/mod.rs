@@ -95,7 +95,7 @@ fn to_stored(decision: &Decision, space: &SearchSpace) -> stored::Decision {
             stored::Decision::Pair { first: index(first), second: index(second), together }
         }
         Decision::Count { ref bounds, limits } => {
-            stored::Decision::Count { bounds: bounds.iter().map(|&(at, own)| (index(at), own)).collect(), limits }
+            stored::Decision::Count { bounds: bounds.iter().map(|&(at, range)| (index(at), range)).collect(), limits }
         }
     }
 }
@@ -117,7 +117,7 @@ fn from_stored(decision: &stored::Decision, space: &SearchSpace) -> Option<Decis
             Decision::Pair(Pair { first: position(first)?, second: position(second)?, together })
         }
         stored::Decision::Count { ref bounds, limits } => {
-            let bounds = bounds.iter().map(|&(index, own)| Some((position(index)?, Some(own).filter(is_number)?)));
+            let bounds = bounds.iter().map(|&(index, range)| Some((position(index)?, Some(range).filter(is_number)?)));
             Decision::Count { bounds: bounds.collect::<Option<_>>()?, limits: Some(limits).filter(is_number)? }
         }
     })

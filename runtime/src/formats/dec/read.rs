@@ -83,7 +83,8 @@ pub(in crate::formats) fn read(text: &Text, model: &Model, by_variables: bool) -
         warnings.push(text.warning(format!("NBLOCKS is {claimed}, but the file gives {} blocks", reader.blocks.len())));
     }
     let blocks = reader.blocks.into_iter();
-    let blocks = blocks.map(|(number, own)| Block::new(number.to_string(), own.rows).with_variables(own.variables));
+    let blocks =
+        blocks.map(|(number, block)| Block::new(number.to_string(), block.rows).with_variables(block.variables));
     let decomposition = Decomposition::new(model, blocks)?;
     if decomposition.blocks().is_empty() {
         return Err(text.error("it lists no block"));

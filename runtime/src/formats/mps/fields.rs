@@ -6,7 +6,7 @@ use crate::Result;
 use crate::formats::text::{Line, further};
 
 /// One more than any record has, so that a surplus shows.
-const MOST_FIELDS: usize = 7;
+const MAX_FIELDS: usize = 7;
 
 /// Where the fields of fixed MPS lie, counted from 0.
 const FIXED_COLUMNS: [Range<usize>; 6] = [1..3, 4..12, 14..22, 24..36, 39..47, 49..61];
@@ -34,16 +34,16 @@ impl Layout {
 /// The fields of a line that are not blank.
 #[derive(Clone, Copy)]
 pub(in crate::formats) struct Fields<'a> {
-    words: [&'a str; MOST_FIELDS],
+    words: [&'a str; MAX_FIELDS],
     count: usize,
 }
 
 impl<'a> Fields<'a> {
     #[inline]
     pub fn of(line: Line<'a>, layout: Layout) -> Result<Self> {
-        let mut fields = Self { words: [""; MOST_FIELDS], count: 0 };
+        let mut fields = Self { words: [""; MAX_FIELDS], count: 0 };
         if layout == Layout::Free || !line.is_indented() {
-            line.text.split_ascii_whitespace().take(MOST_FIELDS).for_each(|word| fields.push(word));
+            line.text.split_ascii_whitespace().take(MAX_FIELDS).for_each(|word| fields.push(word));
             return Ok(fields);
         }
         if layout == Layout::Widened {
@@ -51,7 +51,7 @@ impl<'a> Fields<'a> {
             let has_type = line.text.as_bytes().get(FIXED_COLUMNS[0].end) == Some(&b' ');
             let (code, rest) = line.text.split_at(if has_type { FIXED_COLUMNS[0].end } else { 0 });
             let words = [code].into_iter().chain(rest.split("  ")).map(str::trim_ascii);
-            words.filter(|word| !word.is_empty()).take(MOST_FIELDS).for_each(|word| fields.push(word));
+            words.filter(|word| !word.is_empty()).take(MAX_FIELDS).for_each(|word| fields.push(word));
             return Ok(fields);
         }
         let cut = |columns: Range<usize>| {

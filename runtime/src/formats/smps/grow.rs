@@ -6,10 +6,10 @@ use crate::Result;
 use crate::formats::text::{Text, quoted};
 use crate::model::{Node, Slot};
 
-pub(super) const MOST_SCENARIOS: f64 = 1e6;
+pub(super) const MAX_SCENARIOS: f64 = 1e6;
 
 /// The most variables and rows, together, that the extensive form may have.
-pub(super) const MOST_SIZE: f64 = 2e8;
+pub(super) const MAX_SIZE: f64 = 2e8;
 
 const HINT: &str = "solve a sample of them, with `--sample N` or `read_sample`";
 
@@ -39,7 +39,7 @@ pub(super) fn nodes(text: &Text, randomness: &Randomness<'_>, periods: &Periods<
             for combination in 0..combinations {
                 let (own_chance, drawn) = draw(distributions, combination);
                 let all = known.iter().chain(&drawn).chain(&listed[at].changes).map(|(&slot, &value)| (slot, value));
-                let (own, later): (Changes, Changes) = all.partition(|change| periods.of_slot(change.0) == stage);
+                let (present, later): (Changes, Changes) = all.partition(|change| periods.of_slot(change.0) == stage);
                 let number = nodes.len() - first + 1;
                 let name = match listed[at].name {
                     "" => format!("S{number}"),
@@ -49,7 +49,7 @@ pub(super) fn nodes(text: &Text, randomness: &Randomness<'_>, periods: &Periods<
                 let chance = chance * own_chance;
                 next.extend(listed[at].children.iter().map(|&child| (child, Some(nodes.len()), chance, later.clone())));
                 let probability = if stage == 0 { 1.0 } else { chance * listed[at].probability };
-                nodes.push(Node { name, parent, stage, probability, changes: own.into_iter().collect() });
+                nodes.push(Node { name, parent, stage, probability, changes: present.into_iter().collect() });
             }
         }
         level = next;
@@ -104,8 +104,8 @@ fn check_size(
         ..12.0 => format!("{:.0}", 10_f64.powf(scenario_digits)),
         _ => format!("{:.2}e{}", 10_f64.powf(scenario_digits.fract()), scenario_digits.floor()),
     };
-    if 10_f64.powf(scenario_digits).round() > MOST_SCENARIOS || size > MOST_SIZE {
-        let limits = format!("the limits are {MOST_SCENARIOS} scenarios and {MOST_SIZE} variables and rows");
+    if 10_f64.powf(scenario_digits).round() > MAX_SCENARIOS || size > MAX_SIZE {
+        let limits = format!("the limits are {MAX_SCENARIOS} scenarios and {MAX_SIZE} variables and rows");
         return Err(text.error(format!("its {count} scenarios are too many to list ({limits}); {HINT}")));
     }
     Ok(())

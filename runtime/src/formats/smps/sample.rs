@@ -3,7 +3,7 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::grow::{MOST_SCENARIOS, MOST_SIZE, listed, revealed};
+use super::grow::{MAX_SCENARIOS, MAX_SIZE, listed, revealed};
 use super::stoch::{Changes, Outcome, Randomness};
 use super::time::Periods;
 use crate::formats::text::Text;
@@ -25,8 +25,8 @@ pub(super) fn nodes(
         scenarios *= if is_random(at) { children } else { 1.0 };
         size += scenarios * (stage.variables.len() + stage.rows.len()) as f64;
     }
-    if sample.scenarios == 0 || scenarios > MOST_SCENARIOS || size > MOST_SIZE {
-        let limits = format!("from 1 to {MOST_SCENARIOS} scenarios, and up to {MOST_SIZE} variables and rows");
+    if sample.scenarios == 0 || scenarios > MAX_SCENARIOS || size > MAX_SIZE {
+        let limits = format!("from 1 to {MAX_SCENARIOS} scenarios, and up to {MAX_SIZE} variables and rows");
         return Err(text.error(format!("a sample of {} is out of range: it may have {limits}", sample.scenarios)));
     }
     let (mut random, mut nodes) = (ChaCha8Rng::seed_from_u64(sample.seed), Vec::<Node>::new());
@@ -41,11 +41,12 @@ pub(super) fn nodes(
                 let (chosen, mut all) = (&listed[options[pick(&chances, &mut random)]], known.clone());
                 distributions.iter().for_each(|outcomes| all.append(&mut draw(outcomes, &mut random)));
                 all.extend(&chosen.changes);
-                let (own, later): (Changes, Changes) = all.into_iter().partition(|own| periods.of_slot(own.0) == stage);
+                let (present, later): (Changes, Changes) =
+                    all.into_iter().partition(|present| periods.of_slot(present.0) == stage);
                 let probability = parent.map_or(1.0, |parent| nodes[parent].probability / count);
                 next.push((Some(nodes.len()), &chosen.children[..], later));
                 let name = format!("S{}", nodes.len() - first + 1);
-                nodes.push(Node { name, parent, stage, probability, changes: own.into_iter().collect() });
+                nodes.push(Node { name, parent, stage, probability, changes: present.into_iter().collect() });
             }
         }
         level = next;

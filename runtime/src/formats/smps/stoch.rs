@@ -14,7 +14,7 @@ use crate::model::{Number, Slot};
 use crate::{Result, Warning};
 
 /// How far from 1 probabilities may sum and still be taken for rounded ones.
-const MOST_ROUNDING: f64 = 0.011;
+const MAX_ROUNDING: f64 = 0.011;
 
 pub(super) type Changes = BTreeMap<Slot, f64>;
 
@@ -99,14 +99,14 @@ pub(super) fn read<'a>(
     let Randomness { scenarios, distributions, warnings, .. } = &mut reader.found;
     let mut rounded = normalize(scenarios.iter_mut().map(|scenario| &mut scenario.outcome).collect())?;
     for outcomes in distributions {
-        if let (Some(named), Some(own)) = (outcomes[0].period, first_period(outcomes, periods))
-            && named != own
+        if let (Some(named), Some(actual)) = (outcomes[0].period, first_period(outcomes, periods))
+            && named != actual
         {
-            let (named, own) = (quoted(periods.names[named]), quoted(periods.names[own]));
+            let (named, actual) = (quoted(periods.names[named]), quoted(periods.names[actual]));
             warnings.push(
                 outcomes[0]
                     .line
-                    .warning(format!("this names {named}, but is revealed in {own}, where its values belong")),
+                    .warning(format!("this names {named}, but is revealed in {actual}, where its values belong")),
             );
         }
         rounded = rounded.or(normalize(outcomes.iter_mut().collect())?);
@@ -124,7 +124,7 @@ fn normalize(mut outcomes: Vec<&mut Outcome<'_>>) -> Result<Option<Warning>> {
     let Some(line) = outcomes.first().map(|first| first.line) else { return Ok(None) };
     let total: f64 = outcomes.iter().map(|outcome| outcome.probability).sum();
     let finding = format!("the probabilities from this line on sum to {}", Number::rounded(total));
-    if (total - 1.0).abs() > MOST_ROUNDING {
+    if (total - 1.0).abs() > MAX_ROUNDING {
         return Err(line.error(format!("{finding}, not 1")));
     }
     outcomes.iter_mut().for_each(|outcome| outcome.probability /= total);

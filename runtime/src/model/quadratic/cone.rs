@@ -61,7 +61,7 @@ impl Cone {
             return Err(NotACone::Shape);
         }
         let sign = match (sign(&f, &range), sign(&g, &range)) {
-            (Some(own), Some(other)) if own == other => own,
+            (Some(first), Some(other)) if first == other => first,
             (Some(_), _) => return Err(NotACone::Sign(second)),
             (None, _) => return Err(NotACone::Sign(first)),
         };

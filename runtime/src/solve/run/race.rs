@@ -80,10 +80,10 @@ impl Run {
     }
 
     fn adopt(&mut self, side: Self) {
-        for (own, other) in
-            self.levels.iter_mut().zip(side.levels).filter(|(own, other)| other.incumbent <= own.incumbent)
+        for (level, other) in
+            self.levels.iter_mut().zip(side.levels).filter(|(level, other)| other.incumbent <= level.incumbent)
         {
-            *own = other;
+            *level = other;
         }
         (self.proof, self.duals, self.report) = (side.proof, side.duals, side.report);
     }

@@ -13,10 +13,10 @@ impl Run {
     pub fn offer_spread(
         &mut self,
         common: &[(Var, f64)],
-        own: impl Iterator<Item = (Var, f64)> + Clone,
+        local: impl Iterator<Item = (Var, f64)> + Clone,
         rows: &[Row],
     ) -> Result<Option<f64>> {
-        let (team, known) = (self.team(), common.iter().copied().chain(own.clone()));
+        let (team, known) = (self.team(), common.iter().copied().chain(local.clone()));
         let mut point = vec![0.0; self.model().variables().len()];
         let as_given = |point: &mut [f64]| known.clone().for_each(|(variable, value)| point[variable.index()] = value);
         if team.size() == 1 {
@@ -28,7 +28,7 @@ impl Run {
             .for_each(|(variable, value)| point[variable.index()] = snapped(self.model(), variable, value, true));
         let check = |(variable, _): (Var, f64)| self.model().check_variable(variable, point[variable.index()]).ok();
         let (common_cost, own_cost): (Option<f64>, Option<f64>) =
-            (common.iter().copied().map(check).sum(), own.map(check).sum());
+            (common.iter().copied().map(check).sum(), local.map(check).sum());
         let holds =
             common_cost.and(own_cost).is_some() && rows.iter().all(|&row| self.model().check_row(row, &point).is_ok());
         let sums = team.sum(vec![f64::from(!holds), own_cost.unwrap_or(0.0)]);
@@ -62,8 +62,8 @@ impl Run {
 
     /// Adds the other ranks' values to a point that has 0 in their places.
     fn fill_in(&self, point: &mut [f64]) -> Result<()> {
-        let own: Vec<(usize, f64)> = point.iter().copied().enumerate().filter(|own| own.1 != 0.0).collect();
-        self.team().gather(Ok(own))?.into_iter().flatten().for_each(|(at, value)| point[at] = value);
+        let local: Vec<(usize, f64)> = point.iter().copied().enumerate().filter(|local| local.1 != 0.0).collect();
+        self.team().gather(Ok(local))?.into_iter().flatten().for_each(|(at, value)| point[at] = value);
         Ok(())
     }
 }

@@ -8,7 +8,7 @@ use super::incidence::Incidence;
 use crate::Model;
 
 /// Classes are combined in pairs only where a way of sorting has at most this many.
-const MOST_PAIRED: usize = 5;
+const MAX_PAIRED: usize = 5;
 
 pub(super) fn propose(model: &Model, incidence: &Incidence, consider: &mut dyn FnMut(Proposal)) {
     let (sortings, variable_classes) = (classes::of_rows(model, incidence), classes::of_variables(model, incidence));
@@ -24,7 +24,7 @@ pub(super) fn propose(model: &Model, incidence: &Incidence, consider: &mut dyn F
         propose(Some(class), None);
         propose(Some(&class.others()), None);
     }
-    for classes in [&sortings[0], &sortings[3]].into_iter().filter(|classes| (4..=MOST_PAIRED).contains(&classes.len()))
+    for classes in [&sortings[0], &sortings[3]].into_iter().filter(|classes| (4..=MAX_PAIRED).contains(&classes.len()))
     {
         for (at, first) in classes.iter().enumerate() {
             classes[at + 1..].iter().for_each(|second| propose(Some(&first.with(second)), None));

@@ -6,10 +6,10 @@ use super::incidence::{Incidence, Lists};
 use crate::{Constraint, Model};
 
 /// A way of sorting that gives more classes than this tells nothing.
-const MOST_CLASSES: usize = 10;
+const MAX_CLASSES: usize = 10;
 
 /// How many cuts by length are tried.
-const MOST_CUTS: usize = 5;
+const MAX_CUTS: usize = 5;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum RowType {
@@ -88,7 +88,7 @@ fn grouped<K: Ord + Clone>(keys: impl Iterator<Item = K>, name: impl Fn(&K) -> S
     for key in keys {
         let next = numbers.len();
         labels.push(*numbers.entry(key).or_insert(next));
-        if numbers.len() > MOST_CLASSES {
+        if numbers.len() > MAX_CLASSES {
             return Vec::new();
         }
     }
@@ -110,7 +110,7 @@ fn longest(lists: &Lists, name: impl Fn(usize) -> String) -> Vec<Class> {
         name: name(step[1]),
         members: lists.iter().map(|list| list.len() >= step[1]).collect(),
     };
-    steps.into_iter().take(MOST_CUTS).map(class).collect()
+    steps.into_iter().take(MAX_CUTS).map(class).collect()
 }
 
 fn stem(name: String) -> String {

@@ -58,10 +58,10 @@ impl Incidence {
             let start = rows.items.len();
             model.for_each_variable(row, |variable| rows.items.push(variable.0));
             if !model.is_linear() {
-                let mut own = rows.items.split_off(start);
-                own.sort_unstable();
-                own.dedup();
-                rows.items.extend(own);
+                let mut items = rows.items.split_off(start);
+                items.sort_unstable();
+                items.dedup();
+                rows.items.extend(items);
             }
             rows.starts.push(rows.items.len());
             types.push(RowType::of(&model.constraint(row), &is_integer));

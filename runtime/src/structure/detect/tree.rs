@@ -18,16 +18,19 @@ const LONGEST_ROW: usize = 64;
 const WIDEST: usize = 200;
 
 /// How many neighbours an elimination may look at, for each nonzero and in any case.
-const WORK: (usize, usize) = (20, 3_000_000);
+const WORK_PER_NONZERO: usize = 20;
+const BASE_WORK: usize = 3_000_000;
 
 /// Minimum degree may look at this many more for each nonzero, up to a limit: wide bags of short rows need them.
-const MORE_WORK: (usize, usize) = (1500, 300_000_000);
+const EXTRA_WORK_PER_NONZERO: usize = 1500;
+const MAX_EXTRA_WORK: usize = 300_000_000;
 
 /// Growing regions may take this many times the work of minimum degree.
 const REGION_WORK: usize = 3;
 
 /// A tree this narrow, over more than this many variables, is not worth growing regions for.
-const NARROW: (usize, usize) = (16, 10_000);
+const NARROW_WIDTH: usize = 16;
+const MANY_VARIABLES: usize = 10_000;
 
 /// The fewest variables of its own that make a block worth an oracle call.
 const SMALLEST_BLOCK: usize = 8;
@@ -45,15 +48,15 @@ enum Rule<'a> {
 
 /// Proposes a tree's blocks for each rule, and returns the least width if no row was set aside.
 pub(super) fn propose(incidence: &Incidence, consider: &mut dyn FnMut(Proposal)) -> Option<usize> {
-    let budget = WORK.0 * incidence.rows.total() + WORK.1;
+    let budget = WORK_PER_NONZERO * incidence.rows.total() + BASE_WORK;
     let graph = intersection_graph(incidence, budget / 8)?;
     let mut widths = Vec::new();
-    let more = (MORE_WORK.0 * incidence.rows.total()).min(MORE_WORK.1);
+    let more = (EXTRA_WORK_PER_NONZERO * incidence.rows.total()).min(MAX_EXTRA_WORK);
     let more = if incidence.rows.total() <= 4 * incidence.rows.len() { more } else { 0 };
     let by_degree = Elimination::of(&graph, Rule::Degree(&[]), budget + more);
     // Minimum degree eats into a separator once one side of it is gone, unless that is known and kept for last.
     let by_regions = || {
-        if by_degree.as_ref().is_some_and(|tree| tree.width() <= NARROW.0 && tree.order.len() > NARROW.1) {
+        if by_degree.as_ref().is_some_and(|tree| tree.width() <= NARROW_WIDTH && tree.order.len() > MANY_VARIABLES) {
             return None;
         }
         let budget = budget + by_degree.as_ref().map_or(more, |tree| more.min(REGION_WORK * tree.work));
@@ -223,17 +226,17 @@ fn key(
     is_marked: &mut [bool],
     budget: &mut usize,
 ) -> Option<usize> {
-    let own = &neighbours[variable];
+    let adjacent = &neighbours[variable];
     match rule {
-        Rule::Degree(last) if last.get(variable) == Some(&true) => return Some(neighbours.len() + own.len()),
-        Rule::Degree(_) | Rule::Region => return Some(own.len()),
-        Rule::Fill if own.len() > WIDEST => return Some(own.len() * own.len()),
+        Rule::Degree(last) if last.get(variable) == Some(&true) => return Some(neighbours.len() + adjacent.len()),
+        Rule::Degree(_) | Rule::Region => return Some(adjacent.len()),
+        Rule::Fill if adjacent.len() > WIDEST => return Some(adjacent.len() * adjacent.len()),
         Rule::Fill => {}
     }
-    let reached = own.iter().map(|&member| &neighbours[member as usize]);
+    let reached = adjacent.iter().map(|&member| &neighbours[member as usize]);
     *budget = budget.checked_sub(reached.clone().map(Vec::len).sum())?;
-    own.iter().for_each(|&member| is_marked[member as usize] = true);
+    adjacent.iter().for_each(|&member| is_marked[member as usize] = true);
     let present = reached.flatten().filter(|&&other| is_marked[other as usize]).count();
-    own.iter().for_each(|&member| is_marked[member as usize] = false);
-    Some((own.len() * own.len().saturating_sub(1) - present) / 2)
+    adjacent.iter().for_each(|&member| is_marked[member as usize] = false);
+    Some((adjacent.len() * adjacent.len().saturating_sub(1) - present) / 2)
 }
