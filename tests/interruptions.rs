@@ -94,9 +94,9 @@ fn open(checkpoint: &Path, model: &Model, backend: &dyn Backend, nodes: &str, ob
     let context = format!("{}:\n{opened}\n{}", checkpoint.display(), notes.lock().unwrap());
     assert_eq!(opened.nodes(), nodes.parse::<u64>().unwrap(), "{context}");
     assert!((opened.objective().unwrap() - objective.parse::<f64>().unwrap()).abs() < 1e-9, "{context}");
-    // An integral objective allows the saved bound to be rounded.
+    // The open nodes, or rounding to the objective's step, may prove more than the saved bound.
     let [found, saved] = [opened.bound().unwrap(), bound.parse().unwrap()].map(|bound| model.sense().apply(bound));
-    assert!((found - saved).abs() < 1e-9 || found == saved.ceil(), "{context}");
+    assert!(found >= saved - 1e-9 && found < model.sense().apply(opened.objective().unwrap()), "{context}");
     assert!(!context.contains("begins again"), "its open nodes were lost: {context}");
 }
 

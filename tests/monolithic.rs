@@ -17,7 +17,7 @@ fn wide_and_negative_semi_continuous_ranges() {
         solve("max x\nst\n x <= -1\nbounds\n -5 <= x <= -3\nsemi\n x\nend").unwrap(),
         (Status::Optimal, Some(-3.0))
     );
-    assert!(solve(&wide.replace(" <= 1e6", "")).unwrap_err().to_string().contains("`x` needs finite bounds"));
+    assert_eq!(solve(&wide.replace(" <= 1e6", "")).unwrap(), (Status::Optimal, Some(2e5)));
 }
 
 #[test]

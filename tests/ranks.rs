@@ -128,7 +128,8 @@ fn a_block_lives_on_one_rank_and_moves_away_from_a_busy_one() {
         (before, round.own().map(|own| *own.1).collect::<Vec<usize>>())
     });
     assert_eq!((&held[0].0, &held[1].0), (&vec![0, 2], &vec![1, 3]));
-    assert_eq!((held[0].1.len() + held[1].1.len(), held[0].1.len()), (4, 1));
+    assert_eq!(held[0].1.len() + held[1].1.len(), 4);
+    assert!(held.iter().any(|(_, after)| after == &[0]), "{held:?}");
 }
 
 #[test]

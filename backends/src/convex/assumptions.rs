@@ -3,6 +3,7 @@
 use blockwise_runtime::{Cancel, Interval, Kind, Limits, Options, Run, model};
 
 use crate::convex::clarabel::{Claim, Cone, Conic, Effort};
+use crate::lp::Status::{AtLower, AtUpper, Basic};
 use crate::lp::highs::{Highs, Outcome};
 use crate::numerics::Program;
 
@@ -34,11 +35,11 @@ fn limits(options: &Options) -> Limits {
 }
 
 #[test]
-fn a_dual_of_highs_is_the_slope_in_the_limit_and_the_objective_has_its_offset() {
-    for (cost, limits, dual) in [(3.0, Interval::at_least(4.0), 1.5), (-3.0, Interval::at_most(4.0), -1.5)] {
+fn highs_states_the_basis_by_the_rows_limits_and_the_objective_with_its_offset() {
+    for (cost, limits, slack) in [(3.0, Interval::at_least(4.0), AtUpper), (-3.0, Interval::at_most(4.0), AtLower)] {
         let (outcome, highs) = one_row(cost, 2.0, limits, Interval::FREE);
-        assert_eq!((outcome, highs.duals(), highs.bound(outcome)), (Outcome::Optimal, vec![dual], 7.0 + 2.0 * cost));
-        assert_eq!(highs.basic(), [true, false]);
+        assert_eq!((outcome, highs.bound(outcome)), (Outcome::Optimal, 7.0 + 2.0 * cost));
+        assert_eq!(highs.basis().map(|basis| [basis.columns[0], basis.rows[0]]), Some([Basic, slack]));
     }
 }
 

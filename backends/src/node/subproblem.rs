@@ -5,6 +5,7 @@ use std::sync::Arc;
 use blockwise_runtime::Interval;
 
 use super::{Decision, SearchSpace};
+use crate::numerics::tolerance::INTEGRALITY;
 use crate::presolve::propagation::{Domain, Propagator};
 
 /// A state to come back to.
@@ -77,6 +78,13 @@ impl Subproblem {
         variables.sort_unstable();
         variables.dedup();
         variables.into_iter().map(|variable| Decision::Bound { variable, bounds: self.bounds()[variable] }).collect()
+    }
+
+    /// Whether the bounds that integer variables have gained since a mark exclude these values.
+    pub fn has_cut_off(&self, values: &[f64], since: Mark) -> bool {
+        let mut integers =
+            self.domain.changed_since(since.bounds).filter(|&at| self.space.program.kinds[at].is_integer());
+        integers.any(|variable| self.bounds()[variable].distance(values[variable]) > INTEGRALITY)
     }
 
     pub fn work(&self) -> u64 {

@@ -133,10 +133,12 @@ impl<R: NodeRelaxation> NodeLoop<'_, '_, R> {
         }
         self.separation.begin_node();
         while relaxed == Relaxed::Solved && !visit.is_over() {
+            let mark = self.subproblem.mark();
             if !self.fix_by_reduced_cost(visit)? {
                 return Ok(Relaxed::Pruned);
             }
-            if !self.separation.separate(self.relaxation, &self.subproblem, visit)? {
+            let is_cut_off = self.subproblem.has_cut_off(self.relaxation.solution(), mark);
+            if !is_cut_off && !self.separation.separate(self.relaxation, &self.subproblem, visit)? {
                 break;
             }
             self.relaxation.enter(&self.subproblem, None, visit)?;

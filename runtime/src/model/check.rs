@@ -90,8 +90,8 @@ impl Model {
 
     /// A row's activity less a limit. The sum is compensated, so that a big M does not swallow the other terms.
     fn excess(&self, row: Row, values: &[f64], limit: f64) -> f64 {
-        let linear =
-            self.constraint(row).terms().map(|(variable, coefficient)| (coefficient, values[variable.index()]));
+        let constraint = self.constraint(row);
+        let linear = constraint.terms().map(|(variable, coefficient)| (coefficient, values[variable.index()]));
         let convex = self.convex_terms(Some(row)).map(|term| (1.0, term.value(values)));
         let (mut sum, mut lost) = (-limit, 0.0);
         for (coefficient, value) in linear.chain(convex) {

@@ -5,6 +5,7 @@
 //! group, and the largest pivot of the last group enters.
 
 use super::{Simplex, Status};
+use crate::numerics::tolerance::ROUNDING_MARGIN;
 use crate::numerics::{IntervalExt, greater, lesser};
 
 /// An earlier group's pivot is taken if the last group's is less than this share of it.
@@ -53,7 +54,7 @@ impl Simplex {
             best.entry = 0.0;
             for at in 0..waiting.len() {
                 let point = waiting[at];
-                if point.reduced_cost <= reach * point.entry {
+                if point.reduced_cost <= (reach + ROUNDING_MARGIN * reach.abs()) * point.entry {
                     slope -= point.entry * self.variables[point.variable as usize].bounds.width();
                     flipped.push(point.variable);
                     best = if point.entry > best.entry { point } else { best };
@@ -62,6 +63,10 @@ impl Simplex {
                     waiting[kept] = point;
                     kept += 1;
                 }
+            }
+            if kept == waiting.len() {
+                // Only a reduced cost that is not a number stays out of every group.
+                return None;
             }
             waiting.truncate(kept);
             self.work += 3 * kept as u64;

@@ -9,6 +9,7 @@ use blockwise_runtime::{Interval, Kind, Limits, Result, Var};
 use super::cuts::{Affine, Cut, Pool};
 use crate::lp::{LpEnd, Outcome, Stop, WarmLp};
 use crate::numerics::Program;
+use crate::numerics::tolerance::{FEASIBILITY, INFEASIBILITY, PRIMAL};
 use crate::presolve::big_m::{self, SwitchedRow};
 
 /// How many children a group has.
@@ -22,7 +23,7 @@ const SPLIT_BELOW: f64 = 0.1;
 const MERGE_ABOVE: f64 = 1.0;
 
 /// A cut goes back to the pool after it has been slack in this many solves in a row.
-const OLDEST: usize = 6;
+const MAX_AGE: usize = 6;
 
 /// Feasibility cuts are multiplied by this, so that the LP's tolerance cannot hide what a block refuses.
 const STRICTNESS: f64 = 128.0;
@@ -113,7 +114,7 @@ impl Master {
         Ok(())
     }
 
-    /// Solves the LP under all cuts of the pool. Its objective is minus infinity while there is no floor.
+    /// Solves the LP under all cuts of the pool. Its objective is minus infinity until there is an optimality cut.
     pub fn solve(&mut self, limits: &Limits) -> Result<LpEnd> {
         loop {
             let pivots = self.lp.pivots();
@@ -142,9 +143,13 @@ impl Master {
 
     /// Moves cuts that the last optimum breaks from the pool into the LP. False if there are none.
     pub fn load_violated(&mut self) -> Result<bool> {
-        let share = (self.tolerance / self.unit / self.groups(self.levels.len() - 1) as f64).max(1e-10);
+        let share = (self.tolerance / self.unit / self.groups(self.levels.len() - 1) as f64).max(0.1 * PRIMAL);
+        // While the blocks' cost is held at 0, the optimality cuts of a checkpoint would make the LP infeasible.
+        let share = if self.has_optimality_cut { share } else { f64::INFINITY };
         let cuts = match self.values.len() == self.variables {
-            true => self.pool.take_violated(&self.values, |cut| if cut.group.is_some() { share } else { 1e-7 }),
+            true => {
+                self.pool.take_violated(&self.values, |cut| if cut.group.is_some() { share } else { INFEASIBILITY })
+            }
             false => return Ok(true),
         };
         let is_any = !cuts.is_empty();
@@ -161,10 +166,10 @@ impl Master {
     fn age(&mut self, objective: f64) -> Result<()> {
         for row in &mut self.rows {
             if let Row::Cut { cut, age } = row {
-                *age = if cut.violation(&self.values) < -1e-6 { *age + 1 } else { 0 };
+                *age = if cut.violation(&self.values) < -FEASIBILITY { *age + 1 } else { 0 };
             }
         }
-        let stays = |row: &Row| !matches!(row, Row::Cut { age, .. } if *age >= OLDEST);
+        let stays = |row: &Row| !matches!(row, Row::Cut { age, .. } if *age >= MAX_AGE);
         let old = self.rows.iter().filter(|row| !stays(row)).count();
         if objective > std::mem::replace(&mut self.objective, objective) && 4 * old > self.rows.len() {
             let first = self.first_stage.limits.iter().map(|_| true);
@@ -181,7 +186,7 @@ impl Master {
         self.pool.add(Cut { group: None, affine: Affine::sum([(STRICTNESS, affine)]) });
     }
 
-    /// Takes a affine under each block's cost. Getting them took `work`.
+    /// Takes an affine function under each block's cost. Getting them took `work`.
     pub fn support(&mut self, functions: &[&Affine], work: f64) -> Result<()> {
         self.adapt(work);
         let is_new = self.levels.len() <= self.level || !self.has_optimality_cut;

@@ -5,6 +5,7 @@ use blockwise_runtime::{Block, Interval, Kind, Limits, Model, Result, Row, Var};
 use super::cuts::Affine;
 use super::{Stages, reduce};
 use crate::numerics::Program;
+use crate::numerics::tolerance::PRIMAL;
 use crate::pricing::{Context, Found, Oracle, Query, Relaxation};
 
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
@@ -14,7 +15,7 @@ pub enum Reply {
         affine: Affine,
         cost: f64,
     },
-    /// The block is infeasible here, and wherever the affine is positive.
+    /// The block is infeasible here, and wherever this function is positive.
     Infeasible(Affine),
     Unbounded,
     Stopped,
@@ -131,7 +132,7 @@ impl Recourse {
 
     fn is_integral(&self) -> bool {
         let mut values = self.point.iter().zip(&self.oracle.program().kinds);
-        !self.is_integer || values.all(|(value, kind)| !kind.is_integer() || (value - value.round()).abs() <= 1e-9)
+        !self.is_integer || values.all(|(value, kind)| !kind.is_integer() || (value - value.round()).abs() <= PRIMAL)
     }
 
     /// Solves the block with its integer variables, at a binary point where `below` is its relaxation's cut.

@@ -236,7 +236,7 @@ impl<'a> LShaped<'a> {
         }
     }
 
-    /// Integer variables that are whole within the tolerance become whole.
+    /// Integer variables that are integral within the tolerance are rounded.
     fn snapped(&self, mut point: Vec<f64>) -> Vec<f64> {
         let integers = point.iter_mut().zip(&self.first_stage.kinds).filter(|entry| entry.1.is_integer());
         integers
