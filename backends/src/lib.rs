@@ -23,7 +23,7 @@ mod pricing;
 pub mod toolkit;
 mod tree;
 
-pub use analysis::{Comparison, Evaluation, Information, compare, evaluate, information};
+pub use analysis::{Comparison, Evaluation, Information, compare, evaluate, information, pricing_solvers};
 pub use master::conic::{PricingRule, Restriction};
 pub use master::dantzig_wolfe::{Priced, Pricing};
 pub use master::stabilizer::{LevelRule, Stabilization};

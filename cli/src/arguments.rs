@@ -219,6 +219,9 @@ pub struct Stopping {
     /// How many threads to use [default: one for each core]
     #[arg(long, value_name = "N")]
     pub threads: Option<usize>,
+    /// The memory for compiled blocks [default: 2000]
+    #[arg(long, value_name = "MEGABYTES")]
+    pub pricing_memory: Option<usize>,
 }
 
 impl Stopping {
@@ -228,6 +231,7 @@ impl Stopping {
             .time_limit(self.time_limit.unwrap_or(f64::INFINITY))
             .node_limit(self.node_limit.unwrap_or(u64::MAX));
         let options = self.threads.into_iter().fold(options, blockwise::Options::threads);
+        let options = self.pricing_memory.into_iter().fold(options, blockwise::Options::pricing_memory);
         options.validate().map(|()| options)
     }
 }

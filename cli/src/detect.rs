@@ -32,8 +32,11 @@ pub fn run(arguments: &Detect) -> Result<()> {
     if let Some(path) = &arguments.svg {
         blockwise_runtime::write_whole(path, |out| out.write_all(shown.to_svg(&model).as_bytes()))?;
     }
+    let solvers = blockwise::pricing_solvers(&model, shown)?;
     if !arguments.json {
-        return console::result(table(&model, &detection));
+        let lines =
+            solvers.iter().map(|(solver, blocks)| format!("\nPricing solver for {blocks} of the blocks: {solver}."));
+        return console::result(table(&model, &detection) + &lines.collect::<String>());
     }
     let described = |candidate: &Candidate| {
         let mut object = sizes(&model, &candidate.decomposition);
@@ -43,6 +46,8 @@ pub fn run(arguments: &Detect) -> Result<()> {
     let mut result = sizes(&model, shown);
     (result["treewidth"], result["explanation"]) = (detection.treewidth.into(), detection.to_string().into());
     result["candidates"] = detection.candidates.iter().map(described).collect();
+    result["pricing_solvers"] =
+        solvers.iter().map(|(solver, blocks)| json!({ "solver": solver, "blocks": blocks })).collect();
     console::result(result)
 }
 

@@ -2,6 +2,8 @@
 
 mod compare;
 mod planning;
+mod solvers;
 
 pub use compare::{Comparison, compare};
 pub use planning::{Evaluation, Information, evaluate, information};
+pub use solvers::pricing_solvers;

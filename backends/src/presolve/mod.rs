@@ -2,6 +2,7 @@
 
 pub mod activity;
 pub mod big_m;
+pub mod block;
 pub mod integrality;
 pub mod penalties;
 pub mod propagation;

@@ -9,6 +9,7 @@ use blockwise_runtime::{Interval, Result};
 use multiversion::multiversion;
 
 use super::{Capabilities, Context, PricingResult, PricingSolver, Query};
+use crate::numerics::tolerance::{CANCELLATION, PRIMAL};
 use crate::numerics::{Program, dot};
 
 /// How many variables the sample takes, and how many of them lie between its estimate and each end of the bracket.
@@ -21,7 +22,7 @@ const WIDEST: f64 = 1e7;
 /// A price at which the weight alone decides.
 const HIGHEST: f64 = 1e150;
 
-pub struct Fractional {
+pub struct ContinuousKnapsack {
     weights: Vec<f64>,
     limits: Interval,
 }
@@ -47,7 +48,7 @@ struct Corner {
     turns: Vec<Turn>,
 }
 
-impl Fractional {
+impl ContinuousKnapsack {
     /// `None` if the block is not for this oracle.
     pub fn new(program: &Program) -> Option<Self> {
         let is_moderate = |bounds: &Interval| bounds.lower.abs().max(bounds.upper.abs()) <= WIDEST;
@@ -89,7 +90,7 @@ impl Fractional {
         let (from, to) =
             (last.checked_sub(BRACKET_MARGIN).and_then(&mut price).unwrap_or(0.0), price(last + BRACKET_MARGIN));
         // Widened, so that variables that turn at exactly these prices are inside.
-        Some((from * (1.0 - 1e-9), to.map_or(HIGHEST, |to| to * (1.0 + 1e-9))))
+        Some((from * (1.0 - PRIMAL), to.map_or(HIGHEST, |to| to * (1.0 + PRIMAL))))
     }
 
     /// Takes the cheapest turns until the row holds. `None` if all of them are too few.
@@ -97,18 +98,18 @@ impl Fractional {
         if corner.activity <= limit {
             return Some(corner.point);
         }
-        let (whole, rest) = select(&mut corner.turns, corner.activity - limit);
-        for &Turn { variable, .. } in &corner.turns[..whole] {
+        let (count, rest) = select(&mut corner.turns, corner.activity - limit);
+        for &Turn { variable, .. } in &corner.turns[..count] {
             let bounds = query.bounds[variable];
             corner.point[variable] = if sign * self.weights[variable] > 0.0 { bounds.lower } else { bounds.upper };
         }
-        match corner.turns.get(whole) {
+        match corner.turns.get(count) {
             Some(&Turn { variable, .. }) => {
                 let (moved, bounds) =
                     (corner.point[variable] - rest / (sign * self.weights[variable]), query.bounds[variable]);
                 corner.point[variable] = moved.clamp(bounds.lower, bounds.upper);
             }
-            None if rest > 1e-9 + 1e-12 * corner.activity.abs().max(limit.abs()) => return None,
+            None if rest > PRIMAL + 0.1 * CANCELLATION * corner.activity.abs().max(limit.abs()) => return None,
             None => {}
         }
         Some(corner.point)
@@ -139,7 +140,7 @@ fn corner(costs: &[f64], weights: &[f64], bounds: &[Interval], sign: f64, (from,
     Corner { point, activity, turns }
 }
 
-/// Puts the cheapest turns first, and returns how many fit whole into `excess`, and what is left of it for the next.
+/// Puts the cheapest turns first, and returns how many fit fully into `excess`, and what is left of it for the next.
 fn select(turns: &mut [Turn], mut excess: f64) -> (usize, f64) {
     let (mut start, mut end) = (0, turns.len());
     while start < end {
@@ -156,10 +157,10 @@ fn select(turns: &mut [Turn], mut excess: f64) -> (usize, f64) {
 }
 
 pub fn recognize(program: &Arc<Program>, _: &Context) -> Option<Box<dyn PricingSolver>> {
-    Some(Box::new(Fractional::new(program)?))
+    Some(Box::new(ContinuousKnapsack::new(program)?))
 }
 
-impl PricingSolver for Fractional {
+impl PricingSolver for ContinuousKnapsack {
     fn name(&self) -> &'static str {
         "continuous knapsack"
     }

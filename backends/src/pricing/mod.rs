@@ -4,27 +4,32 @@
 //! recognises its structure once, and keeps what it has learnt from call to call.
 
 mod branch_and_cut;
+mod chain;
 mod conic;
 mod continuous_knapsack;
 mod dense;
+mod diagram;
+mod guided_search;
 mod highs;
 mod knapsack;
+mod network;
 mod oracle;
 mod pairs;
 pub mod products;
 mod query;
 mod relaxation;
+mod simplified;
 mod stable_set;
-mod table;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use std::sync::Arc;
 
 use blockwise_runtime::__internal::Recorder;
-use blockwise_runtime::{Interval, Result, Run};
+use blockwise_runtime::{Interval, Options, Result, Run};
 
 use crate::numerics::Program;
+use diagram::Diagrams;
 pub use oracle::Oracle;
 pub use pairs::Pair;
 pub use query::{Answer, BlockPoint, Effort, Found, PricingResult, Query};
@@ -34,20 +39,28 @@ pub use stable_set::Profile;
 /// Recognises a block and builds its solver, or declines it.
 type Constructor = fn(&Arc<Program>, &Context) -> Option<Box<dyn PricingSolver>>;
 
-/// The pricing solvers, the fastest first. One is built only when all before it have declined a call.
-const SOLVERS: &[Constructor] = &[
+/// The solvers for blocks of some structure, the fastest first. One is built only when all before it have declined a call.
+const SPECIAL_SOLVERS: &[Constructor] = &[
     continuous_knapsack::recognize,
     knapsack::recognize,
+    network::recognize,
     stable_set::recognize,
-    table::recognize,
-    dense::recognize,
-    branch_and_cut::recognize,
-    highs::recognize,
+    simplified::recognize,
+    chain::recognize,
+    diagram::recognize,
 ];
+
+/// Those that follow them, for any block.
+const GENERAL_SOLVERS: &[Constructor] = &[dense::recognize, branch_and_cut::recognize, highs::recognize];
 
 /// Minimises linear costs over one block.
 pub trait PricingSolver: Send + Sync {
     fn name(&self) -> &'static str;
+
+    /// Its name, and those of the solvers that it has passed parts of the block to.
+    fn description(&self) -> String {
+        self.name().into()
+    }
 
     /// What a query may hold beside costs and bounds.
     fn capabilities(&self) -> Capabilities {
@@ -57,9 +70,12 @@ pub trait PricingSolver: Send + Sync {
     /// The best points and a proven bound. `None` passes the call to the next solver.
     fn solve(&mut self, query: &Query<'_>) -> Result<Option<PricingResult>>;
 
-    /// Bounds that every point which costs less than the query's cutoff meets, where those are cheap to find.
-    fn bounds_below_cutoff(&mut self, _query: &Query<'_>) -> Vec<(usize, Interval)> {
-        Vec::new()
+    /// Takes the work of the solver that answered a call which this one had passed on.
+    fn observe(&mut self, _work: u64) {}
+
+    /// Bounds that every point which costs less than the query's cutoff meets, if those are cheap to find.
+    fn bounds_below_cutoff(&mut self, _query: &Query<'_>) -> Option<Vec<(usize, Interval)>> {
+        None
     }
 
     /// The least cost at each state of `scope` that comes within `width` of the best. `None` if that takes too long.
@@ -80,13 +96,34 @@ pub struct Capabilities {
 }
 
 /// What the oracles of one solve share.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Context {
     recorder: Recorder,
+    diagrams: Arc<Diagrams>,
+    /// About how often each block will be priced. It decides how much work may go into compiling one at the start.
+    expected_calls: u64,
+    /// Whether the block is a component of a presolved one.
+    is_presolved: bool,
+}
+
+impl Default for Context {
+    fn default() -> Self {
+        let diagrams = Arc::new(Diagrams::new(Options::DEFAULT_PRICING_MEMORY));
+        Self { recorder: Recorder::default(), diagrams, expected_calls: 0, is_presolved: false }
+    }
 }
 
 impl Context {
     pub fn of(run: &Run) -> Self {
-        Self { recorder: run.recorder().clone() }
+        Self {
+            recorder: run.recorder().clone(),
+            diagrams: Arc::new(Diagrams::new(run.pricing_memory())),
+            ..Self::default()
+        }
+    }
+
+    /// For the blocks of a Dantzig-Wolfe master, which takes hundreds of rounds.
+    pub fn for_many_calls(self) -> Self {
+        Self { expected_calls: 300, ..self }
     }
 }

@@ -8,7 +8,8 @@ use blockwise_runtime::{Block, Interval, Model, Result};
 
 use super::relaxation::BlockLp;
 use super::{
-    Answer, Capabilities, Context, PricingResult, PricingSolver, Profile, Query, Relaxation, SOLVERS, conic, pairs,
+    Answer, Capabilities, Context, GENERAL_SOLVERS, PricingResult, PricingSolver, Profile, Query, Relaxation,
+    SPECIAL_SOLVERS, conic, pairs,
 };
 use crate::convex::conic::ConvexTerms;
 use crate::numerics::{IntervalExt, Program};
@@ -17,10 +18,19 @@ use crate::presolve::propagation::implied_bounds;
 /// A solver's first points are checked against the block, and then one call in this many. Its time is sampled as often.
 const CHECK_INTERVAL: u64 = 16;
 
+/// A solver that has answered no call is in the statistics only if it has taken this long.
+const NOTABLE_SECONDS: f64 = 1e-4;
+
+/// The calls of a solver that takes longer than this are all timed.
+const TIMED_SECONDS: f64 = 1e-5;
+
 /// A solver, and what it has done.
 struct Entry {
     solver: Box<dyn PricingSolver>,
+    is_special: bool,
+    /// How often it was asked, and how often it answered.
     calls: u64,
+    answers: u64,
     points: u64,
     seconds: f64,
 }
@@ -45,14 +55,18 @@ pub struct Oracle {
     /// The solvers that have taken the block so far, and how many of the list have been asked.
     entries: Vec<Entry>,
     asked: usize,
+    /// The entry that answered the last call.
+    last: Option<usize>,
     lp: BlockLp,
     work: u64,
 }
 
 impl Drop for Oracle {
     fn drop(&mut self) {
-        for Entry { solver, calls, points, seconds } in self.entries.iter().filter(|entry| entry.calls > 0) {
-            self.context.recorder.record("pricing", solver.name(), *calls, *seconds, *points);
+        for Entry { solver, answers, points, seconds, .. } in
+            self.entries.iter().filter(|entry| entry.answers > 0 || entry.seconds > NOTABLE_SECONDS)
+        {
+            self.context.recorder.record("pricing", solver.name(), *answers, *seconds, *points);
         }
     }
 }
@@ -76,6 +90,7 @@ impl Oracle {
             context: context.clone(),
             entries: Vec::new(),
             asked: 0,
+            last: None,
             lp,
             work: 0,
         }
@@ -131,26 +146,52 @@ impl Oracle {
     /// The solver at this place in the order of preference. It is built if it is the next one.
     fn entry(&mut self, place: usize) -> Option<&mut Entry> {
         while self.entries.len() <= place {
-            let recognize = SOLVERS.get(self.asked)?;
+            let (recognize, is_special) =
+                (SPECIAL_SOLVERS.iter().chain(GENERAL_SOLVERS).nth(self.asked)?, self.asked < SPECIAL_SOLVERS.len());
             self.asked += 1;
             let solver = recognize(&self.program, &self.context);
-            self.entries.extend(solver.map(|solver| Entry { solver, calls: 0, points: 0, seconds: 0.0 }));
+            self.entries.extend(solver.map(|solver| Entry {
+                solver,
+                is_special,
+                calls: 0,
+                answers: 0,
+                points: 0,
+                seconds: 0.0,
+            }));
         }
         self.entries.get_mut(place)
     }
 
-    /// Those of its first choice of solver.
-    pub(crate) fn capabilities(&mut self) -> Capabilities {
-        self.entry(0).map(|entry| entry.solver.capabilities()).unwrap_or_default()
+    /// The first special solver from a place on that has some capability.
+    fn place_with(&mut self, from: usize, has: impl Fn(Capabilities) -> bool) -> Option<usize> {
+        let special = (from..).map_while(|place| {
+            Some((place, self.entry(place).filter(|entry| entry.is_special)?.solver.capabilities()))
+        });
+        special.into_iter().find(|&(_, capabilities)| has(capabilities)).map(|(place, _)| place)
+    }
+
+    pub(crate) fn has_profiles(&mut self) -> bool {
+        self.place_with(0, |capabilities| capabilities.profiles).is_some()
+    }
+
+    /// Whether the solver that answered the last call always takes microseconds.
+    pub(crate) fn is_instant(&self) -> bool {
+        self.last.is_some_and(|place| self.entries[place].solver.capabilities().is_instant)
+    }
+
+    /// The solver that answered the last call, such as `switch and knapsack`.
+    pub(crate) fn last_solver(&self) -> Option<String> {
+        self.last.map(|place| self.entries[place].solver.description())
     }
 
     pub(crate) fn bounds_below_cutoff(&mut self, query: &Query<'_>) -> Vec<(usize, Interval)> {
-        let entry = self.entry(0).filter(|entry| query.products.is_empty() || entry.solver.capabilities().products);
-        entry.map_or_else(Vec::new, |entry| entry.solver.bounds_below_cutoff(query))
+        let mut able = self.entries.iter_mut().filter(|_| query.products.is_empty());
+        able.find_map(|entry| entry.solver.bounds_below_cutoff(query)).unwrap_or_default()
     }
 
     pub(crate) fn profile(&mut self, query: &Query<'_>, scope: &[usize], width: f64) -> Option<Profile> {
-        self.entry(0)?.solver.profile(query, scope, width)
+        let place = self.place_with(0, |capabilities| capabilities.profiles)?;
+        self.entries[place].solver.profile(query, scope, width)
     }
 
     /// Like [`minimize`](Self::minimize), with sparse points and as many as the query wants.
@@ -183,17 +224,28 @@ impl Oracle {
     fn ask_in_turn(&mut self, query: &Query<'_>) -> Result<PricingResult> {
         let mut place = 0;
         while let Some(capabilities) = self.entry(place).map(|entry| entry.solver.capabilities()) {
+            if !query.products.is_empty() && !capabilities.products {
+                let Some(able) = self.place_with(place, |capabilities| capabilities.products) else {
+                    return self
+                        .price_linearized(query)
+                        .inspect(|result| self.tell_earlier(self.entries.len(), result.work));
+                };
+                place = able;
+                continue;
+            }
             if !query.pairs.is_empty() && !capabilities.pairs {
                 return pairs::enforce(query, |relaxed| self.ask_in_turn(relaxed));
             }
-            if !query.products.is_empty() && !capabilities.products {
-                return self.price_linearized(query);
-            }
             match self.ask(place, query) {
-                Ok(Ok(Some(result))) => return Ok(result),
+                Ok(Ok(Some(result))) => {
+                    self.last = Some(place);
+                    self.tell_earlier(place, result.work);
+                    return Ok(result);
+                }
                 Ok(Ok(None)) => place += 1,
                 Ok(Err(error)) => return Err(error),
                 Err(fault) => {
+                    self.last = None;
                     let name = self.entries.remove(place).solver.name();
                     self.context
                         .recorder
@@ -204,17 +256,23 @@ impl Oracle {
         Ok(PricingResult::unknown())
     }
 
+    /// Lets the solvers before a place know what a call has cost without them.
+    fn tell_earlier(&mut self, place: usize, work: u64) {
+        self.entries[..place].iter_mut().for_each(|entry| entry.solver.observe(work));
+    }
+
     /// # Errors
     /// What went wrong, if the solver panics or its point breaks the block.
     fn ask(&mut self, place: usize, query: &Query<'_>) -> Result<Result<Option<PricingResult>>, &'static str> {
         let entry = &mut self.entries[place];
         let is_sampled = entry.calls < CHECK_INTERVAL || entry.calls.is_multiple_of(CHECK_INTERVAL);
-        let is_timed = is_sampled || entry.seconds > 1e-5 * entry.calls as f64;
+        let is_timed = is_sampled || entry.seconds > TIMED_SECONDS * entry.calls as f64;
         let start = is_timed.then(Instant::now);
         let answer = catch_unwind(AssertUnwindSafe(|| entry.solver.solve(query))).map_err(|_| "panicked")?;
         entry.seconds += start.map_or(entry.seconds / entry.calls.max(1) as f64, |start| start.elapsed().as_secs_f64());
         entry.calls += 1;
         if let Ok(Some(result)) = &answer {
+            entry.answers += 1;
             entry.points += result.points.len() as u64;
             let mut checked = result
                 .points
@@ -234,7 +292,8 @@ impl Oracle {
         let mut program = Program::clone(&self.program);
         (program.costs, program.bounds) = (query.costs.to_vec(), query.bounds.to_vec());
         query.products.iter().for_each(|products| products.linearize(&mut program));
-        let (mut oracle, variables) = (Self::in_context(program, &self.context), query.costs.len());
+        let (mut oracle, variables) =
+            (Self::in_context(program, &Context { expected_calls: 0, ..self.context.clone() }), query.costs.len());
         let program = oracle.shared_program();
         let mut result =
             oracle.price(&Query { costs: &program.costs, bounds: &program.bounds, products: &[], ..*query })?;

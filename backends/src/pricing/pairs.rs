@@ -21,7 +21,7 @@ impl Pair {
 }
 
 /// Fixes what the pairs imply. False if they cannot hold.
-fn propagate(pairs: &[Pair], bounds: &mut [Interval]) -> bool {
+pub fn propagate(pairs: &[Pair], bounds: &mut [Interval]) -> bool {
     let mut has_changed = true;
     while std::mem::take(&mut has_changed) {
         for (pair, from, to) in

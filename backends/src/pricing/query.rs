@@ -57,6 +57,12 @@ impl<'a> Query<'a> {
         }
     }
 
+    /// Adds a further point, if it is new, respects the pairs, and there is room for it.
+    pub(super) fn add_point(&self, point: BlockPoint, points: &mut Vec<BlockPoint>) {
+        let is_new = points.len() < self.max_points && points.iter().all(|known| known.values != point.values);
+        points.extend((is_new && self.pairs.iter().all(|pair| pair.holds(&point.values))).then_some(point));
+    }
+
     pub(super) fn as_task(&self) -> Task<'a> {
         Task { cutoff: self.cutoff, absolute_gap: self.slack, ..Task::new(self.costs, self.bounds, self.limits) }
     }
@@ -102,6 +108,11 @@ impl PricingResult {
             points: vec![BlockPoint { values: SparseVector::from_dense(values), cost }],
             ..Self::default()
         }
+    }
+
+    /// With a point that is known to be the best.
+    pub fn with_best(point: BlockPoint) -> Self {
+        Self { bound: point.cost, points: vec![point], ..Self::default() }
     }
 
     pub fn with_ray(ray: &[f64]) -> Self {

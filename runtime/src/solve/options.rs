@@ -18,6 +18,7 @@ pub struct Options {
     time_limit: f64,
     pub(super) node_limit: u64,
     pub(super) threads: Option<usize>,
+    pub(super) pricing_memory: usize,
     cancel: Cancel,
     pub(super) start: Option<Arc<[f64]>>,
     pub(super) multipliers: Option<Arc<[f64]>>,
@@ -38,6 +39,7 @@ impl Default for Options {
             time_limit: f64::INFINITY,
             node_limit: u64::MAX,
             threads: None,
+            pricing_memory: Self::DEFAULT_PRICING_MEMORY,
             cancel: Cancel::default(),
             start: None,
             multipliers: None,
@@ -51,6 +53,9 @@ impl Default for Options {
 }
 
 impl Options {
+    #[doc(hidden)]
+    pub const DEFAULT_PRICING_MEMORY: usize = 2_000_000_000;
+
     /// Stops once `|objective − bound| ≤ gap × |objective|`. The default is 1e-4.
     pub fn gap(self, gap: f64) -> Self {
         Self { gap, ..self }
@@ -69,6 +74,11 @@ impl Options {
     /// Uses this many threads. The default is one for each core.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
+    }
+
+    /// Lets the compiled blocks take this many megabytes in all. The default is 2000. Other blocks get slower solvers.
+    pub fn pricing_memory(self, megabytes: usize) -> Self {
+        Self { pricing_memory: megabytes.saturating_mul(1_000_000), ..self }
     }
 
     /// Stops, as `Interrupted`, when this handle is cancelled.

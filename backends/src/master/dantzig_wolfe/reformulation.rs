@@ -83,7 +83,7 @@ pub fn reformulate<'a>(
         _ => (0..blocks.len()).map(|block| single_class(decomposition, block)).collect(),
     };
     let (firsts, own_model, context): (Vec<usize>, _, _) =
-        (classes.iter().map(|class| class.blocks[0]).collect(), model.clone(), Context::of(run));
+        (classes.iter().map(|class| class.blocks[0]).collect(), model.clone(), Context::of(run).for_many_calls());
     let build = move |class: usize| Oracle::in_context(Program::of_block(&own_model, &blocks[firsts[class]]), &context);
     let mut round = Round::within_limits(run, classes.iter().map(|class| class.name.as_str()), build)?;
     let implied = |_, oracle: &mut Oracle| {

@@ -29,18 +29,16 @@ pub struct Volume;
 impl DualAscent for Volume {
     fn ascend(&mut self, master: &mut DantzigWolfe<'_>, visit: &mut Visit<'_>) -> Result<()> {
         let is_first = master.rounds == 0 && master.closure.is_none() && master.problem.master_variables.is_empty();
-        if !is_first
-            || !master
-                .round
-                .ask(visit.run, |_, oracle| oracle.capabilities().is_instant)?
-                .into_iter()
-                .all(|is_instant| is_instant)
-        {
+        if !is_first {
             return Ok(());
         }
         let mut duals = master.centre.duals.clone();
         let first = master.price(&mut duals, Prices::EXACT, visit)?;
         master.update_centre(duals, &first);
+        if master.round.ask(visit.run, |_, oracle| oracle.is_instant())?.contains(&false) {
+            first.columns.into_iter().for_each(|column| _ = master.lp.add_column(column));
+            return Ok(());
+        }
         let (mut direction, mut columns, most) =
             (first.subgradient, first.columns, COLUMNS_PER_ROW * master.rows.len());
         let (mut length, mut idle, offset) = (0.5, 0, visit.run.model().offset());

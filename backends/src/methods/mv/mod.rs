@@ -81,7 +81,7 @@ impl MvLagrangian {
 
     /// Whether variables alone link the blocks, and each is a set-packing problem: what the method is fastest on.
     pub(crate) fn excels_on(model: &Model, decomposition: &Decomposition) -> bool {
-        let is_packing = |block: &Block| Oracle::of(model, block).capabilities().profiles;
+        let is_packing = |block: &Block| Oracle::of(model, block).has_profiles();
         let is_linked = decomposition.coupling_rows().is_empty() && !decomposition.linking_variables().is_empty();
         is_linked && decomposition.blocks().iter().all(is_packing)
     }

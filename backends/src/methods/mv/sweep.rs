@@ -26,11 +26,7 @@ pub fn applies(separators: &Separators<'_>, master: &mut DantzigWolfe<'_>, run: 
         && separators.iter().all(|separator| {
             separator.form == Form::Indicator && separator.child.scope.len() == separator.child.shared.len()
         })
-        && master
-            .round
-            .ask(run, |_, oracle| oracle.capabilities().profiles)?
-            .into_iter()
-            .all(|has_profiles| has_profiles))
+        && master.round.ask(run, |_, oracle| oracle.has_profiles())?.into_iter().all(|has_profiles| has_profiles))
 }
 
 struct Sweep<'a> {

@@ -27,6 +27,10 @@ const MAX_PASSES: usize = 300_000;
 /// The smallest that a scaled coefficient may be beside the 1 of its row.
 const MIN_COEFFICIENT: f64 = 1e-7;
 
+/// The work of a call: one operation for this many entries of the tableau, and this many for each nonzero of the block.
+const ENTRIES_PER_WORK: usize = 2;
+const WORK_PER_NONZERO: usize = 40;
+
 /// Why a call gave up.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Failure {
@@ -81,7 +85,14 @@ impl Dense {
     pub fn minimize(&mut self, program: &Program, query: &Query<'_>) -> Option<PricingResult> {
         let full = MAX_PASSES * (program.limits.len() * program.costs.len()).clamp(1000, MAX_ENTRIES);
         let budget = if self.rest.0 > 0 { full / 64 } else { full };
-        let outcome = WORKSPACE.with_borrow_mut(|workspace| self.solve(program, query, budget, workspace));
+        let outcome = WORKSPACE.with_borrow_mut(|workspace| {
+            workspace.tree.begin(budget);
+            let result = self.solve(program, query, workspace)?;
+            Ok(result.with_work(
+                ((budget - workspace.tree.budget_left()) / ENTRIES_PER_WORK + WORK_PER_NONZERO * program.nonzeros())
+                    as u64,
+            ))
+        });
         if matches!(outcome, Err(Failure::Budget)) {
             self.rest = match self.rest {
                 (0, next) => (next, 2 * next + 1),
@@ -95,7 +106,6 @@ impl Dense {
         &mut self,
         program: &Program,
         query: &Query<'_>,
-        budget: usize,
         workspace: &mut Workspace,
     ) -> Result<PricingResult, Failure> {
         let Workspace { reduced, tree } = workspace;
@@ -106,7 +116,6 @@ impl Dense {
         let mut point = reduced.cheapest_corner(query.costs).ok_or(Failure::Unsuited)?;
         // The cost of the corner is a bound, which each part raises as it is solved.
         let mut bound = dot(query.costs, &point);
-        tree.begin(budget);
         for part in reduced.parts() {
             if (part.rows.len() + 1) * part.variables.len() > MAX_ENTRIES {
                 return Err(Failure::Unsuited);

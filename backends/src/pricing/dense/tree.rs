@@ -52,6 +52,10 @@ impl Tree {
         self.shared.budget = budget;
     }
 
+    pub fn budget_left(&self) -> usize {
+        self.shared.budget
+    }
+
     /// The scaled values of the best point that the last search found.
     pub fn best(&self) -> &[f64] {
         &self.best

@@ -1,16 +1,30 @@
-//! The oracle for set-packing blocks: a stable set of greatest weight in the conflict graph, with priced products.
+//! A set-packing block: a stable set of greatest weight in the conflict graph, with priced products.
+//!
+//! A few knapsack rows may stand beside the conflicts. Each call searches only the vertices that can be in an optimum.
 
 mod bits;
 mod search;
 
 use std::sync::Arc;
 
-use blockwise_runtime::{Interval, Kind, Result};
+use blockwise_runtime::{Kind, Result};
+use petgraph::unionfind::UnionFind;
 
 use super::products::State;
-use super::{Capabilities, Context, PricingResult, PricingSolver, Query};
-use crate::numerics::Program;
-use search::{MAX_VERTICES, Search};
+use super::{BlockPoint, Capabilities, Context, PricingResult, PricingSolver, Query};
+use crate::numerics::tolerance::PRIMAL;
+use crate::numerics::{BINARY, IntervalExt, Program, SparseVector};
+use crate::presolve::activity::sides;
+use search::Search;
+
+/// A knapsack row only prunes the search and does not tighten its bound, so an LP does better with more of them.
+const MAX_SIDE_ROWS: usize = 3;
+
+/// Listing more conflicts than this would take too much memory.
+const MAX_CONFLICTS: usize = 20_000_000;
+
+/// The work of a node of the search.
+const WORK_PER_NODE: u64 = 150;
 
 /// A call may take this many nodes for each pair of rows, since an LP does better where a few rows hold large cliques.
 const NODES: usize = 16;
@@ -26,87 +40,117 @@ pub struct Profile {
     pub rest: f64,
 }
 
-pub struct Packing {
+/// `weights·x ≤ capacity`.
+struct SideRow {
+    weights: Vec<f64>,
+    capacity: f64,
+}
+
+struct Packing {
     conflicts: Vec<Vec<usize>>,
+    side_rows: Vec<SideRow>,
     budget: usize,
     /// Whether a call without products has spent its budget.
     is_slow: bool,
 }
 
+/// The graph of one call. Variables that a pair keeps together share a vertex, and those that cannot pay have none.
+struct Graph<'a> {
+    packing: &'a Packing,
+    vertices: Vec<Option<usize>>,
+    count: usize,
+}
+
 /// What a search found, as costs.
 struct Outcome {
-    best: Option<(Vec<f64>, f64)>,
+    best: Option<BlockPoint>,
     states: Vec<(State, f64)>,
+    nodes: usize,
+}
+
+/// All variables must be binary. Each row lets any one of its variables be 1 but no two, or else is a knapsack row.
+pub fn recognize(program: &Arc<Program>, _: &Context) -> Option<Box<dyn PricingSolver>> {
+    let is_binary = |variable: usize| {
+        program.kinds[variable] == Kind::Integer
+            && program.bounds[variable].intersection(BINARY) == program.bounds[variable]
+    };
+    if !(0..program.costs.len()).all(is_binary)
+        || program.rows().map(|(_, terms)| terms.len().pow(2)).sum::<usize>() > MAX_CONFLICTS
+    {
+        return None;
+    }
+    let (mut conflicts, mut side_rows) = (vec![Vec::new(); program.costs.len()], Vec::new());
+    for (terms, (sign, limit)) in
+        program.rows().flat_map(|(limits, terms)| sides(limits).map(move |side| (terms, side)))
+    {
+        let (weights, capacity) =
+            (terms.iter().map(|&(variable, value)| (variable, sign * value)), limit + PRIMAL * limit.abs().min(1.0));
+        if capacity >= 0.0 && weights.clone().all(|(_, weight)| weight <= 0.0) {
+            continue;
+        }
+        if weights.clone().all(|(_, weight)| weight <= capacity && 2.0 * weight > capacity) && capacity >= 0.0 {
+            for &(variable, _) in terms {
+                conflicts[variable].extend(terms.iter().map(|&(other, _)| other).filter(|&other| other != variable));
+            }
+        } else if weights.clone().all(|(_, weight)| weight >= 0.0) && capacity >= 0.0 && side_rows.len() < MAX_SIDE_ROWS
+        {
+            side_rows.push(SideRow { weights: weights.collect::<SparseVector>().to_dense(conflicts.len()), capacity });
+        } else {
+            return None;
+        }
+    }
+    for others in &mut conflicts {
+        others.sort_unstable();
+        others.dedup();
+    }
+    let has_graph = side_rows.is_empty() || conflicts.iter().map(Vec::len).sum::<usize>() >= 4 * conflicts.len();
+    let budget = 1000 + NODES * program.limits.len().pow(2);
+    has_graph.then(|| Box::new(Packing { conflicts, side_rows, budget, is_slow: false }) as _)
 }
 
 impl Packing {
-    /// `None` unless all variables are binary, and each row lets any one of its variables be 1, but no two.
-    pub fn new(program: &Program) -> Option<Self> {
-        let is_binary =
-            |(kind, bounds): (&Kind, &Interval)| *kind == Kind::Integer && bounds.lower >= 0.0 && bounds.upper <= 1.0;
-        let is_clique = |(limits, terms): (Interval, &[(usize, f64)])| {
-            let sign = terms.first().map_or(1.0, |term| term.1.signum());
-            let (least, most) = if sign > 0.0 { (limits.lower, limits.upper) } else { (-limits.upper, -limits.lower) };
-            least <= 0.0 && most >= 0.0 && terms.iter().all(|term| (0.51 * most..=most).contains(&(sign * term.1)))
-        };
-        let is_packing = program.kinds.iter().zip(&program.bounds).all(is_binary) && program.rows().all(is_clique);
-        if program.costs.len() > MAX_VERTICES || !is_packing || program.limits.contains(&Interval::FREE) {
-            return None;
+    fn graph(&self, query: &Query<'_>, scope: &[usize]) -> Graph<'_> {
+        let mut is_needed: Vec<bool> =
+            query.costs.iter().zip(query.bounds).map(|(&cost, bounds)| cost < 0.0 || bounds.lower > 0.5).collect();
+        let mut groups = UnionFind::<usize>::new(is_needed.len());
+        for pair in query.pairs.iter().filter(|pair| pair.together) {
+            groups.union(pair.first, pair.second);
+            (is_needed[pair.first], is_needed[pair.second]) = (true, true);
         }
-        let mut conflicts = vec![Vec::new(); program.costs.len()];
-        for (_, terms) in program.rows() {
-            for &(variable, _) in terms {
-                conflicts[variable].extend(terms.iter().map(|term| term.0).filter(|&other| other != variable));
-            }
+        query
+            .products
+            .iter()
+            .flat_map(|products| products.scope)
+            .chain(scope)
+            .for_each(|&variable| is_needed[variable] = true);
+        // Those with few conflicts are covered first, while they still find partners.
+        let against =
+            |variable: usize| self.conflicts[variable].iter().map(|&other| (-query.costs[other]).max(0.0)).sum::<f64>();
+        let leaders = (0..is_needed.len()).filter(|&variable| is_needed[variable] && groups.find(variable) == variable);
+        let mut order: Vec<(f64, usize)> = leaders.map(|variable| (against(variable), variable)).collect();
+        order.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+        let mut vertices = vec![None; is_needed.len()];
+        order.iter().enumerate().for_each(|(vertex, &(_, variable))| vertices[variable] = Some(vertex));
+        Graph {
+            packing: self,
+            vertices: (0..vertices.len()).map(|variable| vertices[groups.find(variable)]).collect(),
+            count: order.len(),
         }
-        for others in &mut conflicts {
-            others.sort_unstable();
-            others.dedup();
-        }
-        Some(Self { conflicts, budget: 1000 + NODES * program.limits.len().pow(2), is_slow: false })
     }
 
     /// `None` if the budget is spent or a limit is reached.
-    pub fn minimize(&mut self, query: &Query<'_>) -> Option<PricingResult> {
-        if self.is_slow && query.products.is_empty() {
-            return None;
-        }
-        let outcome = self.search(query, &[], 0.0);
-        self.is_slow |= outcome.is_none() && query.products.is_empty();
-        Some(match outcome?.best {
-            Some((point, bound)) => PricingResult {
-                bound,
-                points: vec![super::BlockPoint {
-                    values: crate::numerics::SparseVector::from_dense(&point),
-                    cost: bound,
-                }],
-                ..PricingResult::default()
-            },
-            None => PricingResult::without_point(query.cutoff),
-        })
-    }
-
-    /// Lists the states of `scope` that cost at most `width` more than the best.
-    pub fn profile(&self, query: &Query<'_>, scope: &[usize], width: f64) -> Option<Profile> {
-        let Outcome { best, mut states } = self.search(query, scope, width)?;
-        let rest = best.map_or(query.cutoff, |best| query.cutoff.min(best.1 + width));
-        states.retain(|state| state.1 < rest);
-        Some(Profile { states, rest })
-    }
-
     fn search(&self, query: &Query<'_>, scope: &[usize], width: f64) -> Option<Outcome> {
-        let is_plain = query.products.is_empty() && scope.is_empty();
+        let (graph, is_plain) = (self.graph(query, scope), query.products.is_empty() && scope.is_empty());
         let budget = if is_plain { self.budget } else { PATIENCE * self.budget };
-        match self.conflicts.len() {
-            ..=64 => Search::<1>::run(&self.conflicts, query, (scope, width), budget),
-            65..=128 => Search::<2>::run(&self.conflicts, query, (scope, width), budget),
-            _ => Search::<4>::run(&self.conflicts, query, (scope, width), budget),
-        }
+        let run = match graph.count {
+            ..=64 => Search::<1, 64>::run,
+            65..=128 => Search::<2, 128>::run,
+            129..=256 => Search::<4, 256>::run,
+            257..=1024 => Search::<16, 1024>::run,
+            _ => return None,
+        };
+        run(&graph, query, scope, width, budget)
     }
-}
-
-pub fn recognize(program: &Arc<Program>, _: &Context) -> Option<Box<dyn PricingSolver>> {
-    Some(Box::new(Packing::new(program)?))
 }
 
 impl PricingSolver for Packing {
@@ -115,14 +159,26 @@ impl PricingSolver for Packing {
     }
 
     fn capabilities(&self) -> Capabilities {
-        Capabilities { products: true, profiles: true, ..Capabilities::default() }
+        Capabilities { products: true, pairs: true, profiles: self.side_rows.is_empty(), ..Capabilities::default() }
     }
 
     fn solve(&mut self, query: &Query<'_>) -> Result<Option<PricingResult>> {
-        Ok(self.minimize(query))
+        if self.is_slow && query.products.is_empty() {
+            return Ok(None);
+        }
+        let outcome = self.search(query, &[], 0.0);
+        self.is_slow |= outcome.is_none() && query.products.is_empty();
+        Ok(outcome.map(|Outcome { best, nodes, .. }| {
+            let work = WORK_PER_NODE * nodes as u64 + 4 * self.conflicts.iter().map(Vec::len).sum::<usize>() as u64;
+            best.map_or(PricingResult::without_point(query.cutoff), PricingResult::with_best).with_work(work)
+        }))
     }
 
+    /// Lists the states of `scope` that cost at most `width` more than the best.
     fn profile(&mut self, query: &Query<'_>, scope: &[usize], width: f64) -> Option<Profile> {
-        Packing::profile(self, query, scope, width)
+        let Outcome { best, mut states, .. } = self.search(query, scope, width)?;
+        let rest = best.map_or(query.cutoff, |best| query.cutoff.min(best.cost + width));
+        states.retain(|&(_, cost)| cost < rest);
+        Some(Profile { states, rest })
     }
 }

@@ -7,12 +7,10 @@ use std::ops::Range;
 
 use blockwise_runtime::Limits;
 
-use super::Outcome;
 use super::bits::Bits;
-use crate::pricing::Query;
-use crate::pricing::products::{Form, State, ones};
-
-pub const MAX_VERTICES: usize = 256;
+use super::{Graph, Outcome};
+use crate::pricing::products::{Form, ones, state_by};
+use crate::pricing::{BlockPoint, Query};
 
 /// The most states that a profile may list.
 const MAX_STATES: usize = 1 << 20;
@@ -35,12 +33,13 @@ struct Node<const W: usize> {
     gain: f64,
 }
 
-pub struct Search<'a, const W: usize> {
-    conflicts: [Bits<W>; MAX_VERTICES],
-    gains: [f64; MAX_VERTICES],
+/// For sets of `W` words, which hold `N` vertices.
+pub struct Search<const W: usize, const N: usize> {
+    conflicts: [Bits<W>; N],
+    gains: [f64; N],
     positive: Bits<W>,
     /// What is left of each gain while cliques are laid over them.
-    left: [f64; MAX_VERTICES],
+    left: [f64; N],
     /// A stack: for each node on the path, the products that are still undecided.
     terms: Vec<Term<W>>,
     /// A stack: for each node on the path, the vertices to branch on, with the bound that leaving out the later ones gives.
@@ -53,25 +52,29 @@ pub struct Search<'a, const W: usize> {
     width: f64,
     listed: Vec<Node<W>>,
     budget: usize,
-    limits: &'a Limits,
+    limits: Limits,
+    /// The weight of each vertex and the capacity, for each knapsack row.
+    side_rows: Vec<(Vec<f64>, f64)>,
 }
 
-impl<'a, const W: usize> Search<'a, W> {
+impl<const W: usize, const N: usize> Search<W, N> {
     pub(super) fn run(
-        conflicts: &[Vec<usize>],
-        query: &Query<'a>,
-        (scope, width): (&[usize], f64),
+        graph: &Graph<'_>,
+        query: &Query<'_>,
+        scope: &[usize],
+        width: f64,
         budget: usize,
     ) -> Option<Outcome> {
-        let places = places(conflicts, query.costs);
-        let set =
-            |variables: &mut dyn Iterator<Item = usize>| Bits::<W>::of(variables.map(|variable| places[variable]));
-        let those = |keep: &dyn Fn(usize) -> bool| set(&mut (0..places.len()).filter(|&variable| keep(variable)));
-        let mut search = Self {
-            conflicts: [Bits::EMPTY; MAX_VERTICES],
-            gains: [0.0; MAX_VERTICES],
-            positive: those(&|variable| query.costs[variable] < 0.0),
-            left: [0.0; MAX_VERTICES],
+        let set = |variables: &mut dyn Iterator<Item = usize>| {
+            Bits::<W>::of(variables.filter_map(|variable| graph.vertices[variable]))
+        };
+        let those =
+            |keep: &dyn Fn(usize) -> bool| set(&mut (0..graph.vertices.len()).filter(|&variable| keep(variable)));
+        let mut search = Box::new(Self {
+            conflicts: [Bits::EMPTY; N],
+            gains: [0.0; N],
+            positive: Bits::EMPTY,
+            left: [0.0; N],
             terms: Vec::new(),
             branches: Vec::new(),
             floor: -query.cutoff,
@@ -80,43 +83,75 @@ impl<'a, const W: usize> Search<'a, W> {
             width,
             listed: Vec::new(),
             budget,
-            limits: query.limits,
-        };
-        for ((&place, others), cost) in places.iter().zip(conflicts).zip(query.costs) {
-            (search.conflicts[place], search.gains[place]) = (set(&mut others.iter().copied()), -cost);
+            limits: query.limits.clone(),
+            side_rows: graph.packing.side_rows.iter().map(|row| (vec![0.0; graph.count], row.capacity)).collect(),
+        });
+        let present =
+            || graph.vertices.iter().enumerate().filter_map(|(variable, vertex)| Some((variable, (*vertex)?)));
+        for (variable, vertex) in present() {
+            let apart =
+                query.pairs.iter().filter(|pair| !pair.together && (pair.first == variable || pair.second == variable));
+            let mut others = graph.packing.conflicts[variable]
+                .iter()
+                .copied()
+                .chain(apart.map(|pair| pair.first ^ pair.second ^ variable));
+            search.conflicts[vertex] = search.conflicts[vertex] | set(&mut others);
+            search.gains[vertex] -= query.costs[variable];
+            let rows = search.side_rows.iter_mut().zip(&graph.packing.side_rows);
+            rows.for_each(|((weights, _), row)| weights[vertex] += row.weights[variable]);
         }
+        search.positive = Bits::of((0..graph.count).filter(|&vertex| search.gains[vertex] > 0.0));
         for (at, products) in query.products.iter().enumerate() {
             let is_table = products.form == Form::Indicator;
-            let whole = set(&mut products.scope.iter().copied().filter(|_| is_table));
-            search.terms.extend(products.costs.iter().map(|&(state, cost)| {
-                let ones = set(&mut ones(state).map(|bit| products.scope[bit]));
-                Term { ones, zeros: whole - ones, gain: -cost, table: if is_table { at + 1 } else { 0 } }
+            search.terms.extend(products.costs.iter().map(|&(state, cost)| Term {
+                ones: set(&mut ones(state).map(|bit| products.scope[bit])),
+                zeros: set(
+                    &mut ones(if is_table { !state } else { 0 }).map_while(|bit| products.scope.get(bit).copied()),
+                ),
+                gain: -cost,
+                table: if is_table { at + 1 } else { 0 },
             }));
         }
-        let mut root = Some(Node { chosen: Bits::EMPTY, free: those(&|at| query.bounds[at].upper > 0.5), gain: 0.0 });
-        those(&|at| query.bounds[at].lower > 0.5).each(|vertex| {
+        let consistent = Bits::of((0..graph.count).filter(|&vertex| !search.conflicts[vertex].has(vertex)));
+        let free = search.fitting(Bits::EMPTY, consistent - those(&|variable| query.bounds[variable].upper < 0.5));
+        let mut root = Some(Node { chosen: Bits::EMPTY, free, gain: 0.0 });
+        those(&|variable| query.bounds[variable].lower > 0.5).each(|vertex| {
             root = root.filter(|node| node.free.has(vertex)).map(|node| search.with(node, vertex));
         });
         if let Some(root) = root {
             search.decide(root, 0..search.terms.len(), true);
         }
-        let best = search.listed.iter().max_by(|a, b| a.gain.total_cmp(&b.gain));
-        let point = |node: &Node<W>| places.iter().map(|&place| f64::from(node.chosen.has(place))).collect();
-        let state = |node: &Node<W>| {
-            scope.iter().rev().fold(0, |state, &variable| state << 1 | State::from(node.chosen.has(places[variable])))
+        let is_chosen =
+            |node: &Node<W>, variable: usize| graph.vertices[variable].is_some_and(|vertex| node.chosen.has(vertex));
+        let point = |node: &Node<W>| {
+            let values = present().filter(|&(_, vertex)| node.chosen.has(vertex)).map(|(variable, _)| (variable, 1.0));
+            BlockPoint { values: values.collect(), cost: -node.gain }
         };
-        let states = search.listed.iter().map(|node| (state(node), -node.gain)).collect();
-        (search.budget > 0).then(|| Outcome { best: best.map(|node| (point(node), -node.gain)), states })
+        let state = |node: &Node<W>| (state_by(scope, |variable| f64::from(is_chosen(node, variable))), -node.gain);
+        let best = search.listed.iter().max_by(|a, b| a.gain.total_cmp(&b.gain)).map(point);
+        (search.budget > 0).then(|| Outcome {
+            best,
+            states: search.listed.iter().map(state).collect(),
+            nodes: budget - search.budget,
+        })
     }
 
     #[inline(always)]
     fn with(&self, node: Node<W>, vertex: usize) -> Node<W> {
-        let only = Bits::only(vertex);
-        Node {
-            chosen: node.chosen | only,
-            free: node.free - only - self.conflicts[vertex],
-            gain: node.gain + self.gains[vertex],
+        let (chosen, free) =
+            (node.chosen | Bits::only(vertex), node.free - Bits::only(vertex) - self.conflicts[vertex]);
+        let free = if self.side_rows.is_empty() { free } else { self.fitting(chosen, free) };
+        Node { chosen, free, gain: node.gain + self.gains[vertex] }
+    }
+
+    /// The free vertices that the knapsack rows have room for beside the chosen ones.
+    fn fitting(&self, chosen: Bits<W>, mut free: Bits<W>) -> Bits<W> {
+        for (weights, capacity) in &self.side_rows {
+            let mut room = *capacity;
+            chosen.each(|vertex| room -= weights[vertex]);
+            free.each(|vertex| free = if weights[vertex] > room { free - Bits::only(vertex) } else { free });
         }
+        free
     }
 
     /// Counts a node. False once the search has to end.
@@ -136,7 +171,7 @@ impl<'a, const W: usize> Search<'a, W> {
         }
         let start = self.terms.len();
         while self.spend() {
-            let (open, hope, hopeful) = self.sift(&mut node, terms);
+            let (open, hope, hopeful) = self.settle_products(&mut node, terms);
             terms = self.terms.len() - hopeful.0..self.terms.len();
             let Some(vertex) = (if is_listing { node.free & self.scope } else { open }).first() else {
                 if is_listing {
@@ -170,10 +205,10 @@ impl<'a, const W: usize> Search<'a, W> {
     /// Returns their free vertices and the most that the tables can add. Then come the number pushed, and the vertices
     /// whose gain in `left` is positive, with the undecided monomials shared out among them.
     #[inline(always)]
-    fn sift(&mut self, node: &mut Node<W>, terms: Range<usize>) -> (Bits<W>, f64, (usize, Bits<W>)) {
+    fn settle_products(&mut self, node: &mut Node<W>, terms: Range<usize>) -> (Bits<W>, f64, (usize, Bits<W>)) {
         let (start, mut open, mut raised) = (self.terms.len(), Bits::EMPTY, Bits::EMPTY);
         let (mut hope, mut table, mut table_hope) = (0.0, 0, 0.0);
-        node.free.each(|vertex| self.left[vertex % MAX_VERTICES] = self.gains[vertex % MAX_VERTICES]);
+        node.free.each(|vertex| self.left[vertex % N] = self.gains[vertex % N]);
         let possible = node.chosen | node.free;
         for at in terms {
             let term = self.terms[at];
@@ -190,7 +225,7 @@ impl<'a, const W: usize> Search<'a, W> {
             if term.table == 0 {
                 let count = undecided.count();
                 if count == 1 || term.gain > 0.0 {
-                    undecided.each(|vertex| self.left[vertex % MAX_VERTICES] += term.gain / f64::from(count));
+                    undecided.each(|vertex| self.left[vertex % N] += term.gain / f64::from(count));
                     raised = raised | undecided;
                 }
             } else if term.table != table {
@@ -210,7 +245,7 @@ impl<'a, const W: usize> Search<'a, W> {
             (self.floor, self.found) = (node.gain, Some(node));
         }
         let start = self.branches.len();
-        node.free.each(|vertex| self.left[vertex % MAX_VERTICES] = self.gains[vertex % MAX_VERTICES]);
+        node.free.each(|vertex| self.left[vertex % N] = self.gains[vertex % N]);
         self.cover::<true>(node.free, self.floor - node.gain);
         for at in (start..self.branches.len()).rev() {
             let (vertex, bound) = self.branches[at];
@@ -230,15 +265,15 @@ impl<'a, const W: usize> Search<'a, W> {
     fn cover<const BRANCHES: bool>(&mut self, mut uncovered: Bits<W>, needed: f64) -> bool {
         let mut total = 0.0;
         while let Some(first) = uncovered.first().filter(|_| BRANCHES || total <= needed) {
-            let (mut clique, mut least) = (Bits::<W>::only(first), self.left[first % MAX_VERTICES]);
-            let mut joinable = uncovered & self.conflicts[first % MAX_VERTICES];
-            while let Some(next) = joinable.first().map(|next| next % MAX_VERTICES) {
+            let (mut clique, mut least) = (Bits::<W>::only(first), self.left[first % N]);
+            let mut joinable = uncovered & self.conflicts[first % N];
+            while let Some(next) = joinable.first().map(|next| next % N) {
                 (clique, joinable) = (clique | Bits::only(next), joinable & self.conflicts[next]);
                 least = if self.left[next] < least { self.left[next] } else { least };
             }
             total += least;
             clique.each(|vertex| {
-                let left = &mut self.left[vertex % MAX_VERTICES];
+                let left = &mut self.left[vertex % N];
                 *left -= least;
                 if *left <= 0.0 {
                     uncovered = uncovered - Bits::only(vertex);
@@ -250,14 +285,4 @@ impl<'a, const W: usize> Search<'a, W> {
         }
         total > needed
     }
-}
-
-/// Each variable's place in the order of covering. Those with few conflicts come first, while they still find partners.
-fn places(conflicts: &[Vec<usize>], costs: &[f64]) -> Vec<usize> {
-    let (mut order, mut places): (Vec<usize>, _) = ((0..costs.len()).collect(), vec![0; costs.len()]);
-    let against = |variable: usize| conflicts[variable].iter().map(|&other| (-costs[other]).max(0.0)).sum::<f64>();
-    let keys: Vec<f64> = (0..costs.len()).map(against).collect();
-    order.sort_by(|&a, &b| keys[a].total_cmp(&keys[b]));
-    order.iter().enumerate().for_each(|(place, &variable)| places[variable] = place);
-    places
 }

@@ -122,6 +122,12 @@ impl Run {
         self.options.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
     }
 
+    /// The bytes that the compiled blocks may take.
+    #[doc(hidden)]
+    pub fn pricing_memory(&self) -> usize {
+        self.options.pricing_memory
+    }
+
     /// The relative gap at which to stop.
     pub fn relative_gap(&self) -> f64 {
         self.options.gap

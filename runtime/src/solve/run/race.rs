@@ -25,8 +25,9 @@ impl Run {
         }
         self.note(&format!("{name} joins it after {head_start} s, without a log of its own"));
         let (flags, (hurry, hurried)) = ([Cancel::default(), Cancel::default()], mpsc::channel::<bool>());
-        let options =
+        let mut options =
             Options::default().threads(self.threads() / 2).gap(self.options.gap).node_limit(self.nodes_left());
+        options.pricing_memory = self.options.pricing_memory;
         if shares {
             self.options.threads = Some(self.threads().div_ceil(2));
         }

@@ -1,5 +1,8 @@
 //! The oracles against HiGHS and brute force, on seeded blocks.
 
+mod special;
+mod structures;
+
 use blockwise_runtime::{Interval, Kind, Limits};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -11,12 +14,16 @@ use crate::numerics::dot;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Flavour {
     Plain,
-    /// Small whole numbers, repeated rows and equal costs.
+    /// Small integers, repeated rows and equal costs.
     Degenerate,
     /// Limits that ignore the planted point.
     Tight,
     /// Infinite bounds.
     Open,
+    /// Binary variables only.
+    Binary,
+    /// Some continuous variables have variable upper bounds.
+    Switched,
 }
 
 pub fn block(random: &mut ChaCha8Rng, flavour: Flavour) -> Program {
@@ -29,13 +36,30 @@ pub fn block(random: &mut ChaCha8Rng, flavour: Flavour) -> Program {
     for _ in 0..random.random_range(1..=12) {
         let lower = f64::from(random.random_range(-2..=1));
         let mut bounds = Interval::between(lower, lower + f64::from(random.random_range(0..=3)));
+        if flavour == Flavour::Binary {
+            bounds = crate::numerics::BINARY;
+        }
         planted.push(random.random_range(bounds.lower..=bounds.upper).round());
-        let kind = if random.random::<f64>() < integers { Kind::Integer } else { Kind::Continuous };
+        let kind = if random.random::<f64>() < integers || flavour == Flavour::Binary {
+            Kind::Integer
+        } else {
+            Kind::Continuous
+        };
         if flavour == Flavour::Open && kind == Kind::Continuous {
             bounds =
                 [Interval::FREE, Interval::at_least(lower), Interval::at_most(bounds.upper)][random.random_range(0..3)];
         }
         program.add_variable(number(random), bounds, kind);
+    }
+    for variable in (0..planted.len()).filter(|_| flavour == Flavour::Switched) {
+        if !program.kinds[variable].is_integer() {
+            let (bounds, switch) =
+                (program.bounds[variable], program.add_variable(9.0, crate::numerics::BINARY, Kind::Integer));
+            program.add_row(
+                Interval::at_most(bounds.lower),
+                [(variable, 1.0), (switch, bounds.lower - bounds.upper - 0.5)],
+            );
+        }
     }
     for _ in 0..random.random_range(0..=9) {
         let terms = (0..planted.len()).map(|at| (at, if random.random_bool(0.5) { number(random) } else { 0.0 }));
@@ -78,7 +102,7 @@ pub fn query<'a>(program: &'a Program, cutoff: f64, limits: &'a Limits) -> Query
 
 /// What one solver alone answers. `None` if it declines the block or the call.
 pub fn answer_of(recognize: Constructor, program: &Program, query: &Query<'_>) -> Option<Answer> {
-    let result = recognize(&Arc::new(program.clone()), &Context::default())?.solve(query).unwrap()?;
+    let result = recognize(&Arc::new(program.clone()), &Context::default().for_many_calls())?.solve(query).unwrap()?;
     Some(Answer::of(&result, program.costs.len()))
 }
 
@@ -214,7 +238,7 @@ fn huge_bounds_and_costs_lose_no_points() {
         program.add_row(limits, coefficients.iter().copied().enumerate());
         Oracle::new(program.clone()).minimize(&query(&program, cutoff, &Limits::default())).unwrap().bound
     };
-    let (real, whole, none) = (Kind::Continuous, Kind::Integer, f64::INFINITY);
+    let (real, integer, none) = (Kind::Continuous, Kind::Integer, f64::INFINITY);
     assert!(
         (solve(&[(1.0, -1e9, 1e9, real), (0.0, 0.3, 0.3, real)], Interval::exactly(1.0), &[1.0, 1.0], none) - 0.7)
             .abs()
@@ -225,35 +249,8 @@ fn huge_bounds_and_costs_lose_no_points() {
             .abs()
             < 1e-6
     );
-    let steep = [(0.0, 0.0, 1.0, whole), (0.0, 0.0, 1e6, whole), (1e9, 0.0, 1e6, whole)];
+    let steep = [(0.0, 0.0, 1.0, integer), (0.0, 0.0, 1e6, integer), (1e9, 0.0, 1e6, integer)];
     assert!(solve(&steep, Interval::exactly(5e5), &[1e6, -1.0, 1.0], 10.0) <= 0.0);
-}
-
-#[test]
-fn knapsack_agrees_with_the_dense_oracle() {
-    let (limits, mut answered) = (Limits::default(), 0);
-    for seed in 0..2500 {
-        let any = block(&mut ChaCha8Rng::seed_from_u64(seed), Flavour::Tight);
-        let mut program = any.without_rows();
-        program.kinds.fill(Kind::Integer);
-        any.rows().take(1).for_each(|(limits, terms)| program.add_row(limits, terms.iter().copied()));
-        let Some(knapsack) = knapsack::Knapsack::new(&program) else { continue };
-        let asked = query(&program, f64::INFINITY, &limits);
-        assert_solves(
-            &program,
-            &answer_of(super::knapsack::recognize, &program, &asked).unwrap(),
-            dense(&program, f64::INFINITY).unwrap().bound,
-            1.0,
-            &format!("seed {seed}"),
-        );
-        for (variable, costs) in knapsack.costs_by_value(&asked) {
-            let mut fixed = program.clone();
-            fixed.bounds[variable].lower += 1.0;
-            assert!((costs[1] - dense(&fixed, f64::INFINITY).unwrap().bound).abs() < 1e-6, "seed {seed}");
-        }
-        answered += 1;
-    }
-    assert!(answered > 1000);
 }
 
 #[test]
@@ -261,7 +258,7 @@ fn the_continuous_knapsack_agrees_with_highs() {
     let limits = Limits::default();
     for seed in 0..400 {
         let random = &mut ChaCha8Rng::seed_from_u64(seed);
-        // The long ones are sampled, and whole numbers make ties.
+        // The long ones are sampled, and integers make ties.
         let (mut program, count) = (Program::default(), if seed % 40 == 0 { 5000 } else { seed as usize % 9 + 1 });
         let mut number = || f64::from(random.random_range(-6..=6));
         for _ in 0..count {
