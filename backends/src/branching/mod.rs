@@ -1,7 +1,7 @@
 //! Branching rules: each proposes ways to split a node. One technique a file, and one choice among their candidates.
 
+mod almost_integral;
 mod component_bounds;
-mod leak;
 mod ryan_foster;
 mod variable;
 
@@ -14,9 +14,22 @@ use crate::mip::{Change, Pseudocosts};
 use crate::node::{Decision, NodeRelaxation, Subproblem, Visit};
 use crate::numerics::tolerance::INTEGRALITY;
 
+/// Strong branching looks at this many candidates, and may take this share of the relaxation's work.
+const MAX_PROBED: usize = 12;
+const PROBING_SHARE: f64 = 0.35;
+
+/// Pseudocosts are trusted after this many branchings in each direction.
+const RELIABLE: f64 = 4.0;
+
+/// A gain counts as at least this share of the largest, so that a child without one does not hide its sibling's.
+const MIN_GAIN_SHARE: f64 = 0.001;
+
+/// A candidate, with the name of its rule.
+type Proposal = (&'static str, Candidate);
+
 /// The rules for any relaxation whose solution is a value for each variable.
 pub fn on_variables<'a, R: NodeRelaxation>() -> Vec<Box<dyn BranchingRule<R> + 'a>> {
-    vec![Box::new(variable::Variable), Box::new(leak::Leak)]
+    vec![Box::new(variable::Variable), Box::new(almost_integral::AlmostIntegral)]
 }
 
 pub fn for_dantzig_wolfe<'a, 'm>() -> Vec<Box<dyn BranchingRule<DantzigWolfe<'m>> + 'a>> {
@@ -24,7 +37,7 @@ pub fn for_dantzig_wolfe<'a, 'm>() -> Vec<Box<dyn BranchingRule<DantzigWolfe<'m>
         Box::new(variable::Variable),
         Box::new(ryan_foster::RyanFoster::default()),
         Box::new(component_bounds::ComponentBounds),
-        Box::new(leak::Leak),
+        Box::new(almost_integral::AlmostIntegral),
     ]
 }
 
@@ -71,11 +84,12 @@ pub struct Origin {
 pub struct Brancher<'a, R> {
     rules: Vec<Box<dyn BranchingRule<R> + 'a>>,
     pseudocosts: Pseudocosts<u64>,
+    probing_work: u64,
 }
 
 impl<'a, R: NodeRelaxation> Brancher<'a, R> {
     pub fn new(rules: Vec<Box<dyn BranchingRule<R> + 'a>>) -> Self {
-        Self { rules, pseudocosts: Pseudocosts::default() }
+        Self { rules, pseudocosts: Pseudocosts::default(), probing_work: 0 }
     }
 
     /// Takes the value of a child's relaxation.
@@ -104,17 +118,60 @@ impl<'a, R: NodeRelaxation> Brancher<'a, R> {
             );
             visit.run.recorder().record("branching", rule.name(), 1, start.elapsed().as_secs_f64(), 0);
         }
-        let score = |candidate: &Candidate| {
-            self.pseudocosts.estimates(&candidate.key, candidate.distances).iter().product::<f64>()
+        let Some((rule, Candidate { key, children, distances, first })) = self.choose(candidates, relaxation, visit)?
+        else {
+            return Ok(Vec::new());
         };
-        let best = candidates
-            .into_iter()
-            .map(|(rule, candidate)| (score(&candidate), rule, candidate))
-            .max_by(|a, b| a.0.total_cmp(&b.0));
-        let Some((_, rule, Candidate { key, children, distances, first })) = best else { return Ok(Vec::new()) };
         visit.run.recorder().record("branching", rule, 0, 0.0, 1);
         let child =
             |side: usize| (children[side].clone(), Origin { change: (key, side, distances[side]), parent_value });
         Ok(vec![child(first), child(1 - first)])
+    }
+}
+
+impl<R: NodeRelaxation> Brancher<'_, R> {
+    /// Ranks the candidates by their pseudocosts, and lets strong branching decide among the best while it has work left.
+    fn choose(
+        &mut self,
+        mut candidates: Vec<Proposal>,
+        relaxation: &mut R,
+        visit: &mut Visit<'_>,
+    ) -> Result<Option<Proposal>> {
+        let score = |(_, candidate): &Proposal| {
+            self.pseudocosts.estimates(&candidate.key, candidate.distances).iter().product::<f64>()
+        };
+        candidates.sort_by_cached_key(|proposal| std::cmp::Reverse(score(proposal).to_bits()));
+        let (start, work) = (Instant::now(), relaxation.work());
+        let has_work = self.probing_work as f64 <= PROBING_SHARE * work as f64 && visit.run.nodes_left() > 1;
+        let is_reliable = |(_, candidate): &Proposal| self.pseudocosts.observations(&candidate.key) >= RELIABLE;
+        candidates.truncate(if has_work && !candidates.iter().take(MAX_PROBED).all(is_reliable) {
+            MAX_PROBED
+        } else {
+            1
+        });
+        let decisions: Vec<&Decision> = candidates.iter().flat_map(|(_, candidate)| &candidate.children).collect();
+        let Some(gains) = (candidates.len() > 1).then(|| relaxation.probe(&decisions, visit)).transpose()?.flatten()
+        else {
+            return Ok(candidates.into_iter().next());
+        };
+        self.probing_work += relaxation.work() - work;
+        visit.run.recorder().record(
+            "branching",
+            "strong branching",
+            1,
+            start.elapsed().as_secs_f64(),
+            decisions.len() as u64,
+        );
+        let room = (visit.target() - relaxation.value()).max(0.0);
+        let least =
+            MIN_GAIN_SHARE * gains.iter().copied().filter(|gain| gain.is_finite()).fold(0.0, f64::max).min(room);
+        let scores =
+            gains.chunks(2).map(|pair| pair.iter().map(|gain| gain.min(2.0 * room).max(least)).product::<f64>());
+        Ok(candidates
+            .into_iter()
+            .zip(scores)
+            .rev()
+            .max_by(|(_, a), (_, b)| a.total_cmp(b))
+            .map(|(proposal, _)| proposal))
     }
 }

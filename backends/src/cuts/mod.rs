@@ -1,5 +1,7 @@
 //! Separators: each finds rows that the relaxation's solution violates. One technique a file.
 
+pub mod compact;
+
 use std::time::Instant;
 
 use blockwise_runtime::Result;
@@ -10,8 +12,16 @@ use crate::node::{NodeRelaxation, Subproblem, Visit};
 const MAX_SLOW_ROUNDS: usize = 2;
 const SLOW_SHARE: f64 = 0.015;
 
+/// Cuts and the solves after them may take this share of the search's work. The share falls while they do not pay.
+const WORK_SHARE: f64 = 0.4;
+
 pub trait Separator<R> {
     fn name(&self) -> &'static str;
+
+    /// Its own work in all calls.
+    fn work(&self) -> u64 {
+        0
+    }
 
     /// Adds violated rows to the relaxation, and returns how many.
     fn separate(&mut self, relaxation: &mut R, node: &Subproblem, visit: &mut Visit<'_>) -> Result<usize>;
@@ -25,37 +35,51 @@ pub trait Separator<R> {
 /// Runs the separators of a search, and decides when more rounds do not pay.
 pub struct Separation<'a, R> {
     separators: Vec<Box<dyn Separator<R> + 'a>>,
-    last_value: f64,
+    /// The relaxation's value and its work before the last round, until it has been solved again.
+    pending: Option<(f64, u64)>,
     slow_rounds: usize,
+    /// Over the whole search: the rounds, those that paid, and the work of the solves after them.
+    rounds: u64,
+    paying_rounds: u64,
+    work: u64,
 }
 
 impl<'a, R: NodeRelaxation> Separation<'a, R> {
     pub fn new(separators: Vec<Box<dyn Separator<R> + 'a>>) -> Self {
-        Self { separators, last_value: f64::NEG_INFINITY, slow_rounds: 0 }
+        Self { separators, pending: None, slow_rounds: 0, rounds: 0, paying_rounds: 0, work: 0 }
     }
 
-    pub fn begin_node(&mut self) {
-        (self.last_value, self.slow_rounds) = (f64::NEG_INFINITY, 0);
+    /// Ends the rounds of a node. One that was still pending has closed it.
+    pub fn end_node(&mut self) {
+        self.paying_rounds += u64::from(self.pending.take().is_some());
+        self.slow_rounds = 0;
     }
 
     /// One round. False if it added nothing.
     pub fn separate(&mut self, relaxation: &mut R, node: &Subproblem, visit: &mut Visit<'_>) -> Result<bool> {
-        let value = relaxation.value();
-        let gap = (visit.target() - self.last_value).min(0.05 * value.abs().max(1.0));
-        self.slow_rounds = if value - std::mem::replace(&mut self.last_value, value) < SLOW_SHARE * gap {
-            self.slow_rounds + 1
-        } else {
-            0
-        };
-        let mut added = 0;
-        for separator in
-            self.separators.iter_mut().filter(|separator| separator.is_required() || self.slow_rounds < MAX_SLOW_ROUNDS)
-        {
+        let (is_due, mut added) = (self.is_due(relaxation, visit), 0);
+        for separator in self.separators.iter_mut().filter(|separator| is_due || separator.is_required()) {
             let start = Instant::now();
             let found = separator.separate(relaxation, node, visit)?;
             visit.run.recorder().record("separator", separator.name(), 1, start.elapsed().as_secs_f64(), found as u64);
             added += found;
         }
+        self.rounds += u64::from(is_due);
+        self.pending = (is_due && added > 0).then(|| (relaxation.value(), relaxation.work()));
         Ok(added > 0)
+    }
+
+    /// Judges the last round, and says whether there is work left for another.
+    fn is_due(&mut self, relaxation: &R, visit: &Visit<'_>) -> bool {
+        if let Some((value, work)) = self.pending.take() {
+            let gap = (visit.target() - value).min(0.05 * value.abs().max(1.0));
+            let has_paid = relaxation.value() - value >= SLOW_SHARE * gap;
+            self.slow_rounds = if has_paid { 0 } else { self.slow_rounds + 1 };
+            (self.paying_rounds, self.work) =
+                (self.paying_rounds + u64::from(has_paid), self.work + relaxation.work() - work);
+        }
+        let work = self.work + self.separators.iter().map(|separator| separator.work()).sum::<u64>();
+        let share = WORK_SHARE * ((1 + 2 * self.paying_rounds) as f64 / (1 + self.rounds) as f64).min(1.0);
+        self.slow_rounds < MAX_SLOW_ROUNDS && work as f64 <= share * relaxation.work() as f64
     }
 }

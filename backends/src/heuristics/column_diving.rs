@@ -3,8 +3,8 @@
 
 use blockwise_runtime::{Interval, Result};
 
-use super::{Heuristic, HeuristicContext};
-use crate::master::dantzig_wolfe::{DantzigWolfe, WarmStart};
+use super::{Heuristic, HeuristicContext, VariableDiving};
+use crate::master::dantzig_wolfe::{Class, DantzigWolfe, WarmStart};
 use crate::node::{NodeRelaxation, Relaxed};
 use crate::numerics::tolerance::INTEGRALITY;
 use crate::numerics::{IntervalExt, fractionality};
@@ -43,6 +43,11 @@ impl<'m> Heuristic<DantzigWolfe<'m>> for ColumnDiving {
     }
 
     fn run(&mut self, context: &mut Context<'_, '_, 'm>) -> Result<bool> {
+        // Single columns of blocks with continuous variables seldom fit together, so there the dive fixes variables.
+        let is_mixed = |class: &Class| class.integers.len() < class.costs.len();
+        if !context.relaxation.is_merged() && context.relaxation.classes().iter().any(is_mixed) {
+            return VariableDiving.run(context);
+        }
         let outcome = descend(context, 0, &mut Vec::new());
         context.relaxation.lp.slots.iter_mut().for_each(|slot| slot.fixed = 0.0);
         outcome.map(|()| context.has_moved)

@@ -1,10 +1,14 @@
 //! Primal heuristics: each looks for feasible points within a budget of work. One technique a file, and one scheduler.
 
+mod block_neighbourhood;
 mod column_diving;
 mod linking;
+mod rens;
 mod restricted_master;
+mod rins;
 mod rounding;
 mod scheduler;
+mod sub_mip;
 mod variable_diving;
 
 use blockwise_runtime::Result;
@@ -21,6 +25,9 @@ pub fn for_dantzig_wolfe<'a, 'm>(dives: bool) -> Vec<Box<dyn Heuristic<DantzigWo
         Box::new(Rounding),
         Box::new(column_diving::ColumnDiving),
         Box::new(restricted_master::RestrictedMaster),
+        Box::new(rens::Rens),
+        Box::new(rins::Rins),
+        Box::new(block_neighbourhood::BlockNeighbourhood::default()),
     ];
     heuristics.retain(|heuristic| dives || !heuristic.is_dive());
     heuristics
@@ -42,6 +49,11 @@ pub trait Heuristic<R> {
         false
     }
 
+    /// Whether it is worth its start only in a search that has taken a while, or that has no incumbent.
+    fn is_expensive(&self) -> bool {
+        false
+    }
+
     /// Whether it solves the relaxation again and again.
     fn is_dive(&self) -> bool {
         false
@@ -56,18 +68,18 @@ pub struct HeuristicContext<'a, 'v, R> {
     /// The work at which the heuristic should stop.
     work_limit: u64,
     /// Work outside of the relaxation and the propagation.
-    own_work: u64,
+    outside_work: u64,
     /// Whether the relaxation has left the node.
     pub has_moved: bool,
 }
 
 impl<R: NodeRelaxation> HeuristicContext<'_, '_, R> {
     fn work(&self) -> u64 {
-        self.relaxation.work() + self.node.work() + self.own_work
+        self.relaxation.work() + self.node.work() + self.outside_work
     }
 
     pub fn spend(&mut self, work: u64) {
-        self.own_work += work;
+        self.outside_work += work;
     }
 
     pub fn work_left(&self) -> u64 {

@@ -8,8 +8,11 @@ use super::{Heuristic, HeuristicContext};
 use crate::node::{NodeRelaxation, Relaxed, Subproblem, Visit};
 
 /// At the root, a heuristic may take this many times the work of the relaxation, and this much more.
-const ROOT_FACTOR: u64 = 3;
+const ROOT_FACTOR: u64 = 1;
 const FREE_WORK: u64 = 5_000_000;
+
+/// The work from which the expensive heuristics run: a second or two.
+const LONG_SEARCH: u64 = 1_000_000_000;
 
 /// While there is no incumbent, each share is this many times larger.
 const URGENCY: f64 = 4.0;
@@ -71,13 +74,27 @@ impl<'a, R: NodeRelaxation> Scheduler<'a, R> {
             if visit.is_over() || visit.depth > 0 && !entry.is_due(search_work, incumbent.is_finite()) {
                 continue;
             }
+            let is_early_days = visit.depth == 0 || search_work < LONG_SEARCH;
+            if entry.heuristic.is_expensive()
+                && is_early_days
+                && (incumbent.is_finite() || search_work < LONG_SEARCH / 20)
+            {
+                continue;
+            }
             if entry.heuristic.is_dive() {
                 start.get_or_insert_with(|| relaxation.start());
             }
-            let budget = FREE_WORK + if visit.depth == 0 { ROOT_FACTOR * search_work } else { search_work / 8 };
+            let free_work = if entry.heuristic.is_expensive() { LONG_SEARCH / 4 } else { FREE_WORK };
+            let budget = free_work + if visit.depth == 0 { ROOT_FACTOR * search_work } else { search_work / 8 };
             let (clock, mark, work) = (Instant::now(), node.mark(), work_before + node.work());
-            let mut context =
-                HeuristicContext { relaxation, node, visit, work_limit: work + budget, own_work: 0, has_moved: false };
+            let mut context = HeuristicContext {
+                relaxation,
+                node,
+                visit,
+                work_limit: work + budget,
+                outside_work: 0,
+                has_moved: false,
+            };
             let has_run = entry.heuristic.run(&mut context)?;
             let (has_moved, is_better) = (context.has_moved, context.visit.run.incumbent() < incumbent);
             entry.work += context.work() - work;

@@ -28,7 +28,7 @@ impl<R: NodeRelaxation> Heuristic<R> for VariableDiving {
 
     fn run(&mut self, context: &mut HeuristicContext<'_, '_, R>) -> Result<bool> {
         let space = context.node.space.clone();
-        'dive: while !context.is_over() {
+        'dive: while !context.is_over() && (context.work_left() > 0 || context.visit.run.point().is_none()) {
             let values = space
                 .integers
                 .iter()

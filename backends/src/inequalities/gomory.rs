@@ -26,6 +26,10 @@ impl Generator for Gomory {
         "Gomory"
     }
 
+    fn needs_tableau(&self) -> bool {
+        true
+    }
+
     fn separate(&mut self, point: &[f64], lp: Option<&mut Simplex>, found: &mut Vec<Inequality>) -> u64 {
         let (Self(rounder), Some(lp)) = (self, lp) else { return 0 };
         let is_fractional = |&variable: &usize| fractionality(point[variable]) > MIN_FRACTIONALITY;

@@ -18,7 +18,7 @@ use crate::numerics::tolerance::{CUT_VIOLATION, PRIMAL, SAFE_RANGE};
 use crate::numerics::{Program, SparseVector, cheapest_end, greater, power_of_two};
 
 /// Builds the generator of one family.
-type Constructor = fn(&Arc<Program>) -> Box<dyn Generator>;
+pub type Constructor = fn(&Arc<Program>) -> Box<dyn Generator>;
 
 /// The families, the cheapest first.
 pub const FAMILIES: &[Constructor] = &[clique::generator, cover::generator, mir::generator, gomory::generator];
@@ -29,6 +29,10 @@ const MAX_PARALLELISM: f64 = 0.9;
 /// Finds inequalities that hold for all points of a program within its own bounds.
 pub trait Generator: Send + Sync {
     fn name(&self) -> &'static str;
+
+    fn needs_tableau(&self) -> bool {
+        false
+    }
 
     /// Appends those that `point` violates, and returns its work. `lp` is the program's relaxation with that point as its
     /// solution, if there is one; its rows must hold for the program.

@@ -40,6 +40,7 @@ const IMPROVING_SOLUTION: c_int = 4;
 
 struct Watcher<'a> {
     limits: &'a Limits,
+    max_pivots: u64,
     report: &'a mut dyn FnMut(Report<'_>),
 }
 
@@ -49,6 +50,8 @@ struct Watcher<'a> {
 pub struct Highs {
     model: highs::Model,
     is_mip: bool,
+    /// The search of a MIP stops after this many.
+    pub max_pivots: u64,
 }
 
 // SAFETY: an instance holds no reference to its thread between runs, and `&mut self` keeps runs apart.
@@ -73,7 +76,7 @@ impl Highs {
     pub fn new(program: &Program, threads: usize) -> Result<Self> {
         let model = highs::Model::try_new(highs::ColProblem::default());
         let model = model.map_err(|_| Error::Solver("HiGHS could not start".into()))?;
-        let mut highs = Self { model, is_mip: !program.is_continuous() };
+        let mut highs = Self { model, is_mip: !program.is_continuous(), max_pivots: u64::MAX };
         highs.set("threads", count(threads)?)?;
         // By default HiGHS drops coefficients below 1e-9. It rejects those above 1e15, and would crash on them otherwise.
         highs.set("small_matrix_value", 1e-12)?;
@@ -190,7 +193,7 @@ impl Highs {
             return Ok(Outcome::Stopped);
         }
         self.set("time_limit", limits.seconds_left())?;
-        let (mut watcher, raw) = (Watcher { limits, report }, self.raw());
+        let (mut watcher, raw) = (Watcher { limits, max_pivots: self.max_pivots, report }, self.raw());
         // SAFETY: the watcher outlives the run, and the callback is removed before it goes.
         let status = unsafe {
             // The time limit is measured on a clock that otherwise goes on from run to run.
@@ -285,6 +288,8 @@ unsafe extern "C" fn watch(
         (watcher.report)(Report { bound, nodes: output.mip_node_count.max(0) as u64, point });
     }
     if let Some(input) = input.filter(|_| INTERRUPTS.contains(&kind)) {
-        input.user_interrupt = c_int::from(watcher.limits.reached().is_some());
+        let pivots =
+            output.filter(|_| kind == MIP_INTERRUPT).map_or(0, |output| output.mip_total_lp_iterations.max(0) as u64);
+        input.user_interrupt = c_int::from(pivots > watcher.max_pivots || watcher.limits.reached().is_some());
     }
 }

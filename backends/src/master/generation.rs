@@ -10,8 +10,8 @@ const MAX_REPAIRS: usize = 3;
 /// How the solve of a restricted master ended.
 pub enum Restricted {
     Optimal,
-    /// It needs other columns, or it is too nearly infeasible to be solved.
-    Infeasible,
+    /// It is infeasible over its present columns, or so nearly that it cannot be solved.
+    NeedsFarkasPricing,
     Ended(Relaxed),
 }
 
@@ -24,13 +24,13 @@ pub trait RestrictedMaster {
         visit.prove(self.bound());
     }
 
-    /// Solves the master over its present columns.
+    /// Solves the master over its present columns. `repairs` counts the phases of Farkas pricing in this solve.
     fn solve_restricted(&mut self, repairs: usize, visit: &mut Visit<'_>) -> Result<Restricted>;
 
-    /// Farkas pricing: finds columns that make the master feasible, or ends the node.
+    /// Farkas pricing: finds columns that make the master feasible. It returns how the solve ends, if it does.
     fn restore_feasibility(&mut self, repairs: usize, visit: &mut Visit<'_>) -> Result<Option<Relaxed>>;
 
-    /// Prices, and adds the columns that improve the master. It ends the loop once more would not matter.
+    /// Prices, and adds the columns that improve the master. Once more would not matter, it returns how the solve ends.
     fn add_columns(&mut self, visit: &mut Visit<'_>) -> Result<Option<Relaxed>>;
 }
 
@@ -46,11 +46,11 @@ pub fn generate_columns(master: &mut impl RestrictedMaster, visit: &mut Visit<'_
         }
         end = match master.solve_restricted(repairs, visit)? {
             Restricted::Optimal => master.add_columns(visit)?,
-            Restricted::Infeasible if repairs < MAX_REPAIRS => {
+            Restricted::NeedsFarkasPricing if repairs < MAX_REPAIRS => {
                 repairs += 1;
                 master.restore_feasibility(repairs, visit)?
             }
-            Restricted::Infeasible => Some(Relaxed::Stopped),
+            Restricted::NeedsFarkasPricing => Some(Relaxed::Stopped),
             Restricted::Ended(end) => Some(end),
         };
     }

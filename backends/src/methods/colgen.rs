@@ -10,7 +10,7 @@ use super::preconditions::{blocks_of, refuse_semi};
 use crate::master::conic::{PricingRule, Restriction, Scheme};
 use crate::master::dantzig_wolfe::{DantzigWolfe, Linking, Priced, Pricing, PricingClosure, Volume};
 use crate::tree::{Plugins, branch_cut_and_price};
-use crate::{branching, heuristics, parallel};
+use crate::{branching, cuts, heuristics, parallel};
 
 settings! {
     /// Column generation inside branch-and-price, for blocks joined by coupling rows or linking variables.
@@ -23,6 +23,8 @@ settings! {
         smoothing: bool = true;
         /// Whether to dive for feasible points.
         diving: bool = true;
+        /// Whether to add clique, cover and MIR cuts at the root.
+        cuts: bool = true;
         /// The set that the master restricts each block to.
         restriction: Restriction = Restriction::Convex;
         /// How a continuous block's own convex terms of the objective are priced.
@@ -45,9 +47,10 @@ impl ColumnGeneration {
             }
             let mut master = DantzigWolfe::new(self, decomposition, Linking::InMaster { merge: self.merge }, run)?;
             (master.closure, master.is_smoothed) = (closure, self.smoothing);
+            master.wants_compact_lp = true;
             master.ascent = self.smoothing.then(|| Box::new(Volume) as _);
             let plugins = Plugins {
-                separators: Vec::new(),
+                separators: cuts::compact::all().filter(|_| self.cuts).collect(),
                 heuristics: heuristics::for_dantzig_wolfe(self.diving),
                 branching_rules: branching::for_dantzig_wolfe(),
             };

@@ -1,4 +1,4 @@
-//! Depth-first branch-and-cut on our simplex method. It keeps its basis and its pseudocosts from call to call.
+//! Depth-first branch-and-cut on our simplex method. It keeps its basis, its cuts and its pseudocosts from call to call.
 //!
 //! Every node is pruned by a bound that is computed from the program's own data, and every point has exact integers. So
 //! it is also the solver of last resort for programs whose numbers mislead others.
@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use blockwise_runtime::Interval;
 
+use super::root_cuts::RootCuts;
 use super::{Change, Completion, MipResult, Pseudocosts, Task, rounded};
 use crate::lp::{DualBound, Outcome, Stop, WarmLp, checked_ray};
 use crate::numerics::tolerance::{DUAL, INTEGRALITY};
@@ -16,6 +17,10 @@ use crate::presolve::propagation::{Domain, Propagator};
 
 /// A deeper dive is following an unbounded integer variable.
 const MAX_DEPTH: usize = 20_000;
+
+/// A call gets a round of cuts if the one before took this many nodes, and one more for each doubling, up to this many.
+const NODES_FOR_CUTS: u64 = 8;
+const MAX_CUT_ROUNDS: u32 = 5;
 
 /// A child that waits on the stack.
 struct Child {
@@ -42,7 +47,10 @@ pub struct BranchAndCut {
     integers: Vec<usize>,
     pseudocosts: Pseudocosts<usize>,
     completion: Option<Completion>,
-    own_work: u64,
+    /// Built once a call has needed them.
+    cuts: Option<RootCuts>,
+    last_nodes: u64,
+    node_work: u64,
 }
 
 /// The state of one call.
@@ -90,14 +98,16 @@ impl BranchAndCut {
             integers: program.integers().collect(),
             pseudocosts: Pseudocosts::default(),
             completion: None,
-            own_work: 0,
+            cuts: None,
+            last_nodes: 0,
+            node_work: 0,
             program,
         }
     }
 
     /// About how many multiplications all calls have taken.
     pub fn work(&self) -> u64 {
-        self.lp.work() + 4 * self.propagator.work + self.own_work
+        self.lp.work() + 4 * self.propagator.work + self.node_work + self.cuts.as_ref().map_or(0, |cuts| cuts.work)
     }
 
     pub fn solve(&mut self, task: &Task<'_>) -> MipResult {
@@ -115,7 +125,8 @@ impl BranchAndCut {
                 && self.program.rows_hold(start)
         };
         task.start.filter(is_feasible).into_iter().for_each(|start| search.offer(start.to_vec()));
-        let (budget, pivots) = (self.work().saturating_add(task.work), self.lp.pivots());
+        let (work, pivots) = (self.work(), self.lp.pivots());
+        let budget = work.saturating_add(task.work);
         let mut is_complete = true;
         if self.propagator.propagate_all(&mut search.domain) {
             for (variable, (&cost, &bounds)) in task.costs.iter().zip(task.bounds).enumerate() {
@@ -125,6 +136,7 @@ impl BranchAndCut {
                     if self.program.kinds[variable].is_integer() { search.domain.bounds()[variable] } else { bounds },
                 );
             }
+            self.strengthen_root(&search);
             is_complete = self.process(&mut search, f64::NEG_INFINITY, None);
         }
         while is_complete && let Some(child) = search.stack.pop() {
@@ -137,14 +149,38 @@ impl BranchAndCut {
                 is_complete = self.process(&mut search, child.parent_bound, child.change);
             }
         }
+        self.last_nodes = search.result.nodes;
         let open = search.stack.iter().map(|child| child.parent_bound);
         let best = if search.result.points.is_empty() { f64::INFINITY } else { search.best };
         MipResult {
             bound: open.fold(search.closed_bound.min(best), f64::min),
             is_complete,
             pivots: self.lp.pivots() - pivots,
+            work: self.work() - work,
             ..search.result
         }
+    }
+
+    /// Adds cuts at the root, in more rounds the longer the last search was. Rows with a big M would make them unsafe.
+    fn strengthen_root(&mut self, search: &Search<'_>) {
+        let rounds =
+            (self.last_nodes / NODES_FOR_CUTS).checked_ilog2().map_or(0, |doublings| 1 + doublings.min(MAX_CUT_ROUNDS));
+        if rounds == 0 && self.cuts.is_none() || !self.switched_rows.is_empty() {
+            return;
+        }
+        let (cuts, stop) = (
+            self.cuts.get_or_insert_with(|| RootCuts::new(&self.program)),
+            Stop { cutoff: search.cutoff(), ..Stop::at(search.task.limits) },
+        );
+        for round in 0.. {
+            if self.lp.solve(stop) != Outcome::Optimal {
+                return;
+            }
+            if round == rounds || !cuts.separate(&mut self.lp) {
+                break;
+            }
+        }
+        cuts.age(&mut self.lp);
     }
 
     /// Moves to a child and propagates. False if it is infeasible.
@@ -175,7 +211,7 @@ impl BranchAndCut {
     fn process(&mut self, search: &mut Search<'_>, parent_bound: f64, change: Option<Change<usize>>) -> bool {
         let limits = search.task.limits;
         search.result.nodes += 1;
-        self.own_work += (self.program.nonzeros() + 8 * self.program.costs.len() + 200) as u64;
+        self.node_work += (self.program.nonzeros() + 8 * self.program.costs.len() + 200) as u64;
         self.switched_rows
             .iter()
             .for_each(|row| self.lp.set_limits(row.row, row.limits(|switch| search.domain.bounds()[switch])));

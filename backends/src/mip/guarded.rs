@@ -8,6 +8,7 @@
 use std::sync::Arc;
 
 use blockwise_runtime::Result;
+use blockwise_runtime::tolerance::INFINITE;
 
 use super::{BranchAndCut, Completion, MipResult, Task, rounded};
 use crate::lp::RaySearch;
@@ -18,6 +19,11 @@ use crate::presolve::ranges::{Range, is_ill_conditioned};
 
 /// The work that our branch-and-cut gets on an ill-conditioned program before HiGHS is asked: about a second.
 const CAREFUL_WORK: u64 = 400_000_000;
+
+/// What a run costs HiGHS in multiplications: in any case, for each nonzero, and for each pivot of its LPs.
+const WORK_PER_RUN: u64 = 2_000_000;
+const WORK_PER_NONZERO: u64 = 500;
+const WORK_PER_PIVOT: u64 = 70_000;
 
 /// The settings of one attempt.
 struct Attempt {
@@ -44,6 +50,7 @@ pub struct GuardedHighs {
     threads: usize,
     /// Whether the program is solved many times, for its exact optimum.
     is_block: bool,
+    is_heuristic: bool,
     highs: Option<Highs>,
     rays: RaySearch,
     completion: Option<Completion>,
@@ -55,7 +62,15 @@ impl GuardedHighs {
     }
 
     pub fn new(program: Arc<Program>, threads: usize) -> Self {
-        Self { program, threads, is_block: false, highs: None, rays: RaySearch::default(), completion: None }
+        Self {
+            program,
+            threads,
+            is_block: false,
+            is_heuristic: false,
+            highs: None,
+            rays: RaySearch::default(),
+            completion: None,
+        }
     }
 
     pub fn solve(&mut self, task: &Task<'_>, observe: &mut dyn FnMut(Event<'_>)) -> Result<MipResult> {
@@ -90,6 +105,14 @@ impl GuardedHighs {
         Ok(self.solve_ourselves(task, result, observe))
     }
 
+    /// One run within the task's work, for its points alone. Only those below the cutoff are searched for.
+    pub fn solve_heuristically(mut self, task: &Task<'_>) -> Result<MipResult> {
+        let mut result = MipResult::UNKNOWN;
+        self.is_heuristic = true;
+        let outcome = self.attempt(&ATTEMPTS[0], task, &mut result, &mut |_| ())?;
+        Ok(MipResult { is_complete: outcome.is_some_and(|(outcome, _)| outcome != Outcome::Stopped), ..result })
+    }
+
     fn solve_ourselves(&self, task: &Task<'_>, earlier: MipResult, observe: &mut dyn FnMut(Event<'_>)) -> MipResult {
         let start = earlier.points.last().map(Vec::as_slice).or(task.start);
         let result = BranchAndCut::new(self.program.clone()).solve(&Task { start, ..*task });
@@ -98,6 +121,7 @@ impl GuardedHighs {
             bound: result.bound.max(earlier.bound),
             nodes: earlier.nodes + result.nodes,
             pivots: earlier.pivots + result.pivots,
+            work: earlier.work + result.work,
             ..result
         }
     }
@@ -124,12 +148,18 @@ impl GuardedHighs {
         highs.set("mip_rel_gap", 0.999 * task.relative_gap)?;
         highs.set(
             "mip_abs_gap",
-            (0.999 * scale * task.absolute_gap).max(if self.is_block { FEASIBILITY } else { 0.0 }),
+            (0.999 * scale * task.absolute_gap).min(INFINITE).max(if self.is_block { FEASIBILITY } else { 0.0 }),
         )?;
         highs.set("mip_max_nodes", task.nodes.saturating_sub(result.nodes).min(i32::MAX as u64) as i32)?;
         // On a small block this heuristic takes half of a call's time.
         highs.set("mip_heuristic_run_feasibility_jump", !self.is_block)?;
         result.points.last().map(Vec::as_slice).or(task.start).into_iter().for_each(|start| highs.suggest(start));
+        if self.is_heuristic {
+            highs.max_pivots = task.work / WORK_PER_PIVOT;
+            highs.set("objective_bound", scale * (task.cutoff + task.offset))?;
+            highs.set("mip_allow_restart", false)?;
+            highs.set("mip_pscost_minreliable", 2)?;
+        }
         let (unscaled, earlier_nodes) = (|bound: f64| bound / scale - task.offset, result.nodes);
         let outcome = highs.run_reporting(task.limits, &mut |Report { bound, nodes, point }| match point {
             Some(point) => self.take_point(point, task, result, observe),
@@ -137,6 +167,8 @@ impl GuardedHighs {
         })?;
         highs.point().into_iter().for_each(|point| self.take_point(&point, task, result, observe));
         (result.nodes, result.pivots) = (result.nodes + highs.nodes(), result.pivots + highs.iterations());
+        result.work +=
+            WORK_PER_RUN + WORK_PER_NONZERO * self.program.nonzeros() as u64 + WORK_PER_PIVOT * highs.iterations();
         let bound = unscaled(highs.bound(outcome));
         highs.reset();
         self.highs = Some(highs);

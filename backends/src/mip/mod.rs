@@ -4,6 +4,7 @@ mod branch_and_cut;
 mod completion;
 mod guarded;
 mod pseudocosts;
+mod root_cuts;
 
 use blockwise_runtime::{Interval, Limits};
 
@@ -25,7 +26,7 @@ pub struct Task<'a> {
     pub absolute_gap: f64,
     pub relative_gap: f64,
     pub nodes: u64,
-    /// In multiplications. HiGHS does not heed it.
+    /// In multiplications. HiGHS heeds it only as a heuristic.
     pub work: u64,
     pub start: Option<&'a [f64]>,
     pub limits: &'a Limits,
@@ -67,9 +68,18 @@ pub struct MipResult {
     pub is_complete: bool,
     pub nodes: u64,
     pub pivots: u64,
+    /// In multiplications.
+    pub work: u64,
 }
 
 impl MipResult {
-    pub const UNKNOWN: Self =
-        Self { bound: f64::NEG_INFINITY, points: Vec::new(), ray: None, is_complete: false, nodes: 0, pivots: 0 };
+    pub const UNKNOWN: Self = Self {
+        bound: f64::NEG_INFINITY,
+        points: Vec::new(),
+        ray: None,
+        is_complete: false,
+        nodes: 0,
+        pivots: 0,
+        work: 0,
+    };
 }

@@ -10,7 +10,7 @@ use blockwise_runtime::__internal::checkpoint::Search;
 use blockwise_runtime::{Interval, Result, Run, Status};
 
 pub use decision::{Decision, Pair, SearchSpace};
-pub use subproblem::Subproblem;
+pub use subproblem::{Mark, Subproblem};
 pub use visit::{ObjectiveGrid, Visit};
 
 use crate::inequalities::Inequality;
@@ -39,7 +39,7 @@ pub trait NodeRelaxation {
 
     fn space(&self) -> &Arc<SearchSpace>;
 
-    /// Moves to a node. Without a start, it goes on from where it is.
+    /// Moves to a node. Without a start, it keeps its multipliers and its basis: that is for a node whose bounds have changed.
     fn enter(&mut self, node: &Subproblem, start: Option<&Self::Start>, visit: &mut Visit<'_>) -> Result<()>;
 
     /// Raises the node's bound through `visit`, and offers its solution if that is feasible.
@@ -51,7 +51,7 @@ pub trait NodeRelaxation {
     /// The relaxation's own value in the node. It is not rounded to the objective's grid.
     fn value(&self) -> f64;
 
-    /// Its present state, as a start for the node's children.
+    /// Its present state, as a warm start for the node's children.
     fn start(&mut self) -> Self::Start;
 
     /// About how many multiplications it has taken so far. Budgets go by this and not by time, so that runs repeat.
@@ -70,15 +70,8 @@ pub trait NodeRelaxation {
         Ok(Vec::new())
     }
 
-    /// For strong branching: an estimate of its value under each further decision, which proves nothing. `None` if it
-    /// has no such `phase`. Later phases are better and slower.
-    fn probe(
-        &mut self,
-        _node: &mut Subproblem,
-        _children: &[&Decision],
-        _phase: usize,
-        _visit: &mut Visit<'_>,
-    ) -> Result<Option<Vec<f64>>> {
+    /// For strong branching: an estimate of what its value gains under each further decision. It proves nothing.
+    fn probe(&mut self, _decisions: &[&Decision], _visit: &mut Visit<'_>) -> Result<Option<Vec<f64>>> {
         Ok(None)
     }
 

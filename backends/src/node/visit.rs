@@ -23,7 +23,7 @@ pub struct Visit<'a> {
 }
 
 impl Visit<'_> {
-    /// Takes a *proven* bound on this node: infinity if it is infeasible.
+    /// Raises the bound of this node to a *proven* one: infinity if it is infeasible.
     pub fn prove(&mut self, bound: f64) {
         self.prove_unrounded(self.rounded(bound));
     }
@@ -70,11 +70,11 @@ impl Visit<'_> {
     /// The bound that would close this node.
     pub fn target(&self) -> f64 {
         let cutoff = self.run.cutoff();
-        self.grid
-            .map_or(cutoff, |grid| cutoff.min(grid.round_up(cutoff) - grid.step * (1.0 - 2.0 * ObjectiveGrid::SLACK)))
+        let grid = self.grid.filter(|grid| grid.applies_at(cutoff));
+        grid.map_or(cutoff, |grid| cutoff.min(grid.round_up(cutoff) - grid.step * (1.0 - 2.0 * ObjectiveGrid::SLACK)))
     }
 
-    /// How much the node's bound has yet to rise.
+    /// The node's gap: by how much its bound has yet to rise before it is pruned.
     pub fn missing(&self) -> f64 {
         self.target() - self.bound
     }
@@ -113,6 +113,10 @@ impl ObjectiveGrid {
 
     pub fn of(model: &blockwise_runtime::Model) -> Option<Self> {
         objective_step(model).map(|step| Self { offset: model.offset(), step })
+    }
+
+    fn applies_at(self, value: f64) -> bool {
+        ((value - self.offset) / self.step).abs() < Self::MAX_STEPS - 2.0
     }
 
     fn round_up(self, bound: f64) -> f64 {

@@ -45,10 +45,6 @@ impl SparseVector {
         self.entries.len()
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.entries.is_empty()
-    }
-
     #[inline]
     pub fn get(&self, position: usize) -> f64 {
         let found = self.entries.binary_search_by_key(&(position as u32), |&(position, _)| position);

@@ -153,14 +153,6 @@ impl Propagator {
         Self { program, columns, queue: VecDeque::new(), is_queued, implied: Vec::new(), work: 0 }
     }
 
-    pub fn program(&self) -> &Arc<Program> {
-        &self.program
-    }
-
-    pub fn columns(&self) -> &Arc<SparseMatrix> {
-        &self.columns
-    }
-
     /// Propagates every row. False if no point is left.
     pub fn propagate_all(&mut self, domain: &mut Domain) -> bool {
         self.queue.extend(0..self.is_queued.len() as u32);

@@ -30,10 +30,9 @@ impl PricingSolver for Solver {
     }
 
     fn solve(&mut self, query: &Query<'_>) -> Result<Option<PricingResult>> {
-        let before = self.search.work();
         let result = self.search.solve(&Task { work: BUDGET >> self.failures.min(8), ..query.as_task() });
         self.failures = if result.is_complete { 0 } else { self.failures + 1 };
         let is_final = result.is_complete || self.is_continuous || query.limits.reached().is_some();
-        Ok(is_final.then(|| PricingResult::of_mip(result, query).with_work(self.search.work() - before)))
+        Ok(is_final.then(|| PricingResult::of_mip(result, query)))
     }
 }

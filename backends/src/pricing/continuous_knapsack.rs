@@ -8,7 +8,7 @@ use std::sync::Arc;
 use blockwise_runtime::{Interval, Result};
 use multiversion::multiversion;
 
-use super::{Capabilities, Context, PricingResult, PricingSolver, Query};
+use super::{Context, PricingResult, PricingSolver, Query};
 use crate::numerics::tolerance::{CANCELLATION, PRIMAL};
 use crate::numerics::{Program, dot};
 
@@ -163,10 +163,6 @@ pub fn recognize(program: &Arc<Program>, _: &Context) -> Option<Box<dyn PricingS
 impl PricingSolver for ContinuousKnapsack {
     fn name(&self) -> &'static str {
         "continuous knapsack"
-    }
-
-    fn capabilities(&self) -> Capabilities {
-        Capabilities { is_instant: true, ..Capabilities::default() }
     }
 
     fn solve(&mut self, query: &Query<'_>) -> Result<Option<PricingResult>> {

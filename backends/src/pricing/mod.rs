@@ -91,8 +91,6 @@ pub struct Capabilities {
     /// It prices products of binary variables. For other solvers, the oracle linearises them.
     pub products: bool,
     pub profiles: bool,
-    /// A call takes microseconds, whatever the costs.
-    pub is_instant: bool,
 }
 
 /// What the oracles of one solve share.
@@ -100,8 +98,10 @@ pub struct Capabilities {
 pub struct Context {
     recorder: Recorder,
     diagrams: Arc<Diagrams>,
-    /// About how often each block will be priced. It decides how much work may go into compiling one at the start.
-    expected_calls: u64,
+    /// The work that may go into compiling a block before it has been priced.
+    early_budget: u64,
+    /// How many blocks have the same constraints, and so would share a diagram.
+    copies: u64,
     /// Whether the block is a component of a presolved one.
     is_presolved: bool,
 }
@@ -109,7 +109,7 @@ pub struct Context {
 impl Default for Context {
     fn default() -> Self {
         let diagrams = Arc::new(Diagrams::new(Options::DEFAULT_PRICING_MEMORY));
-        Self { recorder: Recorder::default(), diagrams, expected_calls: 0, is_presolved: false }
+        Self { recorder: Recorder::default(), diagrams, early_budget: 0, copies: 1, is_presolved: false }
     }
 }
 
@@ -122,8 +122,9 @@ impl Context {
         }
     }
 
-    /// For the blocks of a Dantzig-Wolfe master, which takes hundreds of rounds.
-    pub fn for_many_calls(self) -> Self {
-        Self { expected_calls: 300, ..self }
+    /// For a block of a Dantzig-Wolfe master, which takes hundreds of rounds. Of all `blocks`, `copies` are like it.
+    pub fn for_many_calls(self, copies: usize, blocks: usize) -> Self {
+        const EARLY_BUDGET: u64 = 400_000_000;
+        Self { early_budget: EARLY_BUDGET / blocks as u64 * copies as u64, copies: copies as u64, ..self }
     }
 }

@@ -24,6 +24,12 @@ const NOTABLE_SECONDS: f64 = 1e-4;
 /// The calls of a solver that takes longer than this are all timed.
 const TIMED_SECONDS: f64 = 1e-5;
 
+/// The trials of a general solver may take one part in this many of the best one's work.
+const TRIAL_DIVISOR: u64 = 10;
+
+/// The second general solver is tried only on calls of this much work, and the third on far longer ones.
+const MIN_TRIAL_WORK: u64 = 500_000;
+
 /// A solver, and what it has done.
 struct Entry {
     solver: Box<dyn PricingSolver>,
@@ -32,6 +38,9 @@ struct Entry {
     calls: u64,
     answers: u64,
     points: u64,
+    /// The work of all its answers, and a running mean of the latest.
+    work: u64,
+    recent_work: u64,
     seconds: f64,
 }
 
@@ -79,7 +88,7 @@ impl Oracle {
 
     /// For one block of a linear model. The program's variables are the block's, in their order.
     pub fn of(model: &Model, block: &Block) -> Self {
-        Self::new(Program::of_block(model, block))
+        Self::in_context(Program::of_block(model, block), &Context::default().for_many_calls(1, 1))
     }
 
     pub(crate) fn in_context(program: impl Into<Arc<Program>>, context: &Context) -> Self {
@@ -156,6 +165,8 @@ impl Oracle {
                 calls: 0,
                 answers: 0,
                 points: 0,
+                work: 0,
+                recent_work: 0,
                 seconds: 0.0,
             }));
         }
@@ -172,11 +183,6 @@ impl Oracle {
 
     pub(crate) fn has_profiles(&mut self) -> bool {
         self.place_with(0, |capabilities| capabilities.profiles).is_some()
-    }
-
-    /// Whether the solver that answered the last call always takes microseconds.
-    pub(crate) fn is_instant(&self) -> bool {
-        self.last.is_some_and(|place| self.entries[place].solver.capabilities().is_instant)
     }
 
     /// The solver that answered the last call, such as `switch and knapsack`.
@@ -222,8 +228,13 @@ impl Oracle {
     }
 
     fn ask_in_turn(&mut self, query: &Query<'_>) -> Result<PricingResult> {
-        let mut place = 0;
-        while let Some(capabilities) = self.entry(place).map(|entry| entry.solver.capabilities()) {
+        let (mut place, mut has_chosen) = (0, false);
+        while let Some((capabilities, is_special)) =
+            self.entry(place).map(|entry| (entry.solver.capabilities(), entry.is_special))
+        {
+            if !is_special && !std::mem::replace(&mut has_chosen, true) {
+                place = self.choose_general(place);
+            }
             if !query.products.is_empty() && !capabilities.products {
                 let Some(able) = self.place_with(place, |capabilities| capabilities.products) else {
                     return self
@@ -256,6 +267,22 @@ impl Oracle {
         Ok(PricingResult::unknown())
     }
 
+    /// The general solver that has been fastest lately. Where calls are slow, each of the others gets a trial now and then.
+    fn choose_general(&mut self, first: usize) -> usize {
+        let tried = (first..self.entries.len()).filter(|&place| self.entries[place].answers > 0);
+        let Some(best) = tried.min_by_key(|&place| self.entries[place].recent_work) else { return first };
+        let (recent_work, total_work) = (self.entries[best].recent_work, self.entries[best].work);
+        let mut least_work = MIN_TRIAL_WORK;
+        for place in first + 1.. {
+            let Some(entry) = (recent_work >= least_work).then(|| self.entry(place)).flatten() else { break };
+            if place != best && TRIAL_DIVISOR * (entry.work + 3 * recent_work) < total_work {
+                return place;
+            }
+            least_work *= TRIAL_DIVISOR.pow(2);
+        }
+        best
+    }
+
     /// Lets the solvers before a place know what a call has cost without them.
     fn tell_earlier(&mut self, place: usize, work: u64) {
         self.entries[..place].iter_mut().for_each(|entry| entry.solver.observe(work));
@@ -272,7 +299,9 @@ impl Oracle {
         entry.seconds += start.map_or(entry.seconds / entry.calls.max(1) as f64, |start| start.elapsed().as_secs_f64());
         entry.calls += 1;
         if let Ok(Some(result)) = &answer {
-            entry.answers += 1;
+            entry.recent_work =
+                if entry.answers == 0 { result.work } else { (3 * entry.recent_work + result.work) / 4 };
+            (entry.answers, entry.work) = (entry.answers + 1, entry.work + result.work);
             entry.points += result.points.len() as u64;
             let mut checked = result
                 .points
@@ -293,7 +322,7 @@ impl Oracle {
         (program.costs, program.bounds) = (query.costs.to_vec(), query.bounds.to_vec());
         query.products.iter().for_each(|products| products.linearize(&mut program));
         let (mut oracle, variables) =
-            (Self::in_context(program, &Context { expected_calls: 0, ..self.context.clone() }), query.costs.len());
+            (Self::in_context(program, &Context { early_budget: 0, ..self.context.clone() }), query.costs.len());
         let program = oracle.shared_program();
         let mut result =
             oracle.price(&Query { costs: &program.costs, bounds: &program.bounds, products: &[], ..*query })?;

@@ -9,10 +9,12 @@ use crate::mip::{MipResult, Task};
 use crate::numerics::{SparseVector, dot};
 
 /// How hard a solver should try.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Effort {
-    /// Good points are enough. A solver that is fast anyway still proves its bound.
-    Heuristic,
+    /// Points within this distance of the optimum are enough. A solver that is fast anyway still finds the best.
+    Heuristic {
+        slack: f64,
+    },
     Exact,
 }
 
@@ -135,7 +137,7 @@ impl PricingResult {
             bound: result.bound,
             points: points.collect(),
             ray: result.ray.map(|ray| SparseVector::from_dense(&ray)),
-            work: 0,
+            work: result.work,
         }
     }
 }

@@ -70,9 +70,7 @@ impl PricingSolver for Solver {
     }
 
     fn capabilities(&self) -> Capabilities {
-        let is_instant =
-            self.cases.iter().flat_map(|case| &case.components).all(|component| component.oracle.is_instant());
-        Capabilities { pairs: true, is_instant, ..Capabilities::default() }
+        Capabilities { pairs: true, ..Capabilities::default() }
     }
 
     fn solve(&mut self, query: &Query<'_>) -> Result<Option<PricingResult>> {

@@ -1,8 +1,10 @@
 //! The one loop that every built-in method runs on a node:
 //!
 //! ```text
-//! propagate ─▶ solve the relaxation ─▶ separate (and solve again) ─▶ heuristics ─▶ branch
+//! propagate ─▶ solve the relaxation ─▶ fix and separate (and solve again) ─▶ heuristics ─▶ branch
 //! ```
+//!
+//! At the root, the quick heuristics also run before the cuts.
 
 use std::sync::Arc;
 
@@ -14,7 +16,7 @@ use super::search::{Method, explore};
 use crate::branching::{Brancher, BranchingRule, Origin};
 use crate::cuts::{Separation, Separator};
 use crate::heuristics::{Heuristic, Scheduler};
-use crate::node::{Decision, NodeRelaxation, Relaxed, Subproblem, Visit};
+use crate::node::{Decision, Mark, NodeRelaxation, Relaxed, Subproblem, Visit};
 
 /// The parts that a method puts around its relaxation.
 pub struct Plugins<'a, R> {
@@ -84,11 +86,13 @@ struct NodeLoop<'a, 'p, R: NodeRelaxation> {
     children: Vec<Node<R::Start>>,
 }
 
+/// The search asks for the bound and for the children apart. Here `bound` does all the work, and `split` hands the children over.
 impl<R: NodeRelaxation> Method for NodeLoop<'_, '_, R> {
     type Node = Node<R::Start>;
 
     fn bound(&mut self, node: &mut Self::Node, visit: &mut Visit<'_>) -> Result<Option<Status>> {
         self.children.clear();
+        self.separation.end_node();
         match self.process(node, visit)? {
             Relaxed::Ends(status) => return Ok(Some(status)),
             Relaxed::Postponed => {
@@ -113,25 +117,48 @@ impl<R: NodeRelaxation> Method for NodeLoop<'_, '_, R> {
 }
 
 impl<R: NodeRelaxation> NodeLoop<'_, '_, R> {
-    /// Bounds a node, strengthens the bound with cuts, looks for incumbents, and then branches.
+    /// Bounds a node, strengthens the bound with fixings and cuts, looks for incumbents, and then branches.
     fn process(&mut self, node: &Node<R::Start>, visit: &mut Visit<'_>) -> Result<Relaxed> {
-        self.subproblem.backtrack(Subproblem::ROOT);
-        let is_feasible = node.inherited_decisions().fold(true, |all, decision| all & self.subproblem.decide(decision));
-        let inherited = self.subproblem.mark();
-        if !(is_feasible
-            && node.decisions.iter().all(|decision| self.subproblem.decide(decision))
-            && self.subproblem.propagate(inherited))
-        {
+        let Some(inherited) = self.propagate(node) else {
             visit.prove(f64::INFINITY);
             return Ok(Relaxed::Pruned);
-        }
+        };
         self.relaxation.enter(&self.subproblem, Some(&node.start), visit)?;
         let mut relaxed = self.relaxation.solve(visit)?;
-        node.origin.into_iter().for_each(|origin| self.brancher.learn(origin, self.relaxation.value(), visit));
+        if let Some(origin) = node.origin.filter(|_| relaxed != Relaxed::Stopped) {
+            self.brancher.learn(origin, self.relaxation.value(), visit);
+        }
         if relaxed == Relaxed::Solved {
             relaxed = self.heuristics.run_early(self.relaxation, &mut self.subproblem, visit)?;
         }
-        self.separation.begin_node();
+        if relaxed == Relaxed::Solved {
+            relaxed = self.strengthen(visit)?;
+        }
+        if relaxed == Relaxed::Solved {
+            relaxed = self.heuristics.run(self.relaxation, &mut self.subproblem, visit)?;
+        }
+        match relaxed {
+            Relaxed::Ends(_) => Ok(relaxed),
+            _ if visit.is_closed() => Ok(Relaxed::Pruned),
+            Relaxed::Solved if visit.is_over() => Ok(Relaxed::Stopped),
+            Relaxed::Solved => self.branch(node, inherited, visit).map(|()| relaxed),
+            _ => Ok(relaxed),
+        }
+    }
+
+    /// Applies a node's decisions, and returns the state before its own ones. `None` if they leave no point.
+    fn propagate(&mut self, node: &Node<R::Start>) -> Option<Mark> {
+        let subproblem = &mut self.subproblem;
+        subproblem.backtrack(Subproblem::ROOT);
+        let inherited =
+            node.inherited_decisions().all(|decision| subproblem.decide(decision)).then(|| subproblem.mark())?;
+        (node.decisions.iter().all(|decision| subproblem.decide(decision)) && subproblem.propagate(inherited))
+            .then_some(inherited)
+    }
+
+    /// Fixes variables by their reduced costs and separates cuts, for as long as that changes the relaxation's solution.
+    fn strengthen(&mut self, visit: &mut Visit<'_>) -> Result<Relaxed> {
+        let mut relaxed = Relaxed::Solved;
         while relaxed == Relaxed::Solved && !visit.is_over() {
             let mark = self.subproblem.mark();
             if !self.fix_by_reduced_cost(visit)? {
@@ -144,18 +171,11 @@ impl<R: NodeRelaxation> NodeLoop<'_, '_, R> {
             self.relaxation.enter(&self.subproblem, None, visit)?;
             relaxed = self.relaxation.solve(visit)?;
         }
-        if relaxed == Relaxed::Solved {
-            relaxed = self.heuristics.run(self.relaxation, &mut self.subproblem, visit)?;
-        }
-        if relaxed != Relaxed::Solved || visit.is_over() {
-            return Ok(if visit.is_closed() {
-                Relaxed::Pruned
-            } else if relaxed == Relaxed::Solved {
-                Relaxed::Stopped
-            } else {
-                relaxed
-            });
-        }
+        Ok(relaxed)
+    }
+
+    /// The children inherit all that has been decided, propagated and fixed in the node.
+    fn branch(&mut self, node: &Node<R::Start>, inherited: Mark, visit: &mut Visit<'_>) -> Result<()> {
         let start = Arc::new(self.relaxation.start());
         let children = self.brancher.branch(self.relaxation, &mut self.subproblem, visit)?;
         let mut decisions = self.subproblem.bounds_since(inherited);
@@ -168,7 +188,7 @@ impl<R: NodeRelaxation> NodeLoop<'_, '_, R> {
             origin: Some(origin),
         };
         self.children = children.into_iter().map(child).collect();
-        Ok(Relaxed::Solved)
+        Ok(())
     }
 
     /// False if no better point is left in the node.

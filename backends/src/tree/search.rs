@@ -133,7 +133,10 @@ impl End {
 fn bound<M: Method>(method: &mut M, node: &mut M::Node, visit: &mut Visit<'_>) -> Result<Option<End>> {
     visit.prove(visit.bound);
     let limit = visit.run.limits().reached().or((visit.run.nodes_left() == 0).then_some(Status::NodeLimit));
-    if let Some(status) = visit.is_closed().then_some(Status::Optimal).or(limit) {
+    // A node that was left for lack of accuracy may keep the gap open.
+    let closed =
+        if visit.other_bound.min(visit.bound) >= visit.run.cutoff() { Status::Optimal } else { Status::Stalled };
+    if let Some(status) = visit.is_closed().then_some(closed).or(limit) {
         return Ok(Some(End::clean(status)));
     }
     match method.bound(node, visit) {

@@ -28,11 +28,6 @@ impl Simplex {
         self.lagrangian(&self.certificate, 0.0)
     }
 
-    /// By row, after a solve that ended as infeasible.
-    pub fn farkas_multipliers(&self) -> Vec<f64> {
-        self.certificate.iter().zip(&self.matrix.row_scales).map(|(multiplier, scale)| multiplier * scale).collect()
-    }
-
     /// By column, after a solve that ended as unbounded.
     pub fn ray(&self) -> Vec<f64> {
         self.certificate.iter().zip(&self.matrix.column_scales).map(|(entry, scale)| entry * scale).collect()

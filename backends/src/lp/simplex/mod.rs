@@ -240,11 +240,6 @@ impl Simplex {
         (0..self.columns()).map(|column| self.value(column)).collect()
     }
 
-    /// The sum of a row's terms in the last basic solution.
-    pub fn activity(&self, row: usize) -> f64 {
-        -self.scaled_value(row) / self.matrix.row_scales[row]
-    }
-
     /// How the objective changes for each unit by which a row's limit rises.
     #[inline]
     pub fn dual_value(&self, row: usize) -> f64 {

@@ -77,7 +77,7 @@ impl RestrictedMaster for ConicMaster<'_> {
                 self.progress.last = Some(solved);
                 Restricted::Optimal
             }
-            _ => Restricted::Infeasible,
+            _ => Restricted::NeedsFarkasPricing,
         })
     }
 

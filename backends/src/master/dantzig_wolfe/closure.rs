@@ -60,7 +60,7 @@ pub fn ask(
 ) -> Result<Option<PricingResult>> {
     let (values, is_optimal) = match closure(&Pricing { class, query }) {
         Priced::Optimal(values) => (values, true),
-        Priced::Heuristic(values) if query.effort == Effort::Heuristic => (values, false),
+        Priced::Heuristic(values) if query.effort != Effort::Exact => (values, false),
         Priced::Heuristic(_) | Priced::Pass => return Ok(None),
     };
     let fault =

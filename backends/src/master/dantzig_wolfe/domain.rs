@@ -13,7 +13,8 @@ use crate::numerics::tolerance::PRIMAL;
 use crate::numerics::{IntervalExt, SparseVector};
 use crate::pricing::Pair;
 
-/// A part of a class's points that is priced on its own, since the same count rows hold all of them.
+/// Branching on component bounds (Vanderbeck, 2011) adds rows that count the blocks within some bounds. A cell is a part of a
+/// class's points that lie in the same such rows, and is priced on its own.
 #[derive(Clone, Default)]
 pub struct Cell {
     pub conditions: Vec<(usize, Interval)>,

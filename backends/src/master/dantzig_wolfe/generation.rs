@@ -1,11 +1,11 @@
-//! The steps of column generation on the LP master. Its duals are kept in a box around the best multipliers, and
-//! smoothed toward them by the self-tuning rule of Pessoa, Sadykov, Uchoa and Vanderbeck (2018).
+//! The steps of column generation on the LP master. Artificial columns keep its duals in a box around the best multipliers
+//! (the boxstep method), and pricing smooths them toward those (Pessoa, Sadykov, Uchoa and Vanderbeck, 2018).
 
 use std::time::Instant;
 
-use blockwise_runtime::{Result, Status};
+use blockwise_runtime::Result;
 
-use super::pricing::{Prices, PricingRound};
+use super::pricing::{PricingMode, PricingRound};
 use super::{Centre, DantzigWolfe};
 use crate::lp::Outcome;
 use crate::master::column::MasterColumn;
@@ -23,17 +23,37 @@ const FIRST_SMOOTHING: f64 = 0.7;
 const FIRST_RADIUS: f64 = 0.3;
 const RADIUS_GROWTH: f64 = 8.0;
 
-/// Once rounding has closed the distance to the master's value, rounds go on until it is this share of the node's gap.
-/// They sharpen the duals for fixing and branching.
+/// The radius around the duals of the compact LP, which tend to be near the optimal ones.
+const COMPACT_RADIUS: f64 = 0.1;
+
+/// Heuristic pricing may fall short of the optima by this share of the distance from the bound to the master's value.
+const SLACK_SHARE: f64 = 0.3;
+
+/// A step of a dive ends after this many rounds, if the master is feasible.
+const DIVE_ROUNDS: u64 = 5;
+
+/// Even when the rounded bound has reached the master's value, pricing goes on until the two are this share of the node's
+/// gap apart. Better duals fix more variables.
 const SHARP_SHARE: f64 = 0.03;
+
+/// The master counts as solved within this share of the gap that the search allows.
+const GAP_SHARE: f64 = 1e-3;
+
+/// A column enters if its reduced cost is negative by this share of its terms.
+const MIN_IMPROVEMENT: f64 = 0.01 * DUAL;
+
+/// A box that has grown beyond this is given up for Farkas pricing.
+const MAX_RADIUS: f64 = SAFE_RANGE;
 
 #[derive(Default)]
 pub struct State {
     smoothing: f64,
-    /// In typical multipliers.
+    /// In typical multipliers. It is infinite once the master needs no box.
     radius: f64,
     /// Whether heuristic pricing has stopped finding columns.
     is_exact: bool,
+    /// The pricing rounds before this solve.
+    earlier_rounds: u64,
 }
 
 impl DantzigWolfe<'_> {
@@ -55,14 +75,26 @@ impl DantzigWolfe<'_> {
             return Ok(Vec::new());
         }
         let mut duals = self.centre.duals.clone();
-        let round = self.price(&mut duals, Prices { effort: self.effort(), ..Prices::EXACT }, visit)?;
+        let round = self.price(&mut duals, PricingMode::with_effort(self.effort()), visit)?;
         self.centre.duals.clone_from(&duals);
         self.update_centre(duals, &round);
         Ok(round.columns)
     }
 
     fn effort(&self) -> Effort {
-        if self.generation.is_exact { Effort::Exact } else { Effort::Heuristic }
+        let gap = self.lp.objective + self.problem.offset - self.centre.bound;
+        let slack = if self.rounds == 0 {
+            f64::INFINITY
+        } else if gap.is_finite() {
+            SLACK_SHARE * gap.max(0.0)
+        } else {
+            0.0
+        };
+        if self.generation.is_exact {
+            Effort::Exact
+        } else {
+            Effort::Heuristic { slack: slack / self.classes().len() as f64 }
+        }
     }
 
     pub(super) fn begin_generation(&mut self, visit: &mut Visit<'_>) -> Result<()> {
@@ -70,6 +102,7 @@ impl DantzigWolfe<'_> {
             smoothing: if self.is_smoothed { FIRST_SMOOTHING } else { 0.0 },
             radius: FIRST_RADIUS,
             is_exact: false,
+            earlier_rounds: self.rounds,
         };
         self.price_centre(visit)?.into_iter().for_each(|column| _ = self.lp.add_column(column));
         if !self.is_smoothed || !self.centre.bound.is_finite() {
@@ -80,8 +113,7 @@ impl DantzigWolfe<'_> {
     }
 
     fn place_box(&mut self) {
-        let (convexity, units): (_, Vec<f64>) =
-            (self.rows.model_rows()..self.rows.first_temporary(), self.lp.row_units().collect());
+        let (convexity, units): (_, Vec<f64>) = (self.rows.convexity_rows(), self.lp.row_units().collect());
         let sizes: Vec<f64> = self.centre.duals.iter().zip(&units).map(|(dual, unit)| (dual * unit).abs()).collect();
         let mean = sizes[..convexity.start].iter().sum::<f64>() / convexity.start.max(1) as f64;
         let largest_cost = if self.problem.largest_cost > 0.0 { self.problem.largest_cost } else { 1.0 };
@@ -95,12 +127,21 @@ impl DantzigWolfe<'_> {
 
     /// Whether more columns would not improve the master enough to matter.
     fn has_converged(&self, visit: &Visit<'_>) -> bool {
-        let (objective, bound) = (self.lp.objective + visit.run.model().offset(), self.centre.bound);
-        let noise = 1e-3 * visit.run.allowed_gap(objective).min(FEASIBILITY * objective.abs().max(1.0));
+        let (objective, bound) = (self.lp.objective + self.problem.offset, self.centre.bound);
+        let tolerance = GAP_SHARE * visit.run.allowed_gap(objective).min(FEASIBILITY * objective.abs().max(1.0));
+        if objective - bound <= tolerance {
+            return true;
+        }
+        let (is_feasible, meets_when_rounded) =
+            (self.lp.artificial_sum == 0.0, visit.rounded(bound) >= objective - tolerance);
+        if visit.is_probing {
+            return is_feasible && (meets_when_rounded || self.rounds > self.generation.earlier_rounds + DIVE_ROUNDS);
+        }
         let wants_exact_value = self.reports_exact_root && visit.is_root();
-        let is_sharp =
-            visit.is_probing || !wants_exact_value && objective - bound <= SHARP_SHARE * (visit.target() - bound);
-        objective - bound <= noise || is_sharp && self.lp.violation == 0.0 && visit.rounded(bound) >= objective - noise
+        is_feasible
+            && meets_when_rounded
+            && !wants_exact_value
+            && objective - bound <= SHARP_SHARE * (visit.target() - bound)
     }
 
     /// Adds the columns whose reduced cost at the master's duals is negative, and returns how many.
@@ -109,31 +150,34 @@ impl DantzigWolfe<'_> {
             let size = column.entries.iter().fold((cost_factor * column.column.cost).abs(), |size, &(row, entry)| {
                 size + (entry * self.lp.duals[row as usize]).abs()
             });
-            column.reduced_cost(cost_factor, &self.lp.duals) < -0.01 * DUAL * size
+            column.reduced_cost(cost_factor, &self.lp.duals) < -MIN_IMPROVEMENT * size
         };
         let improving: Vec<MasterColumn> = columns.into_iter().filter(improves).collect();
         improving.into_iter().map(|column| usize::from(self.lp.add_column(column))).sum()
     }
 
-    /// Prices between the centre and the master's duals, and nearer the latter after each miss. False if nothing improves.
+    /// Prices between the centre and the master's duals, and nearer the latter after each mispricing. False if nothing improves.
     fn price_smoothed(&mut self, visit: &mut Visit<'_>) -> Result<bool> {
-        let (outer, first) =
+        let (lp_duals, first) =
             (self.lp.duals.clone(), if self.centre.bound.is_finite() { self.generation.smoothing } else { 0.0 });
-        let mut misses = 0;
+        let mut mispricings = 0;
         loop {
-            let weight = (1.0 - (1.0 - first) * f64::from(1 << misses)).max(0.0);
+            let weight = (1.0 - (1.0 - first) * f64::from(1 << mispricings)).max(0.0);
             let mut duals: Vec<f64> = self
                 .centre
                 .duals
                 .iter()
-                .zip(&outer)
-                .map(|(inner, outer)| weight * inner + (1.0 - weight) * outer)
+                .zip(&lp_duals)
+                .map(|(inner, lp_duals)| weight * inner + (1.0 - weight) * lp_duals)
                 .collect();
-            let round =
-                self.price(&mut duals, Prices { effort: self.effort(), wants_many: true, ..Prices::EXACT }, visit)?;
-            if misses == 0 && self.is_smoothed {
+            let round = self.price(
+                &mut duals,
+                PricingMode { wants_many: true, ..PricingMode::with_effort(self.effort()) },
+                visit,
+            )?;
+            if mispricings == 0 && self.is_smoothed {
                 let (ascends, smoothing) = (
-                    dot(&round.subgradient, &outer) > dot(&round.subgradient, &self.centre.duals),
+                    dot(&round.subgradient, &lp_duals) > dot(&round.subgradient, &self.centre.duals),
                     &mut self.generation.smoothing,
                 );
                 *smoothing = if ascends {
@@ -143,18 +187,19 @@ impl DantzigWolfe<'_> {
                 };
             }
             self.update_centre(duals, &round);
-            let is_proven = round.bound > f64::NEG_INFINITY || round.columns.iter().any(|column| column.column.is_ray);
             if self.add_improving(round.columns, 1.0) > 0 {
                 return Ok(true);
             }
             self.report_bound(visit);
-            if !is_proven && !std::mem::replace(&mut self.generation.is_exact, true) {
+            if !round.is_exact && !self.generation.is_exact {
+                // Heuristic pricing has run dry, so it prices at the same duals again, exactly.
+                self.generation.is_exact = true;
                 continue;
             }
             if visit.is_over() || weight == 0.0 || self.has_converged(visit) {
                 return Ok(false);
             }
-            misses += 1;
+            mispricings += 1;
         }
     }
 
@@ -191,21 +236,21 @@ impl RestrictedMaster for DantzigWolfe<'_> {
     fn solve_restricted(&mut self, _: usize, visit: &mut Visit<'_>) -> Result<Restricted> {
         self.round.redeal(visit.run);
         loop {
-            if self.generation.radius > SAFE_RANGE && self.generation.radius.is_finite() {
-                return Ok(Restricted::Infeasible);
+            if self.generation.radius > MAX_RADIUS && self.generation.radius.is_finite() {
+                return Ok(Restricted::NeedsFarkasPricing);
             }
             return Ok(match self.solve_lp(visit) {
                 Outcome::Optimal => Restricted::Optimal,
-                // No multipliers in the box keep a ray or a master variable from paying.
+                // The box holds no dual feasible point.
                 Outcome::Unbounded if self.generation.radius.is_finite() => {
                     self.generation.radius *= RADIUS_GROWTH;
                     self.place_box();
                     continue;
                 }
-                Outcome::Unbounded => Restricted::Ended(Relaxed::Ends(
-                    unbounded::verdict(self.backend, visit.run)?.unwrap_or(Status::Stalled),
-                )),
-                Outcome::Infeasible | Outcome::Failed => Restricted::Infeasible,
+                Outcome::Unbounded => Restricted::Ended(
+                    unbounded::verdict(self.backend, visit.run)?.map_or(Relaxed::Stopped, Relaxed::Ends),
+                ),
+                Outcome::Infeasible | Outcome::Failed => Restricted::NeedsFarkasPricing,
                 _ => Restricted::Ended(Relaxed::Stopped),
             });
         }
@@ -217,13 +262,13 @@ impl RestrictedMaster for DantzigWolfe<'_> {
         self.lp.set_box(&vec![0.0; self.rows.len()], |_| 1.0);
         let end = loop {
             match self.solve_lp(visit) {
-                Outcome::Optimal if self.lp.violation == 0.0 => break None,
+                Outcome::Optimal if self.lp.artificial_sum == 0.0 => break None,
                 Outcome::Optimal => {}
                 _ => break Some(Relaxed::Stopped),
             }
             let round = self.price(
                 &mut self.lp.duals.clone(),
-                Prices { cost_factor: 0.0, wants_many: true, ..Prices::EXACT },
+                PricingMode { cost_factor: 0.0, wants_many: true, ..PricingMode::EXACT },
                 visit,
             )?;
             if round.bound > INFEASIBILITY {
@@ -241,10 +286,15 @@ impl RestrictedMaster for DantzigWolfe<'_> {
     }
 
     fn add_columns(&mut self, visit: &mut Visit<'_>) -> Result<Option<Relaxed>> {
+        if !self.has_converged(visit) && self.start_from_compact_lp(visit)? {
+            self.generation.radius = COMPACT_RADIUS;
+            self.place_box();
+            return Ok(None);
+        }
         if !self.has_converged(visit) && self.price_smoothed(visit)? {
             return Ok(None);
         }
-        if self.lp.violation == 0.0 {
+        if self.lp.artificial_sum == 0.0 {
             return Ok(Some(Relaxed::Solved));
         }
         self.generation.radius *= RADIUS_GROWTH;

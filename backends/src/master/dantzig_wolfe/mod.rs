@@ -3,12 +3,17 @@
 //! At multipliers `π`, each block is priced at `c − Aᵀπ`, and `π·b` plus the blocks' proven bounds is a bound on the
 //! model. The restricted master mixes the priced points so that the rows hold. The methods differ in the rows that
 //! they relax and in how they move `π` before the master LP takes over, which is their [`DualAscent`].
+//!
+//! A *class* is a set of identical blocks that share one pricing problem. Most classes have one block.
 
 mod checkpoint;
 mod closure;
+mod compact;
+mod cut_pool;
 mod domain;
 mod generation;
 mod pricing;
+mod probing;
 mod proximal;
 mod proximal_block;
 mod reformulation;
@@ -21,6 +26,7 @@ use std::sync::Arc;
 
 use blockwise_runtime::__internal::checkpoint::Search;
 use blockwise_runtime::{Backend, Decomposition, Interval, Result, Run, Team};
+use rustc_hash::FxHashMap;
 
 use super::column::Column;
 use super::generation::generate_columns;
@@ -28,7 +34,7 @@ use super::unbounded;
 use crate::inequalities::Inequality;
 use crate::lp::Status as BasisStatus;
 use crate::mip::Completion;
-use crate::node::{NodeRelaxation, Relaxed, SearchSpace, Subproblem, Visit};
+use crate::node::{Decision, NodeRelaxation, Relaxed, SearchSpace, Subproblem, Visit};
 use crate::parallel::Round;
 use crate::pricing::Oracle;
 pub use closure::{Priced, Pricing, PricingClosure};
@@ -46,6 +52,8 @@ pub trait DualAscent {
 }
 
 /// The best multipliers of a node so far, one for each row, and the bound that they prove.
+///
+/// A convexity row's entry is the least cost that pricing has proven for its class.
 #[derive(Clone)]
 pub struct Centre {
     pub duals: Vec<f64>,
@@ -79,11 +87,16 @@ pub struct DantzigWolfe<'a> {
     pub is_smoothed: bool,
     /// Whether the root's own value is wanted, where rounding it would allow an earlier end.
     pub reports_exact_root: bool,
+    /// Whether a slow root may start again from the compact LP.
+    pub wants_compact_lp: bool,
     generation: generation::State,
     solution: solution::Solution,
+    /// Every cut in the model's variables that has been found.
+    cut_pool: FxHashMap<RowId, MasterRow>,
     completion: Option<Completion>,
     pub rounds: u64,
     pricing_work: u64,
+    last_round_work: u64,
 }
 
 impl<'a> DantzigWolfe<'a> {
@@ -113,11 +126,14 @@ impl<'a> DantzigWolfe<'a> {
             closure: None,
             is_smoothed: true,
             reports_exact_root: false,
+            wants_compact_lp: false,
             generation: generation::State::default(),
             solution: solution::Solution::default(),
+            cut_pool: FxHashMap::default(),
             completion: None,
             rounds: 0,
             pricing_work: 0,
+            last_round_work: 0,
         })
     }
 
@@ -149,8 +165,11 @@ impl NodeRelaxation for DantzigWolfe<'_> {
         &self.problem.space
     }
 
-    fn enter(&mut self, node: &Subproblem, start: Option<&WarmStart>, _: &mut Visit<'_>) -> Result<()> {
+    fn enter(&mut self, node: &Subproblem, start: Option<&WarmStart>, visit: &mut Visit<'_>) -> Result<()> {
         self.restrict_to(node)?;
+        if !visit.is_probing {
+            self.renew_cuts(start)?;
+        }
         if let Some(start) = start.filter(|start| !start.duals.is_empty()) {
             self.centre.duals.fill(0.0);
             for &(id, dual) in &start.duals {
@@ -163,16 +182,20 @@ impl NodeRelaxation for DantzigWolfe<'_> {
     }
 
     fn solve(&mut self, visit: &mut Visit<'_>) -> Result<Relaxed> {
+        self.start_from_compact_lp(visit)?;
         if let Some(mut ascent) = self.ascent.take() {
             let outcome = if visit.is_probing { Ok(()) } else { ascent.ascend(self, visit) };
             self.ascent = Some(ascent);
             outcome?;
         }
         let relaxed = self.generate(visit)?;
+        if relaxed == Relaxed::Solved && !visit.is_probing {
+            self.age_cuts();
+        }
         if visit.is_root() && self.centre.bound.is_finite() {
             self.report_multipliers(visit.run);
         }
-        // A slight descent without end can hide below the master's tolerance, and then no multipliers prove a bound.
+        // An unbounded ray can have a cost within the master's tolerance, and then no multipliers prove a bound.
         if visit.is_root()
             && self.centre.bound == f64::NEG_INFINITY
             && !visit.is_over()
@@ -209,11 +232,17 @@ impl NodeRelaxation for DantzigWolfe<'_> {
         let rows = cuts
             .into_iter()
             .map(|cut| MasterRow::linear(RowKind::Cut, &cut.terms, Interval::at_most(cut.limit), &self.problem));
-        self.add_rows(rows.collect())
+        let rows: Vec<MasterRow> = rows.collect();
+        self.cut_pool.extend(rows.iter().map(|row| (row.id, row.clone())));
+        self.add_rows(rows)
+    }
+
+    fn probe(&mut self, decisions: &[&Decision], visit: &mut Visit<'_>) -> Result<Option<Vec<f64>>> {
+        self.gains(decisions, visit.run.limits()).map(Some)
     }
 
     fn reduced_cost_bounds(&mut self, visit: &mut Visit<'_>) -> Result<Vec<(usize, Interval)>> {
-        self.lagrangian_bounds(visit)
+        self.reduced_cost_fixings(visit)
     }
 
     fn save(&mut self, starts: &[&WarmStart], search: &mut Search, _: &Run) -> Result<()> {

@@ -8,10 +8,11 @@ use serde::{Deserialize, Serialize};
 
 use super::closure::{self, PricingClosure};
 use super::domain::{Cell, ClassDomain};
+use super::restricted::Slot;
 use super::{Class, DantzigWolfe, Rows};
 use crate::master::column::{Column, MasterColumn};
 use crate::node::Visit;
-use crate::numerics::tolerance::ZERO;
+use crate::numerics::tolerance::{DUAL, ZERO};
 use crate::numerics::{IntervalExt, SafeSum, SparseVector, cheapest_end, largest};
 use crate::pricing::{Effort, Oracle, Query};
 
@@ -19,9 +20,12 @@ use crate::pricing::{Effort, Oracle, Query};
 const COLUMNS_PER_ROUND: usize = 60;
 const COLUMNS_PER_CLASS: usize = 30;
 
-/// What the blocks are priced at.
+/// From this work on, a call of an oracle gets the best known column as its cutoff.
+const SLOW_CALL: u64 = 300_000;
+
+/// How the blocks are priced.
 #[derive(Clone, Copy)]
-pub struct Prices {
+pub struct PricingMode {
     /// 1, or 0 for Farkas pricing.
     pub cost_factor: f64,
     pub effort: Effort,
@@ -29,8 +33,12 @@ pub struct Prices {
     pub wants_many: bool,
 }
 
-impl Prices {
+impl PricingMode {
     pub const EXACT: Self = Self { cost_factor: 1.0, effort: Effort::Exact, wants_many: false };
+
+    pub fn with_effort(effort: Effort) -> Self {
+        Self { effort, ..Self::EXACT }
+    }
 }
 
 /// What one pricing round gave.
@@ -42,11 +50,15 @@ pub struct PricingRound {
     pub subgradient: Vec<f64>,
     /// The proven least cost of each class. It is the multiplier that its convexity row would have.
     pub class_bounds: Vec<f64>,
+    /// Whether each class's bound meets its best point.
+    pub is_exact: bool,
+    pub work: u64,
 }
 
 #[derive(Serialize, Deserialize)]
 struct ClassResult {
     bound: f64,
+    is_exact: bool,
     columns: Vec<MasterColumn>,
     work: u64,
 }
@@ -58,7 +70,9 @@ struct Pricer<'r> {
     domains: &'r [ClassDomain],
     closure: Option<PricingClosure<'r>>,
     duals: &'r [f64],
-    prices: Prices,
+    mode: PricingMode,
+    /// For each class, the cheapest column that the master has, if that is worth looking up.
+    known: Vec<Option<&'r MasterColumn>>,
     limits: &'r Limits,
 }
 
@@ -73,26 +87,30 @@ fn cell_bounds<'d>(domain: &'d ClassDomain, cell: &Cell) -> Cow<'d, [Interval]> 
 impl Pricer<'_> {
     fn price(&self, at: usize, oracle: &mut Oracle) -> Result<ClassResult> {
         let (class, domain, work) = (&self.classes[at], &self.domains[at], oracle.work());
-        let costs = self.rows.reduced_costs(at, &class.costs, self.prices.cost_factor, self.duals);
+        let costs = self.rows.reduced_costs(at, &class.costs, self.mode.cost_factor, self.duals);
         let products = self.rows.priced_products(at, self.duals);
         let column = |values: SparseVector, is_ray: bool| MasterColumn {
             entries: self.rows.entries(at, &values, is_ray),
             column: Arc::new(Column::new(at, values, is_ray, &class.costs)),
         };
-        let max_points = if self.prices.wants_many {
-            (COLUMNS_PER_ROUND / self.classes.len()).clamp(1, COLUMNS_PER_CLASS)
-        } else {
-            1
-        };
+        let max_points =
+            if self.mode.wants_many { (COLUMNS_PER_ROUND / self.classes.len()).clamp(1, COLUMNS_PER_CLASS) } else { 1 };
         let (mut bound, mut found) = (f64::INFINITY, Vec::new());
         for cell in &domain.cells {
-            let (bounds, paid) =
+            let (bounds, count_duals) =
                 (cell_bounds(domain, cell), cell.count_rows.iter().map(|&row| self.duals[row]).sum::<f64>());
-            let threshold = self.duals[self.rows.convexity_row(at)] + paid;
+            let threshold = self.duals[self.rows.convexity_row(at)] + count_duals;
+            // A search can prune by the best point that is known.
+            let known = self.known.get(at).copied().flatten();
+            let cutoff =
+                known.map_or(f64::INFINITY, |known| known.reduced_cost(self.mode.cost_factor, self.duals) + threshold);
+            found.extend(known.map(|known| (cutoff - count_duals, known.clone())));
             let query = Query {
+                cutoff,
                 products: &products,
                 pairs: &domain.pairs,
-                effort: self.prices.effort,
+                slack: if let Effort::Heuristic { slack } = self.mode.effort { slack } else { 0.0 },
+                effort: self.mode.effort,
                 max_points,
                 threshold,
                 ..Query::new(&costs, &bounds, self.limits)
@@ -115,16 +133,37 @@ impl Pricer<'_> {
                 found.push((f64::INFINITY, column(ray, true)));
                 result.points = start.points;
             }
-            bound = bound.min(result.bound - paid);
-            found.extend(result.points.into_iter().map(|point| (point.cost - paid, column(point.values, false))));
+            bound = bound.min(result.bound - count_duals);
+            found
+                .extend(result.points.into_iter().map(|point| (point.cost - count_duals, column(point.values, false))));
         }
         found.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+        let is_met = |&(cost, _): &(f64, _)| cost - bound <= DUAL * (1.0 + cost.abs());
+        let has_ray = found.iter().any(|(_, priced)| priced.column.is_ray);
         Ok(ClassResult {
             bound,
+            is_exact: has_ray || self.mode.effort == Effort::Exact || found.first().is_none_or(is_met),
             columns: found.into_iter().map(|(_, column)| column).collect(),
             work: oracle.work() - work + 4 * costs.len() as u64,
         })
     }
+}
+
+/// For each class with one cell, its allowed point that has the least reduced cost.
+fn cheapest_columns<'s>(
+    slots: &'s [Slot],
+    domains: &[ClassDomain],
+    duals: &[f64],
+    cost_factor: f64,
+) -> Vec<Option<&'s MasterColumn>> {
+    let mut cheapest = vec![(f64::INFINITY, None); domains.len()];
+    for priced in slots.iter().filter(|slot| slot.is_allowed && !slot.priced.column.is_ray).map(|slot| &slot.priced) {
+        let (class, cost) = (priced.column.class, priced.reduced_cost(cost_factor, duals));
+        if cost < cheapest[class].0 && domains[class].cells.len() == 1 {
+            cheapest[class] = (cost, Some(priced));
+        }
+    }
+    cheapest.into_iter().map(|(_, priced)| priced).collect()
 }
 
 impl DantzigWolfe<'_> {
@@ -134,7 +173,7 @@ impl DantzigWolfe<'_> {
         let (mut sum, mut subgradient) =
             (SafeSum::of([cost_factor * visit.run.model().offset()]), vec![0.0; duals.len()]);
         let noise = ZERO * largest(duals);
-        let convexity = self.rows.model_rows()..self.rows.first_temporary();
+        let convexity = self.rows.convexity_rows();
         for (at, row) in self.rows.iter().enumerate().filter(|(at, _)| !convexity.contains(at)) {
             let side = cheapest_end(duals[at], row.limits);
             duals[at] = if side.is_finite() && duals[at].abs() > noise { duals[at] } else { 0.0 };
@@ -152,40 +191,53 @@ impl DantzigWolfe<'_> {
     }
 
     /// Prices every class at `cost_factor × c − Aᵀ duals`.
-    pub fn price(&mut self, duals: &mut [f64], prices: Prices, visit: &mut Visit<'_>) -> Result<PricingRound> {
-        let (mut sum, mut subgradient) = self.bound_outside_blocks(duals, prices.cost_factor, visit);
+    pub fn price(&mut self, duals: &mut [f64], mode: PricingMode, visit: &mut Visit<'_>) -> Result<PricingRound> {
+        let (mut sum, mut subgradient) = self.bound_outside_blocks(duals, mode.cost_factor, visit);
         let mut count = |column: &MasterColumn, weight: f64| {
             column.entries.iter().for_each(|&(row, entry)| subgradient[row as usize] -= weight * entry)
         };
-        let mut free: Vec<f64> = self.classes().iter().map(Class::size).collect();
+        // A dive fixes columns, and leaves fewer blocks of their classes to price.
+        let mut unfixed: Vec<f64> = self.classes().iter().map(Class::size).collect();
         for slot in self.lp.slots.iter().filter(|slot| slot.fixed > 0.0) {
             let class = slot.priced.column.class;
             sum.add(
                 slot.fixed
-                    * (slot.priced.reduced_cost(prices.cost_factor, duals) + duals[self.rows.convexity_row(class)]),
+                    * (slot.priced.reduced_cost(mode.cost_factor, duals) + duals[self.rows.convexity_row(class)]),
             );
             count(&slot.priced, slot.fixed);
-            free[class] -= slot.fixed;
+            unfixed[class] -= slot.fixed;
         }
-        let open: Vec<usize> = (0..free.len()).filter(|&class| free[class] > 0.0).collect();
+        let open: Vec<usize> = (0..unfixed.len()).filter(|&class| unfixed[class] > 0.0).collect();
+        let is_slow = self.last_round_work > SLOW_CALL * unfixed.len() as u64 && self.closure.is_none();
+        let known =
+            if is_slow { cheapest_columns(&self.lp.slots, &self.domains, duals, mode.cost_factor) } else { Vec::new() };
         let (classes, limits) = (&self.problem.classes, visit.run.limits());
-        let pricer =
-            Pricer { classes, rows: &self.rows, domains: &self.domains, closure: self.closure, duals, prices, limits };
+        let pricer = Pricer {
+            classes,
+            rows: &self.rows,
+            domains: &self.domains,
+            closure: self.closure,
+            duals,
+            mode,
+            known,
+            limits,
+        };
         let results = self.round.visit(visit.run, open.iter().copied(), |class, oracle| pricer.price(class, oracle))?;
-        let (mut columns, mut class_bounds) =
-            (Vec::new(), duals[self.rows.model_rows()..self.rows.first_temporary()].to_vec());
-        let mut is_infeasible = false;
+        let (mut columns, mut class_bounds) = (Vec::new(), duals[self.rows.convexity_rows()].to_vec());
+        let work = results.iter().map(|result| result.work).sum();
+        self.pricing_work += work;
+        self.last_round_work = work;
+        let (mut is_infeasible, is_exact) = (false, results.iter().all(|result| result.is_exact));
         for (class, result) in open.into_iter().zip(results) {
             if result.bound == f64::INFINITY && !std::mem::replace(&mut is_infeasible, true) {
                 visit.blame_block(&classes[class].name);
             }
-            sum.add(free[class] * result.bound);
+            sum.add(unfixed[class] * result.bound);
             class_bounds[class] = result.bound;
-            result.columns.first().into_iter().for_each(|best| count(best, free[class]));
+            result.columns.first().into_iter().for_each(|best| count(best, unfixed[class]));
             columns.extend(result.columns);
-            self.pricing_work += result.work;
         }
-        subgradient[self.rows.model_rows()..self.rows.first_temporary()].fill(0.0);
+        subgradient[self.rows.convexity_rows()].fill(0.0);
         self.rounds += 1;
         visit.run.count_iterations(1);
         Ok(PricingRound {
@@ -193,11 +245,13 @@ impl DantzigWolfe<'_> {
             columns,
             subgradient,
             class_bounds,
+            is_exact,
+            work,
         })
     }
 
     /// The bounds on integer variables outside of which the Lagrangian bound of the centre would reach the cutoff.
-    pub(super) fn lagrangian_bounds(&mut self, visit: &mut Visit<'_>) -> Result<Vec<(usize, Interval)>> {
+    pub(super) fn reduced_cost_fixings(&mut self, visit: &mut Visit<'_>) -> Result<Vec<(usize, Interval)>> {
         let (room, duals) = (visit.target() - self.centre.bound, &self.centre.duals);
         if !room.is_finite() || self.closure.is_some() {
             return Ok(Vec::new());

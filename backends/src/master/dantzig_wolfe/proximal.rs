@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use blockwise_runtime::{Interval, Limits, Result};
 
-use super::pricing::Prices;
+use super::pricing::PricingMode;
 use super::proximal_block::ProximalBlock;
 use super::{DantzigWolfe, DualAscent};
 use crate::lp::Outcome;
@@ -87,7 +87,7 @@ impl BundleMaster for Steps<'_, '_> {
 
     fn price_trial(&mut self, accepts: &mut dyn FnMut(f64) -> bool, visit: &mut Visit<'_>) -> Result<()> {
         self.master.round.redeal(visit.run);
-        let round = self.master.price(&mut self.trial, Prices::EXACT, visit)?;
+        let round = self.master.price(&mut self.trial, PricingMode::EXACT, visit)?;
         if accepts(round.bound - self.bound()) {
             self.master.update_centre(std::mem::take(&mut self.trial), &round);
         }
@@ -101,7 +101,7 @@ impl Proximal {
     /// Prices at the centre. `None` if that proves no finite bound to start from.
     pub fn start(stabilizer: Stabilizer, master: &mut DantzigWolfe<'_>, visit: &mut Visit<'_>) -> Result<Option<Self>> {
         let mut duals = master.centre.duals.clone();
-        let first = master.price(&mut duals, Prices::EXACT, visit)?;
+        let first = master.price(&mut duals, PricingMode::EXACT, visit)?;
         master.update_centre(duals, &first);
         master.report_bound(visit);
         let unit = if master.problem.largest_cost > 0.0 { master.problem.largest_cost } else { 1.0 };
@@ -171,7 +171,7 @@ impl Proximal {
         let (mut residuals, mut sides) = (vec![0.0; centre.len()], vec![0.0; centre.len()]);
         // The hulls meet the convexity rows by themselves.
         let mut row_limits: Vec<Interval> = master.rows.iter().map(|row| row.limits).collect();
-        row_limits[master.rows.model_rows()..master.rows.first_temporary()].fill(Interval::exactly(0.0));
+        row_limits[master.rows.convexity_rows()].fill(Interval::exactly(0.0));
         for block in &mut self.blocks {
             block.prepare(centre, &steps);
             block.rows.iter().zip(&block.counted).for_each(|(&row, value)| residuals[row] -= value);

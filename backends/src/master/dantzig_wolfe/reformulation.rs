@@ -4,11 +4,12 @@
 
 use std::sync::Arc;
 
-use blockwise_runtime::{BlockTree, Decomposition, Interval, Model, Result, Run, Var};
+use blockwise_runtime::{Block, BlockTree, Decomposition, Interval, Model, Result, Row, Run, Var};
+use rustc_hash::FxHashMap;
 
 use super::rows::{Coefficients, MasterRow, RowKind, Rows};
 use crate::node::SearchSpace;
-use crate::numerics::{IntervalExt, Program, SparseVector, largest};
+use crate::numerics::{IntervalExt, Program, SparseVector, fingerprint, largest};
 use crate::parallel::Round;
 use crate::presolve::big_m::{self, SwitchedRow};
 use crate::presolve::propagation::implied_bounds;
@@ -69,7 +70,11 @@ pub struct Reformulation<'a> {
     pub owners: Vec<Owner>,
     /// The coupling rows whose big terms are kept out of the master.
     pub switched_rows: Vec<SwitchedRow>,
+    /// For each row of the search space, the block that it was taken from.
+    pub block_of_row: Vec<Option<usize>>,
     pub largest_cost: f64,
+    /// The constant of the objective.
+    pub offset: f64,
 }
 
 pub fn reformulate<'a>(
@@ -83,14 +88,19 @@ pub fn reformulate<'a>(
         _ => (0..blocks.len()).map(|block| single_class(decomposition, block)).collect(),
     };
     let (firsts, own_model, context): (Vec<usize>, _, _) =
-        (classes.iter().map(|class| class.blocks[0]).collect(), model.clone(), Context::of(run).for_many_calls());
-    let build = move |class: usize| Oracle::in_context(Program::of_block(&own_model, &blocks[firsts[class]]), &context);
+        (classes.iter().map(|class| class.blocks[0]).collect(), model.clone(), Context::of(run));
+    let copies = copies_of(model, firsts.iter().map(|&block| &blocks[block]));
+    let build = move |class: usize| {
+        let context = context.clone().for_many_calls(copies[class], copies.len());
+        Oracle::in_context(Program::of_block(&own_model, &blocks[firsts[class]]), &context)
+    };
     let mut round = Round::within_limits(run, classes.iter().map(|class| class.name.as_str()), build)?;
     let implied = |_, oracle: &mut Oracle| {
         Ok(implied_bounds(&oracle.shared_program(), &oracle.program().bounds)
             .unwrap_or_else(|| oracle.program().bounds.clone()))
     };
-    let (bounds, space) = (round.visit(run, 0..classes.len(), implied)?, search_space(model, decomposition, &classes));
+    let (bounds, (space, block_of_row)) =
+        (round.visit(run, 0..classes.len(), implied)?, search_space(model, decomposition, &classes));
     let position = |variable: Var| space.position(variable).unwrap_or_default();
     let held = if matches!(linking, Linking::InMaster { .. }) { decomposition.linking_variables() } else { &[] };
     let master_variable =
@@ -121,6 +131,8 @@ pub fn reformulate<'a>(
         master_variables,
         owners,
         switched_rows: Vec::new(),
+        block_of_row,
+        offset: model.offset(),
         largest_cost,
     };
     let mut rows = problem.coupling_rows();
@@ -130,6 +142,21 @@ pub fn reformulate<'a>(
     });
     let rows = Rows::new(rows, &problem);
     Ok((problem, rows, round))
+}
+
+/// For each block, how many seem to have the same constraints.
+fn copies_of<'b>(model: &Model, blocks: impl Iterator<Item = &'b Block>) -> Vec<usize> {
+    let of_row = |&row: &Row| {
+        let constraint = model.constraint(row);
+        [constraint.limits().lower, constraint.limits().upper, constraint.terms().map(|(_, value)| value).sum()]
+    };
+    let of_variable = |&variable: &Var| model.variable(variable).bounds.width();
+    let key = |block: &Block| {
+        fingerprint(block.rows().iter().flat_map(of_row).chain(block.variables().iter().map(of_variable)))
+    };
+    let (keys, mut counts): (Vec<u64>, _) = (blocks.map(key).collect(), FxHashMap::<u64, usize>::default());
+    keys.iter().for_each(|&key| *counts.entry(key).or_default() += 1);
+    keys.iter().map(|key| counts[key]).collect()
 }
 
 fn class_of(decomposition: &Decomposition, blocks: Vec<usize>, members: Vec<Vec<Var>>) -> Class {
@@ -157,8 +184,9 @@ fn merged_classes(model: &Model, decomposition: &Decomposition) -> Vec<Class> {
     decomposition.identical_blocks(model).into_iter().flat_map(classes).collect()
 }
 
-/// The model with each set of merged blocks summed into its first. The coupling rows come first.
-fn search_space(model: &Model, decomposition: &Decomposition, classes: &[Class]) -> SearchSpace {
+/// The model with each set of merged blocks summed into its first. The coupling rows come first. It also returns
+/// the block of each row.
+fn search_space(model: &Model, decomposition: &Decomposition, classes: &[Class]) -> (SearchSpace, Vec<Option<usize>>) {
     const DROPPED: u32 = 0;
     let mut copies = vec![1; model.variables().len()];
     for class in classes.iter().filter(|class| class.members.len() > 1) {
@@ -172,11 +200,13 @@ fn search_space(model: &Model, decomposition: &Decomposition, classes: &[Class])
         program.bounds[position] = program.bounds[position].times(copies[variable.index()].into());
     }
     let mut is_added = vec![false; model.rows().len()];
-    let of_blocks = classes
-        .iter()
-        .flat_map(|class| decomposition.blocks()[class.blocks[0]].rows().iter().map(|&row| (row, class.size())));
-    for (row, size) in decomposition.coupling_rows().iter().map(|&row| (row, 1.0)).chain(of_blocks) {
+    let of_blocks = classes.iter().flat_map(|class| {
+        decomposition.blocks()[class.blocks[0]].rows().iter().map(|&row| (row, class.size(), Some(class.blocks[0])))
+    });
+    let mut block_of_row = Vec::new();
+    for (row, size, block) in decomposition.coupling_rows().iter().map(|&row| (row, 1.0, None)).chain(of_blocks) {
         if !std::mem::replace(&mut is_added[row.index()], true) {
+            block_of_row.push(block);
             let constraint = model.constraint(row);
             let kept = constraint.terms().filter(|(variable, _)| copies[variable.index()] != DROPPED);
             program.add_row(
@@ -185,16 +215,22 @@ fn search_space(model: &Model, decomposition: &Decomposition, classes: &[Class])
             );
         }
     }
-    SearchSpace {
-        copies: variables.iter().map(|variable| copies[variable.index()]).collect(),
-        ..SearchSpace::new(variables, program)
-    }
+    let copies = variables.iter().map(|variable| copies[variable.index()]).collect();
+    (SearchSpace { copies, ..SearchSpace::new(variables, program) }, block_of_row)
 }
 
 impl Reformulation<'_> {
+    /// In the search space.
+    pub fn position_of(&self, owner: Owner) -> usize {
+        match owner {
+            Owner::Master(variable) => self.master_variables[variable as usize].position,
+            Owner::Class { class, variable } => self.classes[class as usize].positions[variable as usize] as usize,
+        }
+    }
+
     fn coupling_rows(&mut self) -> Vec<MasterRow> {
         let (space, decomposition) = (self.space.clone(), self.decomposition);
-        let row = |(at, &row): (usize, &blockwise_runtime::Row)| {
+        let row = |(at, &row): (usize, &Row)| {
             let switched = big_m::switched_row(&space.program, at);
             let is_kept = |term: &(usize, f64)| switched.as_ref().is_none_or(|row| !row.switches.contains(term));
             let terms: SparseVector = space.program.row(at).iter().copied().filter(is_kept).collect();
@@ -226,7 +262,7 @@ impl Reformulation<'_> {
     }
 
     fn tie_along(&mut self, tree: &BlockTree) -> Vec<MasterRow> {
-        let (mut rows, mut holders) = (Vec::new(), rustc_hash::FxHashMap::<Var, (Owner, f64)>::default());
+        let (mut rows, mut holders) = (Vec::new(), FxHashMap::<Var, (Owner, f64)>::default());
         for &block in tree.levels().iter().flatten() {
             for &local in &self.classes[block].copies {
                 let variable = self.classes[block].members[0][local];

@@ -12,14 +12,17 @@ use rustc_hash::FxHashMap;
 use super::WarmStart;
 use super::reformulation::{Owner, Reformulation};
 use super::rows::{Coefficients, MasterRow, Rows};
-use crate::lp::{Basis, Outcome, Status, Stop, WarmLp};
+use crate::lp::{Basis, Outcome, Simplex, Status, Stop, WarmLp};
 use crate::master::column::{Column, Entries, MasterColumn};
 use crate::numerics::tolerance::{NEGLIGIBLE, PRIMAL};
-use crate::numerics::{Program, greater};
+use crate::numerics::{IntervalExt, Program, greater};
 
 /// The LP is purged when it holds this many columns for each row and this many more, down to two thirds of that.
 const COLUMNS_PER_ROW: usize = 4;
 const EXTRA_COLUMNS: usize = 200;
+
+/// The dual simplex method gets this many pivots to estimate the gain of a decision.
+const PROBING_PIVOTS: u64 = 25;
 
 /// A generated column, and its state in the LP.
 #[derive(Clone)]
@@ -42,7 +45,14 @@ struct Artificials {
     unit: f64,
 }
 
-#[derive(Clone)]
+/// What a decision would do to the LP.
+pub struct Restriction {
+    /// The slots that it excludes, or if it has a row, their entries in that.
+    pub slots: Vec<(usize, f64)>,
+    pub row: Option<Interval>,
+    pub master_bounds: Option<(usize, Interval)>,
+}
+
 pub struct RestrictedLp {
     lp: WarmLp,
     /// The first columns of the LP.
@@ -57,7 +67,7 @@ pub struct RestrictedLp {
     pub duals: Vec<f64>,
     pub master_values: Vec<f64>,
     /// By how much the artificial variables violate the rows in all, in the rows' units.
-    pub violation: f64,
+    pub artificial_sum: f64,
 }
 
 impl RestrictedLp {
@@ -72,7 +82,7 @@ impl RestrictedLp {
             objective: f64::INFINITY,
             duals: Vec::new(),
             master_values: vec![0.0; problem.master_variables.len()],
-            violation: f64::INFINITY,
+            artificial_sum: f64::INFINITY,
         };
         master.lp.set_basis(&Basis::default());
         for variable in &problem.master_variables {
@@ -240,9 +250,26 @@ impl RestrictedLp {
                 .iter()
                 .flat_map(|artificials| artificials.lp_columns)
                 .map(|column| self.lp.value(column));
-            self.violation = used.filter(|&value| value > 2.0 * PRIMAL).sum();
+            self.artificial_sum = used.filter(|&value| value > 2.0 * PRIMAL).sum();
         }
         outcome
+    }
+
+    /// About how much the objective rises under a restriction, and the work. The LP stays as it is.
+    pub fn gain_under(&self, restriction: &Restriction, limits: &Limits) -> (f64, u64) {
+        let (mut lp, terms) =
+            (self.lp.clone(), restriction.slots.iter().map(|&(slot, entry)| (self.slots[slot].lp_column, entry)));
+        match restriction.row {
+            Some(limits) => lp.add_rows([(limits, terms)]),
+            None => terms.for_each(|(column, _)| lp.set_bounds(column, Interval::exactly(0.0))),
+        }
+        if let Some((variable, bounds)) = restriction.master_bounds {
+            let narrowed = lp.bounds(variable).intersection(bounds);
+            lp.set_bounds(variable, if narrowed.is_empty() { bounds } else { narrowed });
+        }
+        let outcome = Simplex::solve(&mut lp, Stop { pivots: PROBING_PIVOTS, ..Stop::at(limits) });
+        let gain = if outcome == Outcome::Infeasible { f64::INFINITY } else { lp.objective() - self.objective };
+        (gain, lp.work() - self.lp.work() + 20 * (lp.rows() + lp.columns()) as u64)
     }
 
     pub fn basis(&self, rows: &Rows) -> WarmStart {

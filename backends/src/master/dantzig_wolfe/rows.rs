@@ -248,6 +248,10 @@ impl Rows {
         self.model_rows + class
     }
 
+    pub fn convexity_rows(&self) -> std::ops::Range<usize> {
+        self.model_rows..self.first_temporary()
+    }
+
     pub fn first_temporary(&self) -> usize {
         self.model_rows + self.permanent.nonlinear.len()
     }

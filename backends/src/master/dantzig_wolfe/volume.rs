@@ -5,12 +5,16 @@
 use blockwise_runtime::Result;
 use rustc_hash::FxHashSet;
 
-use super::pricing::Prices;
+use super::pricing::PricingMode;
 use super::{DantzigWolfe, DualAscent};
 use crate::master::column::MasterColumn;
 use crate::node::Visit;
 use crate::numerics::tolerance::PRIMAL;
 use crate::numerics::{add_scaled, cheapest_end, dot};
+use crate::pricing::Effort;
+
+/// A master LP takes about this much work for each pair of its rows.
+const LP_WORK_PER_ENTRY: u64 = 60;
 
 const MAX_ROUNDS: usize = 600;
 
@@ -33,9 +37,10 @@ impl DualAscent for Volume {
             return Ok(());
         }
         let mut duals = master.centre.duals.clone();
-        let first = master.price(&mut duals, Prices::EXACT, visit)?;
+        let first =
+            master.price(&mut duals, PricingMode::with_effort(Effort::Heuristic { slack: f64::INFINITY }), visit)?;
         master.update_centre(duals, &first);
-        if master.round.ask(visit.run, |_, oracle| oracle.is_instant())?.contains(&false) {
+        if first.work > LP_WORK_PER_ENTRY * (master.rows.len() as u64).pow(2) {
             first.columns.into_iter().for_each(|column| _ = master.lp.add_column(column));
             return Ok(());
         }
@@ -61,7 +66,7 @@ impl DualAscent for Volume {
             }
             let mut duals = master.centre.duals.clone();
             add_scaled(&mut duals, step, &free);
-            let round = master.price(&mut duals, Prices::EXACT, visit)?;
+            let round = master.price(&mut duals, PricingMode::EXACT, visit)?;
             idle = if master.update_centre(duals, &round) { 0 } else { idle + 1 };
             if idle == 0 {
                 length = (if dot(&round.subgradient, &free) > 0.0 { 1.1 * length } else { length }).min(2.0);

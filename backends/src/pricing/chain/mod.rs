@@ -11,10 +11,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use blockwise_runtime::{Interval, Result};
+use smallvec::{SmallVec, smallvec};
 
 use super::diagram::graph::{Graph, Lengths, Subject, TERMINAL};
 use super::diagram::{self, Compiler, order};
-use super::{Capabilities, Context, PricingResult, PricingSolver, Query};
+use super::{Context, PricingResult, PricingSolver, Query};
 use crate::numerics::tolerance::CANCELLATION;
 use crate::numerics::{IntervalExt, Program, cheapest_end, dot, greater};
 use crate::presolve::propagation::implied_bounds;
@@ -28,6 +29,9 @@ const WORK_PER_PIECE: u64 = 50;
 /// much if they have not been tried.
 const PATIENCE: u64 = 4;
 const FIRST_BUDGET: u64 = 20_000_000;
+
+/// Most steps have one or two variables, and a call makes hundreds of these lists.
+type Few<T> = SmallVec<[T; 2]>;
 
 struct Solver {
     block: Arc<Program>,
@@ -71,10 +75,6 @@ pub fn recognize(block: &Arc<Program>, context: &Context) -> Option<Box<dyn Pric
 impl PricingSolver for Solver {
     fn name(&self) -> &'static str {
         "chain"
-    }
-
-    fn capabilities(&self) -> Capabilities {
-        Capabilities { is_instant: self.graph.is_some() && self.failures == 0, ..Capabilities::default() }
     }
 
     fn observe(&mut self, work: u64) {
@@ -124,15 +124,15 @@ enum Transition {
     /// The cost of a local variable, as a function of minus its term.
     Add(Piece),
     /// The cost of a state, which is convex.
-    State { closing: f64, opening: f64, pieces: Vec<Piece> },
+    State { closing: f64, opening: f64, pieces: Few<Piece> },
 }
 
 /// The variables of a sum by rising cost for each unit of it, each with the range of its term.
-fn by_unit_cost(sum: &[(usize, f64)], ranges: &[Interval], query: &Query<'_>) -> Vec<(usize, f64, Interval)> {
+fn by_unit_cost(sum: &[(usize, f64)], ranges: &[Interval], query: &Query<'_>) -> Few<(usize, f64, Interval)> {
     let term = |(&(variable, coefficient), range): (&(usize, f64), &Interval)| {
         (variable, coefficient, range.times(coefficient))
     };
-    let mut terms: Vec<_> = sum.iter().zip(ranges).map(term).collect();
+    let mut terms: Few<_> = sum.iter().zip(ranges).map(term).collect();
     terms.sort_by(|&(a, first, _), &(b, second, _)| (query.costs[a] / first).total_cmp(&(query.costs[b] / second)));
     terms
 }
@@ -165,7 +165,7 @@ impl Solver {
     }
 
     /// A label's ranges within the query's bounds. `None` if one is empty.
-    fn ranges(graph: &Graph, label: usize, query: &Query<'_>) -> Option<Vec<Interval>> {
+    fn ranges(graph: &Graph, label: usize, query: &Query<'_>) -> Option<Few<Interval>> {
         let label = &graph.labels[label];
         let narrowed = |(&variable, range): (&usize, &Interval)| {
             let (bounds, common) = (query.bounds[variable], range.intersection(query.bounds[variable]));
@@ -193,7 +193,7 @@ impl Solver {
                     .stretched(-coefficient),
             ),
             Step::State { closing, opening, sums } => {
-                let (mut total, mut rest): (Option<Vec<Piece>>, _) = (None, &ranges[..]);
+                let (mut total, mut rest): (Option<Few<Piece>>, _) = (None, &ranges[..]);
                 for sum in sums {
                     let pieces = convex_cost(&by_unit_cost(sum, rest.split_off(..sum.len())?, query), query);
                     total = Some(total.map_or_else(|| pieces.clone(), |total| sum_of(&total, &pieces).collect()));
@@ -264,16 +264,16 @@ impl Solver {
 }
 
 /// The least cost at which some terms reach each sum.
-fn convex_cost(terms: &[(usize, f64, Interval)], query: &Query<'_>) -> Vec<Piece> {
+fn convex_cost(terms: &[(usize, f64, Interval)], query: &Query<'_>) -> Few<Piece> {
     let slope = |&(variable, coefficient, _): &(usize, f64, Interval)| query.costs[variable] / coefficient;
     let (from, value) =
         terms.iter().fold((0.0, 0.0), |(from, value), term| (from + term.2.lower, value + slope(term) * term.2.lower));
-    let (mut last, mut pieces) = (Piece { from, to: from, value, slope: 0.0 }, Vec::new());
+    let (mut last, mut pieces) = (Piece { from, to: from, value, slope: 0.0 }, Few::new());
     for term @ (_, _, range) in terms.iter().filter(|(_, _, range)| !range.is_fixed()) {
         last = Piece { from: last.to, to: last.to + range.width(), value: last.at(last.to), slope: slope(term) };
         pieces.push(last);
     }
-    if pieces.is_empty() { vec![last] } else { pieces }
+    if pieces.is_empty() { smallvec![last] } else { pieces }
 }
 
 /// Gives the variables of each sum the cheapest values that make it equal to the state.

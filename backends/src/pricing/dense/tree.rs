@@ -226,7 +226,7 @@ fn search(tree: &mut Tree, query: &Query, pseudocosts: &mut [Pseudocost]) -> Res
     let (mut open, mut nodes, mut cutoff) = (1, 0_usize, best);
     while open > 0 {
         let depth = open - 1;
-        cutoff = if nodes < EXACT_NODES { best } else { best - query.slack };
+        cutoff = if nodes < EXACT_NODES || best == f64::INFINITY { best } else { best - query.slack };
         let (tableau, branch) = &mut tree.stack[depth];
         if branch.least >= cutoff {
             open -= 1;

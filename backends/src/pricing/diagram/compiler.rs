@@ -15,11 +15,14 @@ use crate::numerics::{Program, fingerprint};
 use crate::pricing::Context;
 
 /// By what factor the budget grows from one attempt to the next, and the largest: a few seconds.
-const GROWTH: u64 = 6;
+const GROWTH: u64 = 4;
 const MAX_WORK: u64 = 3_000_000_000;
 
 /// A call of another solver is expected to take at least this much work for each nonzero.
 const WORK_PER_NONZERO: u64 = 20;
+
+/// How many calls a block is expected to get, where it has a budget for compiling early.
+const EXPECTED_CALLS: u64 = 200;
 
 /// What is known about compiling one set of constraints.
 struct Attempts {
@@ -56,7 +59,8 @@ impl Diagrams {
 pub struct Compiler {
     program: Arc<Program>,
     diagrams: Arc<Diagrams>,
-    expected_calls: u64,
+    early_budget: u64,
+    copies: u64,
     /// The calls that other solvers have answered, and their work.
     calls: u64,
     work: u64,
@@ -70,7 +74,8 @@ impl Compiler {
         Self {
             program: program.clone(),
             diagrams: context.diagrams.clone(),
-            expected_calls: context.expected_calls,
+            early_budget: context.early_budget,
+            copies: context.copies,
             calls: 0,
             work: 0,
             next_budget: (200 * program.nonzeros() as u64 + 1000).next_power_of_two(),
@@ -93,7 +98,9 @@ impl Compiler {
     /// The budgets form a fixed ladder, so the result does not depend on which block or thread compiled first.
     pub fn try_compile(&mut self, orders: impl Fn(u64) -> Vec<Vec<Subject>>, limits: &Limits) -> Option<Arc<Graph>> {
         let per_call = self.rival_work().unwrap_or(0).max(WORK_PER_NONZERO * self.program.nonzeros() as u64 + 100);
-        let affordable = (self.work / 2 + self.expected_calls * per_call).min(MAX_WORK);
+        let affordable = (self.copies * (self.work / 2)
+            + (self.copies * EXPECTED_CALLS * per_call).min(self.early_budget))
+        .min(MAX_WORK);
         if affordable < self.next_budget {
             return None;
         }

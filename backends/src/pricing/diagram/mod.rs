@@ -66,7 +66,7 @@ impl PricingSolver for Solver {
     }
 
     fn capabilities(&self) -> Capabilities {
-        Capabilities { pairs: true, products: true, is_instant: self.graph.is_some(), ..Capabilities::default() }
+        Capabilities { pairs: true, products: true, ..Capabilities::default() }
     }
 
     fn observe(&mut self, work: u64) {

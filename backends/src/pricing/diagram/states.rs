@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use blockwise_runtime::Interval;
+use rustc_hash::FxHashMap;
 
 use super::graph::Subject;
 use crate::numerics::tolerance::{PRIMAL, ROUNDING_MARGIN};
@@ -95,6 +96,19 @@ impl Side {
     }
 }
 
+const NO_CLIQUE: usize = usize::MAX;
+
+/// For each layer, the number of a clique that holds it. Of a clique's variables, only one counts toward a side.
+fn clique_partition(sides: &[Side], layers: usize) -> Vec<usize> {
+    let mut cliques = vec![NO_CLIQUE; layers];
+    for (number, side) in sides.iter().enumerate().filter(|(_, side)| side.is_clique()) {
+        if side.terms.iter().all(|&(layer, ..)| cliques[layer] == NO_CLIQUE) {
+            side.terms.iter().for_each(|&(layer, ..)| cliques[layer] = number);
+        }
+    }
+    cliques
+}
+
 impl Transitions {
     /// `order` goes from the root down. A continuous variable comes after all integer variables of its rows.
     pub fn new(program: &Program, order: &[Subject]) -> Self {
@@ -112,7 +126,8 @@ impl Transitions {
         let all = program.rows().flat_map(|(limits, terms)| sides(limits).map(move |side| (terms, side)));
         let mut all: Vec<Side> = all.map(|(terms, side)| Side::new(program, terms, side, &places)).collect();
         all.retain(|side| !side.terms.is_empty());
-        all.sort_by_key(|side| side.terms[0].0);
+        all.sort_by_key(|side| (side.terms[0].0, std::cmp::Reverse(side.terms.len())));
+        let cliques = clique_partition(&all, order.len());
         // The last layer of the side that each slot has been given to.
         let mut busy_until: Vec<usize> = Vec::new();
         for side in all {
@@ -124,7 +139,7 @@ impl Transitions {
             let slot = busy_until.iter().position(|&last| last < layers.start).unwrap_or(busy_until.len());
             busy_until.resize(busy_until.len().max(slot + 1), 0);
             busy_until[slot] = layers.end;
-            transitions.add_side(&side, transitions.words + slot, layers);
+            transitions.add_side(&side, transitions.words + slot, layers, &cliques);
         }
         Self { slots: busy_until.len(), ..transitions }
     }
@@ -138,13 +153,21 @@ impl Transitions {
         }
     }
 
-    fn add_side(&mut self, side: &Side, slot: usize, open: Range<usize>) {
+    fn add_side(&mut self, side: &Side, slot: usize, open: Range<usize>, cliques: &[usize]) {
         let (packing, mut rest) = (side.is_packing.then_some(self.packings.len()), Interval::exactly(0.0));
+        let mut counted: FxHashMap<usize, Interval> = FxHashMap::default();
         for (at, &(layer, member, coefficient, bounds)) in side.terms.iter().enumerate().rev() {
             let (opens_with, tolerance) = ((at == 0).then_some(side.room), side.tolerance);
             self.terms[layer].push(Term { slot, coefficient, opens_with, rest, tolerance, member, packing });
             let (least, most) = term_range(coefficient, bounds);
-            rest = Interval::between(rest.lower + least, rest.upper + most);
+            let Some(known) =
+                (cliques[layer] != NO_CLIQUE).then(|| counted.entry(cliques[layer]).or_insert(Interval::exactly(0.0)))
+            else {
+                rest = Interval::between(rest.lower + least, rest.upper + most);
+                continue;
+            };
+            let old = std::mem::replace(known, Interval::between(known.lower.min(least), known.upper.max(most)));
+            rest = Interval::between(rest.lower + (known.lower - old.lower), rest.upper + (known.upper - old.upper));
         }
         if side.is_packing {
             let mut by_weight: Vec<(f64, usize)> =
@@ -166,7 +189,7 @@ impl Transitions {
 
     /// About how many operations one transition from a layer takes.
     pub fn work(&self, layer: usize) -> u64 {
-        (30 + 3 * self.state_length() + 8 * self.terms[layer].len()) as u64
+        (60 + 4 * self.state_length() + 12 * self.terms[layer].len()) as u64
     }
 
     /// Whether a layer's variable has to stay at its lower bound.

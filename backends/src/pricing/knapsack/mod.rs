@@ -108,7 +108,7 @@ impl PricingSolver for Knapsack {
     }
 
     fn capabilities(&self) -> Capabilities {
-        Capabilities { is_instant: true, pairs: true, ..Capabilities::default() }
+        Capabilities { pairs: true, ..Capabilities::default() }
     }
 
     fn solve(&mut self, query: &Query<'_>) -> Result<Option<PricingResult>> {

@@ -102,7 +102,8 @@ pub fn query<'a>(program: &'a Program, cutoff: f64, limits: &'a Limits) -> Query
 
 /// What one solver alone answers. `None` if it declines the block or the call.
 pub fn answer_of(recognize: Constructor, program: &Program, query: &Query<'_>) -> Option<Answer> {
-    let result = recognize(&Arc::new(program.clone()), &Context::default().for_many_calls())?.solve(query).unwrap()?;
+    let result =
+        recognize(&Arc::new(program.clone()), &Context::default().for_many_calls(1, 1))?.solve(query).unwrap()?;
     Some(Answer::of(&result, program.costs.len()))
 }
 

@@ -64,7 +64,7 @@ fn check_call(solver: &mut dyn PricingSolver, block: &Program, random: &mut ChaC
 /// The solver must answer this share of the calls on its structure. On a near miss it may decline, or else must be right.
 fn check(recognize: Constructor, structure: impl Fn(&mut ChaCha8Rng) -> Program, share: f64) {
     let (seeds, mut answered) = (std::env::var("BLOCKWISE_SEEDS").map_or(150, |count| count.parse().unwrap()), 0);
-    let context = Context { expected_calls: 100_000, ..Context::default() };
+    let context = Context { early_budget: 1 << 30, copies: 500, ..Context::default() };
     for seed in 0..seeds {
         let random = &mut ChaCha8Rng::seed_from_u64(seed);
         let plain = structure(random);
@@ -136,7 +136,8 @@ fn a_diagram_heeds_the_memory_budget_and_is_shared() {
     };
     let with_bytes = |bytes: usize| Context {
         diagrams: Arc::new(Diagrams::new(bytes)),
-        expected_calls: 100_000,
+        early_budget: 1 << 30,
+        copies: 500,
         ..Context::default()
     };
     assert!(!answers(&with_bytes(100)));

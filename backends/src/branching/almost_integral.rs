@@ -10,9 +10,9 @@ use crate::mip::rounded;
 use crate::node::{Decision, NodeRelaxation, Subproblem, Visit};
 use crate::numerics::IntervalExt;
 
-pub struct Leak;
+pub struct AlmostIntegral;
 
-impl<R: NodeRelaxation> BranchingRule<R> for Leak {
+impl<R: NodeRelaxation> BranchingRule<R> for AlmostIntegral {
     fn name(&self) -> &'static str {
         "almost integral"
     }

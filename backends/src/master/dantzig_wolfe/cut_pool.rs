@@ -1,0 +1,34 @@
+//! A cut leaves the master when it has long been slack, and comes back from the pool for a node whose parent needed it.
+
+use blockwise_runtime::Result;
+
+use super::{DantzigWolfe, WarmStart};
+
+/// In how many solves in a row a cut may have a multiplier of zero.
+const MAX_AGE: u32 = 3;
+
+impl DantzigWolfe<'_> {
+    pub(super) fn age_cuts(&mut self) {
+        for at in self.rows.first_temporary()..self.rows.len() {
+            let row = self.rows.get_mut(at);
+            if self.cut_pool.contains_key(&row.id) {
+                row.age = if self.lp.duals[at] == 0.0 { row.age + 1 } else { 0 };
+            }
+        }
+    }
+
+    pub(super) fn renew_cuts(&mut self, start: Option<&WarmStart>) -> Result<()> {
+        if self.cut_pool.is_empty() {
+            return Ok(());
+        }
+        let tight = start.iter().flat_map(|start| &start.tight_rows);
+        let needed: Vec<_> = tight.filter_map(|(id, _)| self.cut_pool.get(id)).cloned().collect();
+        for at in needed.iter().filter_map(|row| self.rows.position(row.id)).collect::<Vec<usize>>() {
+            self.rows.get_mut(at).age = 0;
+        }
+        let leaves: Vec<bool> =
+            self.rows.iter().map(|row| row.age >= MAX_AGE && self.cut_pool.contains_key(&row.id)).collect();
+        self.retain_rows(|at, _| !leaves[at]);
+        self.add_rows(needed).map(drop)
+    }
+}
