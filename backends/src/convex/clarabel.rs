@@ -63,7 +63,7 @@ impl Conic {
 
     /// Opens a cone, which takes the expressions that are pushed next.
     pub fn open(&mut self, cone: Cone) {
-        if !matches!(cone, Cone::Zero | Cone::Nonnegative) || self.cones.last().is_none_or(|last| last.0 != cone) {
+        if !matches!(cone, Cone::Zero | Cone::Nonnegative) || self.cones.last().is_none_or(|&(last, _)| last != cone) {
             self.cones.push((cone, self.constants.len()));
         }
     }
@@ -71,7 +71,7 @@ impl Conic {
     /// Returns the expression's position among the duals.
     pub fn push(&mut self, constant: f64, terms: impl IntoIterator<Item = (usize, f64)>) -> usize {
         let row = self.constants.len();
-        let terms = terms.into_iter().filter(|term| term.1 != 0.0);
+        let terms = terms.into_iter().filter(|&(_, coefficient)| coefficient != 0.0);
         self.entries.extend(terms.map(|(variable, coefficient)| (row, variable, -coefficient)));
         self.constants.push(constant);
         row
@@ -88,7 +88,7 @@ impl Conic {
 
     fn solve_here(self, effort: Effort, limits: &Limits) -> Result<Iterate> {
         let (rows, columns) = (self.constants.len(), self.costs.len());
-        let ends = self.cones.iter().skip(1).map(|next| next.1).chain([rows]);
+        let ends = self.cones.iter().skip(1).map(|&(_, start)| start).chain([rows]);
         let cone = |(&(cone, start), end): (&(Cone, usize), usize)| match cone {
             Cone::Zero => SupportedConeT::ZeroConeT(end - start),
             Cone::Nonnegative => SupportedConeT::NonnegativeConeT(end - start),
@@ -124,12 +124,14 @@ impl Conic {
 }
 
 fn matrix(rows: usize, columns: usize, mut entries: Vec<(usize, usize, f64)>) -> CscMatrix<f64> {
-    entries.sort_by_key(|entry| (entry.1, entry.0));
+    let position = |&(row, column, _): &(usize, usize, f64)| (column, row);
+    entries.sort_by_key(position);
     let (mut starts, mut indices, mut values) = (vec![0; columns + 1], Vec::new(), Vec::new());
-    for same in entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
-        starts[same[0].1 + 1] += 1;
-        indices.push(same[0].0);
-        values.push(same.iter().map(|entry| entry.2).sum());
+    for same in entries.chunk_by(|a, b| position(a) == position(b)) {
+        let (row, column, _) = same[0];
+        starts[column + 1] += 1;
+        indices.push(row);
+        values.push(same.iter().map(|(_, _, value)| value).sum());
     }
     (0..columns).for_each(|column| starts[column + 1] += starts[column]);
     CscMatrix::new(rows, columns, starts, indices, values)

@@ -103,7 +103,9 @@ impl Columns {
     /// The point that costs least at these prices, and that cost.
     pub fn cheapest(&self, prices: &[f64]) -> Option<(usize, f64)> {
         let points = self.iter().enumerate().filter(|(_, (column, _))| !column.is_ray);
-        points.map(|(at, (column, values))| (at, column.cost + dot(prices, values))).min_by(|a, b| a.1.total_cmp(&b.1))
+        points
+            .map(|(at, (column, values))| (at, column.cost + dot(prices, values)))
+            .min_by(|(_, a), (_, b)| a.total_cmp(b))
     }
 }
 

@@ -99,7 +99,7 @@ impl Terms {
         for (at, row) in matrix.iter().map(AsRef::as_ref).enumerate() {
             let first = variables.first_for(row)?.unwrap_or_default();
             let products = (first..).zip(row).map(|(other, entry)| (first + at as u32, other, scale * entry));
-            self.curved.polynomial.products.extend(products.filter(|product| product.2 != 0.0));
+            self.curved.polynomial.products.extend(products.filter(|&(_, _, coefficient)| coefficient != 0.0));
         }
         Ok(self)
     }

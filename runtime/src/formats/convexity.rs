@@ -19,13 +19,13 @@ pub(super) fn convex_terms(
 ) -> Result<Convex> {
     let (mut terms, mut arguments, mut cones) = (Vec::new(), ArgumentTable::default(), BTreeMap::new());
     for (row, mut products) in std::mem::take(&mut draft.products) {
-        products.retain(|product| product.2 != 0.0);
+        products.retain(|&(_, _, coefficient)| coefficient != 0.0);
         let limits = draft.limits.get(row as usize).copied();
         if products.is_empty() || limits == Some(Interval::FREE) {
             continue;
         }
         let place = if row == OBJECTIVE {
-            products.iter_mut().for_each(|product| product.2 = draft.sense.apply(product.2));
+            products.iter_mut().for_each(|(_, _, coefficient)| *coefficient = draft.sense.apply(*coefficient));
             "the objective".to_owned()
         } else {
             format!("the constraint {}", quoted(&row_names.get(row as usize)))

@@ -236,8 +236,8 @@ impl Model {
 
     /// Calls `visit` with each variable of a row, also those in its convex terms, which may repeat.
     pub fn for_each_variable(&self, row: Row, mut visit: impl FnMut(Var)) {
-        self.constraint(row).terms().for_each(|term| visit(term.0));
+        self.constraint(row).terms().for_each(|(variable, _)| visit(variable));
         let arguments = self.convex_terms(Some(row)).flat_map(|term| term.arguments());
-        arguments.flat_map(|argument| argument.terms()).for_each(|term| visit(term.0));
+        arguments.flat_map(|argument| argument.terms()).for_each(|(variable, _)| visit(variable));
     }
 }

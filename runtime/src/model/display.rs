@@ -30,7 +30,7 @@ impl Display for Model {
         let sense = self.sense();
         f.write_str(if sense == Sense::Minimize { "minimize " } else { "maximize " })?;
         let costs = self.variables().map(|variable| (variable, sense.apply(self.variable(variable).cost)));
-        let costs = costs.filter(|term| term.1 != 0.0).map(linear);
+        let costs = costs.filter(|&(_, cost)| cost != 0.0).map(linear);
         let convex = self.convex_terms(None).map(|term| (sense.apply(term.weight()), Shown::Convex(term)));
         self.show_sum(f, costs.chain(convex))?;
         show_constant(f, Number(sense.apply(self.offset())))?;

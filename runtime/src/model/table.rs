@@ -21,8 +21,8 @@ impl Default for RowBuffer {
 impl RowBuffer {
     /// Sorts `(row, variable, coefficient)` entries into rows. Zeros are kept; no position may occur twice.
     pub fn from_entries(rows: usize, mut entries: Vec<(u32, u32, f64)>) -> Self {
-        if !entries.is_sorted_by_key(|entry| entry.1) {
-            entries.sort_by_key(|entry| entry.1);
+        if !entries.is_sorted_by_key(|&(_, variable, _)| variable) {
+            entries.sort_by_key(|&(_, variable, _)| variable);
         }
         let mut starts = vec![0; rows + 1];
         for &(row, _, _) in &entries {
@@ -50,7 +50,7 @@ impl RowBuffer {
     /// Pushes `scale` times each coefficient that is not 0, for the variables from `first` on.
     pub fn push_consecutive(&mut self, first: u32, scale: f64, coefficients: &[f64]) {
         if coefficients.contains(&0.0) {
-            let terms = (first..).zip(coefficients).filter(|term| *term.1 != 0.0);
+            let terms = (first..).zip(coefficients).filter(|&(_, &coefficient)| coefficient != 0.0);
             terms.for_each(|(variable, coefficient)| self.push(variable, scale * coefficient));
         } else {
             self.variables.extend(first..first + coefficients.len() as u32);
@@ -87,12 +87,13 @@ impl RowBuffer {
         let mut terms = std::mem::take(&mut self.scratch);
         let (variables, coefficients) = self.open_row();
         terms.extend(variables.iter().copied().zip(coefficients.iter().copied()));
-        terms.sort_by_key(|term| term.0);
+        terms.sort_by_key(|&(variable, _)| variable);
         self.discard_open_row();
-        for same in terms.chunk_by(|a, b| a.0 == b.0) {
-            let coefficient: f64 = same.iter().map(|term| term.1).sum();
+        for same in terms.chunk_by(|(a, _), (b, _)| a == b) {
+            let coefficient: f64 = same.iter().map(|(_, coefficient)| coefficient).sum();
             if coefficient != 0.0 {
-                self.push(same[0].0, coefficient);
+                let (variable, _) = same[0];
+                self.push(variable, coefficient);
             }
         }
         terms.clear();

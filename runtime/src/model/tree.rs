@@ -44,7 +44,7 @@ pub(crate) struct Node {
 
 impl Node {
     fn get(&self, slot: Slot) -> Option<f64> {
-        self.changes.binary_search_by_key(&slot, |change| change.0).ok().map(|at| self.changes[at].1)
+        self.changes.binary_search_by_key(&slot, |&(changed, _)| changed).ok().map(|at| self.changes[at].1)
     }
 
     fn qualify(&self, name: String) -> String {
@@ -141,13 +141,13 @@ impl Tree {
         let (at, original) = self.locate_row(index);
         let (node, key) = (&self.nodes[at], original as u32);
         let (core_variables, core_coefficients) = core.row(original);
-        let first_change = node.changes.partition_point(|change| change.0 < Slot::Entry(key, 0));
+        let first_change = node.changes.partition_point(|&(slot, _)| slot < Slot::Entry(key, 0));
         let mut changes = node.changes[first_change..].iter().peekable();
         let mut variables = Vec::with_capacity(core_variables.len());
         let mut coefficients = Vec::with_capacity(core_variables.len());
         for (&variable, &base) in core_variables.iter().zip(core_coefficients) {
-            let change = changes.next_if(|change| change.0 == Slot::Entry(key, variable));
-            let coefficient = change.map_or(base, |change| change.1);
+            let change = changes.next_if(|&&(slot, _)| slot == Slot::Entry(key, variable));
+            let coefficient = change.map_or(base, |&(_, value)| value);
             if coefficient != 0.0 {
                 variables.push(self.copy_seen_from(at, variable as usize) as u32);
                 coefficients.push(coefficient);

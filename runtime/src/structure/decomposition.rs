@@ -73,13 +73,13 @@ impl Decomposition {
     /// # Errors
     /// If a block holds a row or a variable that the model does not have.
     pub fn new(model: &Model, blocks: impl IntoIterator<Item = Block>) -> Result<Self> {
-        let shape = (model.rows().len(), model.variables().len());
+        let (row_count, variable_count) = (model.rows().len(), model.variables().len());
         let mut blocks: Vec<Block> = blocks.into_iter().collect();
         blocks.retain(|block| !block.rows.is_empty() || !block.variables.is_empty());
-        let mut last_holder = vec![usize::MAX; shape.1];
+        let mut last_holder = vec![usize::MAX; variable_count];
         for (index, block) in blocks.iter_mut().enumerate() {
-            if block.rows.iter().any(|row| row.index() >= shape.0)
-                || block.variables.iter().any(|variable| variable.index() >= shape.1)
+            if block.rows.iter().any(|row| row.index() >= row_count)
+                || block.variables.iter().any(|variable| variable.index() >= variable_count)
             {
                 return Err(Error::model(format!("block `{}`", block.name), "it holds a handle of another model"));
             }
@@ -92,10 +92,11 @@ impl Decomposition {
             }
             block.variables.sort_unstable();
         }
-        let rows = holder_counts(shape.0, blocks.iter().flat_map(|block| &block.rows).map(|row| row.index()));
-        let variables = holder_counts(shape.1, blocks.iter().flat_map(|block| &block.variables).map(|v| v.index()));
+        let rows = holder_counts(row_count, blocks.iter().flat_map(|block| &block.rows).map(|row| row.index()));
+        let variables =
+            holder_counts(variable_count, blocks.iter().flat_map(|block| &block.variables).map(|v| v.index()));
         Ok(Self {
-            shape,
+            shape: (row_count, variable_count),
             blocks,
             scopes: Arc::default(),
             coupling_rows: model.rows().filter(|row| rows[row.index()] == 0).collect(),

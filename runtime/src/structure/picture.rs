@@ -92,7 +92,7 @@ impl Decomposition {
         let drawn: Vec<(usize, usize)> = by_depth.take(DRAWN).collect();
         let parents: Vec<Option<usize>> = drawn
             .iter()
-            .map(|&(block, _)| drawn.iter().position(|other| Some(other.0) == tree.parent(block)))
+            .map(|&(block, _)| drawn.iter().position(|&(other, _)| Some(other) == tree.parent(block)))
             .collect();
         let centres = centres(&parents);
         let place = |at: usize| ((2 * SIDE + MARGIN) as f64 * centres[at], (drawn[at].1 * LEVEL + MARGIN) as f64);
@@ -124,7 +124,7 @@ impl Decomposition {
              <g fill=\"none\" stroke=\"#888\">\n{edges}</g>\n<g font-size=\"11\" text-anchor=\"middle\">\n{nodes}</g></g>\n",
             SIDE + 4 * MARGIN
         );
-        (svg, drawn.last().map_or(0, |deepest| deepest.1) * LEVEL + 4 * MARGIN)
+        (svg, drawn.last().map_or(0, |&(_, depth)| depth) * LEVEL + 4 * MARGIN)
     }
 }
 

@@ -56,7 +56,7 @@ impl Comparison {
     pub fn best(&self) -> Option<&Solution> {
         let scored =
             self.solved().filter_map(|(_, solution)| Some((self.model.sense().apply(solution.objective()?), solution)));
-        scored.min_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
+        scored.min_by(|(a, _), (b, _)| a.total_cmp(b)).map(|(_, solution)| solution)
     }
 
     /// A sentence for each pair of results that cannot both be right.
@@ -89,7 +89,7 @@ impl Comparison {
             .solved()
             .filter_map(|(_, solution)| serde_json::from_str::<Value>(&solution.to_json(read_seconds)).ok());
         let errors = |is_refusal: bool| -> Value {
-            let errors = self.errors().filter(|errors| matches!(errors.1, Error::Refused { .. }) == is_refusal);
+            let errors = self.errors().filter(|(_, error)| matches!(error, Error::Refused { .. }) == is_refusal);
             errors.map(|(name, error)| json!({ "backend": name, "reason": error.to_string() })).collect()
         };
         let (runs, contradictions) = (runs.collect::<Value>(), self.contradictions());

@@ -41,7 +41,7 @@ fn times((label, solution): (String, &Solution)) -> String {
         "td",
         [escaped(&label), bar]
             .into_iter()
-            .chain(Phase::ALL.iter().map(|entry| format!("{:.3}", solution.seconds_in(entry.0)))),
+            .chain(Phase::ALL.iter().map(|&(phase, ..)| format!("{:.3}", solution.seconds_in(phase)))),
     )
 }
 

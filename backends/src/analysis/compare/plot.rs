@@ -22,8 +22,8 @@ impl Comparison {
     }
 
     fn draw(&self, svg: &mut String) -> Result<(), Box<dyn std::error::Error>> {
-        let end = 1.3 * self.solved().map(|run| run.1.seconds()).fold(1e-3, f64::max);
-        let firsts = self.solved().filter_map(|run| run.1.trace().first());
+        let end = 1.3 * self.solved().map(|(_, solution)| solution.seconds()).fold(1e-3, f64::max);
+        let firsts = self.solved().filter_map(|(_, solution)| solution.trace().first());
         let start = firsts.map(|first| first.seconds).fold(0.1 * end, f64::min).max(1e-5 * end);
         let (low, high) = self.window();
         let area = SVGBackend::with_string(svg, (860, 400)).into_drawing_area();
@@ -80,8 +80,12 @@ impl Comparison {
 fn steps(solution: &Solution, of: fn(&Progress) -> Option<f64>, last: Option<f64>) -> Vec<(f64, f64)> {
     let mut moments: Vec<(f64, f64)> =
         solution.trace().iter().filter_map(|progress| Some((progress.seconds, of(progress)?))).collect();
-    moments.dedup_by_key(|moment| moment.1);
+    moments.dedup_by_key(|&mut (_, value)| value);
     let kept = moments.iter().step_by(moments.len().div_ceil(MAX_STEPS).max(1)).copied();
     let moments: Vec<(f64, f64)> = kept.chain(last.map(|value| (solution.seconds(), value))).collect();
-    moments.windows(2).flat_map(|pair| [pair[0], (pair[1].0, pair[0].1)]).chain(moments.last().copied()).collect()
+    let pairs = moments.iter().zip(moments.iter().skip(1));
+    pairs
+        .flat_map(|(&(start, value), &(end, _))| [(start, value), (end, value)])
+        .chain(moments.last().copied())
+        .collect()
 }

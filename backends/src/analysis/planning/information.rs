@@ -52,15 +52,19 @@ pub fn information(solution: &Solution, options: &Options) -> Result<Information
     let mut leaves: Vec<usize> = (0..scopes.len()).filter(|&at| is_leaf[at]).collect();
     let (foreseen, plan) = parallel::on_threads(&mut Run::new(model, options, "information"), |run| {
         let costs = parallel::try_visit(&mut leaves, |&mut leaf| {
-            let best = optimum(path(model, scopes, leaf).0, &format!("the scenario `{}`", scopes[leaf].name()), run)?;
-            Ok(scopes[leaf].weight() * best.map_or(f64::INFINITY, |best| best.0))
+            let (program, _) = path(model, scopes, leaf);
+            let best = optimum(program, &format!("the scenario `{}`", scopes[leaf].name()), run)?;
+            Ok(scopes[leaf].weight() * best.map_or(f64::INFINITY, |(cost, _)| cost))
         })?;
         Ok((costs.iter().sum::<f64>(), optimum(mean(model, scopes, &leaves)?, "the model with the mean data", run)?))
     })?;
-    let variables = path(model, scopes, leaves[0]).1;
+    let (_, variables) = path(model, scopes, leaves[0]);
     let planned = |(_, values): (f64, Vec<f64>)| {
-        let first =
-            variables.iter().copied().zip(values).filter(|entry| scopes[0].variables().binary_search(&entry.0).is_ok());
+        let first = variables
+            .iter()
+            .copied()
+            .zip(values)
+            .filter(|(variable, _)| scopes[0].variables().binary_search(variable).is_ok());
         evaluate(model, &first.collect::<Vec<_>>(), options)
     };
     let mean_plan_objective = plan.map(planned).transpose()?.and_then(|evaluation| evaluation.objective);
@@ -80,8 +84,8 @@ fn path(model: &Model, scopes: &[Scope], leaf: usize) -> (Program, Vec<Var>) {
     let along = || std::iter::successors(Some(&scopes[leaf]), |scope| Some(&scopes[scope.parent()?]));
     let mut weighted: Vec<(Var, f64)> =
         along().flat_map(|scope| scope.variables().iter().map(|&variable| (variable, scope.weight()))).collect();
-    weighted.sort_by_key(|entry| entry.0);
-    let variables: Vec<Var> = weighted.iter().map(|entry| entry.0).collect();
+    weighted.sort_by_key(|&(variable, _)| variable);
+    let variables: Vec<Var> = weighted.iter().map(|&(variable, _)| variable).collect();
     let mut program = Program::of(model, along().flat_map(|scope| scope.rows().iter().copied()), &variables);
     program.costs.iter_mut().zip(weighted).for_each(|(cost, (_, weight))| *cost /= weight);
     (program, variables)
@@ -89,12 +93,14 @@ fn path(model: &Model, scopes: &[Scope], leaf: usize) -> (Program, Vec<Var>) {
 
 /// The scenario in which every number is its expected value.
 fn mean(model: &Model, scopes: &[Scope], leaves: &[usize]) -> Result<Program> {
-    let first = path(model, scopes, leaves[0]).0;
+    let (first, _) = path(model, scopes, leaves[0]);
     let (mut mean, mut limits) = (first.without_rows(), first.limits.clone());
     let mut rows: Vec<BTreeMap<usize, f64>> = vec![BTreeMap::new(); limits.len()];
     mean.costs.fill(0.0);
     let mut total = 0.0;
-    for (scenario, weight) in leaves.iter().map(|&leaf| (path(model, scopes, leaf).0, scopes[leaf].weight())) {
+    for &leaf in leaves {
+        let (scenario, _) = path(model, scopes, leaf);
+        let weight = scopes[leaf].weight();
         if scenario.kinds != first.kinds || scenario.limits.len() != limits.len() {
             return Err(fault("the model", "its scenarios differ in their variables or rows, so they have no mean"));
         }
@@ -112,12 +118,11 @@ fn mean(model: &Model, scopes: &[Scope], leaves: &[usize]) -> Result<Program> {
             terms.iter().for_each(|&(at, value)| *sums.entry(at).or_default() += weight * value);
         }
     }
-    for (bounds, _) in mean.bounds.iter_mut().zip(&first.kinds).filter(|entry| entry.1.is_integer()) {
+    for (bounds, _) in mean.bounds.iter_mut().zip(&first.kinds).filter(|(_, kind)| kind.is_integer()) {
         *bounds = bounds.rounded_inward();
     }
-    limits
-        .into_iter()
-        .zip(rows)
-        .for_each(|(limits, terms)| mean.add_row(limits, terms.into_iter().filter(|term| term.1 != 0.0)));
+    limits.into_iter().zip(rows).for_each(|(limits, terms)| {
+        mean.add_row(limits, terms.into_iter().filter(|&(_, coefficient)| coefficient != 0.0))
+    });
     Ok(mean)
 }

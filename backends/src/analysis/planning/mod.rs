@@ -35,7 +35,7 @@ impl fmt::Display for Evaluation {
         let Some(objective) = self.objective else {
             return write!(f, "the plan is infeasible: {}", self.explanation.as_deref().unwrap_or_default());
         };
-        let values = self.scenarios.iter().filter_map(|scenario| scenario.1);
+        let values = self.scenarios.iter().filter_map(|&(_, objective)| objective);
         let (least, most) = (values.clone().fold(objective, f64::min), values.fold(objective, f64::max));
         writeln!(f, "expected objective   {}", shown(objective))?;
         if let Some(Interval { lower, upper }) = self.interval {
@@ -70,9 +70,9 @@ pub fn evaluate(model: &Model, plan: &[(Var, f64)], options: &Options) -> Result
     let (is_first, planned) = (|variable: &Var| first.binary_search(variable).is_ok(), point.clone());
     let responses = parallel::on_threads(&mut Run::new(model, options, "evaluate"), |run| {
         parallel::try_visit(&mut blocks.blocks().iter().collect::<Vec<_>>(), |block| {
-            let is_own = |&row: &_| model.constraint(row).terms().any(|term| !is_first(&term.0));
-            let mut program = Program::of(model, block.rows().iter().copied().filter(is_own), block.variables());
-            for (at, variable) in block.variables().iter().enumerate().filter(|entry| is_first(entry.1)) {
+            let is_local = |&row: &_| model.constraint(row).terms().any(|(variable, _)| !is_first(&variable));
+            let mut program = Program::of(model, block.rows().iter().copied().filter(is_local), block.variables());
+            for (at, variable) in block.variables().iter().enumerate().filter(|(_, variable)| is_first(variable)) {
                 program.bounds[at] = Interval::exactly(planned[variable.index()]);
                 (program.costs[at], program.kinds[at]) = (0.0, blockwise_runtime::Kind::Continuous);
             }
@@ -84,7 +84,7 @@ pub fn evaluate(model: &Model, plan: &[(Var, f64)], options: &Options) -> Result
         .fold(model.offset(), |sum, &variable| sum + model.variable(variable).cost * point[variable.index()]);
     let (mut scenarios, mut refusing) = (Vec::new(), Vec::new());
     for (block, response) in blocks.blocks().iter().zip(responses) {
-        let objective = response.as_ref().map(|answer| model.sense().apply(base + answer.0 / block.weight()));
+        let objective = response.as_ref().map(|(cost, _)| model.sense().apply(base + cost / block.weight()));
         scenarios.push((block.name().to_owned(), objective.filter(|objective| objective.is_finite())));
         match response {
             Some((_, values)) => {
@@ -101,7 +101,7 @@ pub fn evaluate(model: &Model, plan: &[(Var, f64)], options: &Options) -> Result
             scenarios.len()
         )),
     };
-    let values: Vec<f64> = scenarios.iter().filter_map(|scenario| scenario.1).collect();
+    let values: Vec<f64> = scenarios.iter().filter_map(|&(_, objective)| objective).collect();
     let interval =
         checked.as_ref().ok().filter(|_| model.sample().is_some()).and_then(|&mean| confidence(mean, &values));
     Ok(Evaluation { objective: checked.clone().ok(), interval, scenarios, explanation: checked.err() })
@@ -129,8 +129,8 @@ fn scenario_tree(model: &Model) -> Result<&Decomposition> {
         .iter()
         .for_each(|scope| scope.parent().into_iter().for_each(|at| *shares[at].get_or_insert(0.0) += scope.weight()));
     let is_off =
-        |(scope, share): &(&Scope, Option<f64>)| share.is_some_and(|sum: f64| (sum - scope.weight()).abs() > 1e-6);
-    if scopes.iter().zip(shares).any(|entry| is_off(&entry)) {
+        |(scope, share): (&Scope, Option<f64>)| share.is_some_and(|sum: f64| (sum - scope.weight()).abs() > 1e-6);
+    if scopes.iter().zip(shares).any(is_off) {
         return Err(fault(
             "the model",
             "its blocks are not scenarios: the weights of those side by side do not sum to 1",

@@ -134,7 +134,7 @@ impl ConvexProgram {
             .map(|((limits, entries), &dual)| (-dual, -cheapest_end(dual, limits), entries));
         let of_arguments =
             slopes.iter().enumerate().map(|(at, &slope)| (slope, self.convex.constants[at], self.convex.argument(at)));
-        for (factor, constant, entries) in of_rows.chain(of_arguments).filter(|form| form.0 != 0.0) {
+        for (factor, constant, entries) in of_rows.chain(of_arguments).filter(|&(factor, ..)| factor != 0.0) {
             add(factor * constant);
             for &(variable, coefficient) in entries {
                 costs[variable] += factor * coefficient;
@@ -148,9 +148,9 @@ impl ConvexProgram {
         } else {
             0.01 * largest(&sizes).max(largest(rows))
         };
-        for (((&cost, own_size), &bounds), &value) in costs.iter().zip(&sizes).zip(&self.linear.bounds).zip(point) {
+        for (((&cost, term_size), &bounds), &value) in costs.iter().zip(&sizes).zip(&self.linear.bounds).zip(point) {
             let (end, reach) = (cheapest_end(cost, bounds), 1.0 + value.abs());
-            if (end - value).abs() > FAR * reach && cost.abs() <= RESIDUAL_SHARE * (own_size + floor) {
+            if (end - value).abs() > FAR * reach && cost.abs() <= RESIDUAL_SHARE * (term_size + floor) {
                 charged += cost.abs() * reach;
                 add(cost * value - cost.abs() * reach);
             } else if cost != 0.0 {

@@ -100,9 +100,9 @@ impl Writer<'_> {
     fn stand_in(&mut self, row: Option<usize>, weight: f64, entries: &[(usize, f64)], constant: f64) {
         let entries = entries.iter().map(|&(variable, coefficient)| (variable, weight * coefficient));
         match row.map(|row| self.stand_ins.entry(row).or_default()) {
-            Some(stand_in) => {
-                stand_in.0.extend(entries);
-                stand_in.1 += weight * constant;
+            Some((row_entries, row_constant)) => {
+                row_entries.extend(entries);
+                *row_constant += weight * constant;
             }
             None => entries.for_each(|(variable, cost)| self.conic.costs[variable] += self.scale * cost),
         }
@@ -114,7 +114,7 @@ impl Writer<'_> {
         // With a constant, the multiplied-out terms would cancel, and the gap would be relative to the wrong value.
         if entries.len() <= SHORT && self.program.convex.constants[at] == 0.0 {
             for &(a, first) in entries {
-                let upper = entries.iter().filter(|other| a <= other.0);
+                let upper = entries.iter().filter(|&&(b, _)| a <= b);
                 self.conic.curvature.extend(upper.map(|&(b, second)| (a, b, curvature * first * second)));
             }
             self.readings.tangents.push(at);
@@ -175,11 +175,15 @@ impl Writer<'_> {
     fn log_sum_exp(&mut self, term: &Term, above: usize) {
         let (convex, count) = (&self.program.convex, term.arguments.len());
         let mut all: Vec<(usize, f64)> = term.arguments.clone().flat_map(|at| convex.argument(at)).copied().collect();
-        all.sort_by_key(|entry| entry.0);
+        all.sort_by_key(|&(variable, _)| variable);
         // A variable that few arguments hold is left out of the mean, which would put it in all.
-        let common = all.chunk_by(|a, b| a.0 == b.0).filter(|same| 2 * same.len() > count);
-        let mut mean: Vec<(usize, f64)> =
-            common.map(|same| (same[0].0, same.iter().map(|entry| entry.1).sum::<f64>() / count as f64)).collect();
+        let common = all.chunk_by(|(a, _), (b, _)| a == b).filter(|same| 2 * same.len() > count);
+        let mut mean: Vec<(usize, f64)> = common
+            .map(|same| {
+                let (variable, _) = same[0];
+                (variable, same.iter().map(|(_, coefficient)| coefficient).sum::<f64>() / count as f64)
+            })
+            .collect();
         let constant = Function::Max.value(&convex.constants[term.arguments.clone()]);
         self.stand_in(term.row, term.weight, &mean, constant);
         mean.push((above, 1.0));

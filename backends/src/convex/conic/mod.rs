@@ -60,7 +60,10 @@ impl ConvexTerms {
     }
 
     pub fn arguments_at(&self, point: &[f64]) -> Vec<f64> {
-        let value = |(index, constant): (usize, &f64)| constant + activity(self.argument(index), point).0;
+        let value = |(index, constant): (usize, &f64)| {
+            let (sum, _) = activity(self.argument(index), point);
+            constant + sum
+        };
         self.constants.iter().enumerate().map(value).collect()
     }
 }
@@ -86,7 +89,10 @@ impl ConvexProgram {
         for term in &self.convex.terms {
             let value = term.weight * term.function.value(&arguments[term.arguments.clone()]);
             match term.row {
-                Some(row) => rows[row] = (rows[row].0 + value, rows[row].1 + value.abs()),
+                Some(row) => {
+                    let (sum, size) = rows[row];
+                    rows[row] = (sum + value, size + value.abs());
+                }
                 None => objective += value,
             }
         }
@@ -123,7 +129,8 @@ impl ConvexProgram {
                     sign * limit.abs().max(1.0),
                 )
             };
-            let slacks: Vec<(usize, f64)> = sides.filter(|side| row < rows && side.1.is_finite()).map(slack).collect();
+            let slacks: Vec<(usize, f64)> =
+                sides.filter(|(_, limit)| row < rows && limit.is_finite()).map(slack).collect();
             elastic.linear.add_row(limits, entries.iter().copied().chain(slacks));
         }
         elastic

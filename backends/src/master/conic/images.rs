@@ -45,7 +45,7 @@ impl<'m> Images<'m> {
     }
 
     pub fn finish(&mut self) {
-        self.entries.sort_by_key(|entry| entry.0);
+        self.entries.sort_by_key(|&(variable, ..)| variable);
         self.entries.shrink_to_fit();
         self.slices.sort_by_key(|slice| (slice.first, slice.coefficients.len()));
     }
@@ -59,7 +59,8 @@ impl<'m> Images<'m> {
     pub fn add_priced(&self, prices: &[f64], costs: &mut [f64]) {
         let prices: Vec<f64> = self.forms.iter().map(|&form| prices[form]).collect();
         for alike in self.alike() {
-            let priced = alike.iter().map(|slice| (prices[slice.slot], slice.coefficients)).filter(|row| row.0 != 0.0);
+            let priced =
+                alike.iter().map(|slice| (prices[slice.slot], slice.coefficients)).filter(|&(price, _)| price != 0.0);
             add_rows(&mut costs[alike[0].first..][..alike[0].coefficients.len()], &priced.collect::<Vec<_>>());
         }
         for &(variable, slot, coefficient) in &self.entries {
@@ -87,10 +88,13 @@ impl<'m> Images<'m> {
         }
         let mut rest = self.entries.as_slice();
         for &(variable, value) in vector.entries() {
-            let reach =
-                (0..).map(|power| 1 << power).find(|&ahead| rest.get(ahead).is_none_or(|entry| entry.0 >= variable));
-            rest = &rest[rest[..reach.unwrap_or(0).min(rest.len())].partition_point(|entry| entry.0 < variable)..];
-            while let Some((&(_, slot, coefficient), later)) = rest.split_first().filter(|next| next.0.0 == variable) {
+            let reach = (0..)
+                .map(|power| 1 << power)
+                .find(|&ahead| rest.get(ahead).is_none_or(|&(other, ..)| other >= variable));
+            rest = &rest[rest[..reach.unwrap_or(0).min(rest.len())].partition_point(|&(other, ..)| other < variable)..];
+            while let Some((&(other, slot, coefficient), later)) = rest.split_first()
+                && other == variable
+            {
                 image[slot as usize] += coefficient * value;
                 rest = later;
             }
@@ -106,7 +110,8 @@ fn add_rows(target: &mut [f64], rows: &[(f64, &[f64])]) {
     for (tile, target) in target.chunks_mut(TILE).enumerate() {
         let range = TILE * tile..TILE * tile + target.len();
         for four in fours {
-            let ([a, b, c, d], [p, q, r, s]) = (four.map(|row| row.0), four.map(|row| &row.1[range.clone()]));
+            let ([a, b, c, d], [p, q, r, s]) =
+                (four.map(|(factor, _)| factor), four.map(|(_, row)| &row[range.clone()]));
             for (at, target) in target.iter_mut().enumerate() {
                 *target += (a * p[at] + b * q[at]) + (c * r[at] + d * s[at]);
             }

@@ -216,7 +216,7 @@ impl OracleShare<'_> {
 
 /// The positions of a block's linking variables.
 fn copies(block: &Block, links: &[Var]) -> impl Iterator<Item = usize> {
-    block.variables().iter().enumerate().filter(|entry| links.binary_search(entry.1).is_ok()).map(|entry| entry.0)
+    block.variables().iter().enumerate().filter(|(_, variable)| links.binary_search(variable).is_ok()).map(|(at, _)| at)
 }
 
 impl<'m> Builder<'m> {

@@ -20,7 +20,7 @@ impl Places {
         for (owner, variables) in blocks.chain([(None, master_variables)]) {
             let mut next = None;
             for (position, variable) in
-                variables.iter().enumerate().filter(|variables| owner.is_none() || !is_linking(variables.1))
+                variables.iter().enumerate().filter(|(_, variable)| owner.is_none() || !is_linking(variable))
             {
                 if next.replace((position + 1, variable.index() + 1)) != Some((position, variable.index())) {
                     runs.push((variable.index(), (owner, position)));
@@ -33,9 +33,12 @@ impl Places {
 
     /// The place of a variable, and how many variables from it on follow it there.
     pub fn of(&self, variable: usize) -> (Place, usize) {
-        let next = self.runs.partition_point(|run| run.0 <= variable);
+        let next = self.runs.partition_point(|&(start, _)| start <= variable);
         let (first, (owner, position)) = self.runs[next - 1];
-        ((owner, position + variable - first), self.runs.get(next).map_or(self.variables, |run| run.0) - variable)
+        (
+            (owner, position + variable - first),
+            self.runs.get(next).map_or(self.variables, |&(start, _)| start) - variable,
+        )
     }
 
     /// Cuts the coefficients of consecutive variables into pieces that each have one owner.

@@ -53,8 +53,8 @@ fn dual(problem: &Separable, multipliers: &[f64], cost_factor: f64, point: &[f64
             terms[at] = value * (slope + 0.5 * curvature * value);
             signs[at] = 1_f64.copysign(terms[at]);
         }
-        let mut own_size = dot(terms, signs);
-        if !own_size.is_finite() {
+        let mut tile_size = dot(terms, signs);
+        if !tile_size.is_finite() {
             for at in 0..length {
                 let mut size = 0.0;
                 problem.matrix.for_each_entry(first + at, |row, entry| size += (entry * multipliers[row]).abs());
@@ -62,9 +62,9 @@ fn dual(problem: &Separable, multipliers: &[f64], cost_factor: f64, point: &[f64
                     problem.least(first + at, cost_factor * costs[at], prices[at], cost_factor * curvatures[at], size);
                 signs[at] = 1_f64.copysign(terms[at]);
             }
-            own_size = dot(terms, signs);
+            tile_size = dot(terms, signs);
         }
-        (sum, size) = (sum + dot(terms, &[1.0; TILE]), size + own_size);
+        (sum, size) = (sum + dot(terms, &[1.0; TILE]), size + tile_size);
         if !depths.is_empty() {
             let (point, depths) = (&point[first..][..length], &mut depths[first..][..length]);
             for at in 0..length {

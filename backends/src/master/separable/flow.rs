@@ -109,7 +109,8 @@ impl<'a> Residual<'a> {
             match self.steps[next[node]..self.starts[node + 1]].iter().position(descends) {
                 Some(skipped) => {
                     next[node] += skipped;
-                    path.push(self.steps[next[node]].0);
+                    let (step, _) = self.steps[next[node]];
+                    path.push(step);
                 }
                 None => {
                     self.distances[node] = UNREACHED;

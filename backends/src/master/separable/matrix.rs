@@ -33,7 +33,7 @@ impl Matrix {
 
     fn general(columns: usize, visit: impl Fn(Sink<'_>)) -> Self {
         let mut starts = vec![0; columns + 2];
-        visit(&mut |_, terms| terms.iter().for_each(|entry| starts[entry.0 + 2] += 1));
+        visit(&mut |_, terms| terms.iter().for_each(|&(column, _)| starts[column + 2] += 1));
         (0..=columns).for_each(|column| starts[column + 1] += starts[column]);
         let mut entries = vec![(0, 0.0); starts[columns + 1]];
         visit(&mut |row, terms| {
@@ -50,11 +50,11 @@ impl Matrix {
     fn as_network(&self, rows: usize) -> Option<(Self, Vec<f64>)> {
         let Self::General { starts, entries } = self else { return None };
         let columns = || starts.windows(2).map(|ends| &entries[ends[0]..ends[1]]);
-        if columns().any(|column| column.len() > 2 || column.iter().any(|entry| entry.1.abs() != 1.0)) {
+        if columns().any(|column| column.len() > 2 || column.iter().any(|(_, coefficient)| coefficient.abs() != 1.0)) {
             return None;
         }
         let mut signs = vec![1.0; rows];
-        if columns().any(|column| matches!(column, [a, b] if a.1 == b.1)) {
+        if columns().any(|column| matches!(column, [(_, a), (_, b)] if a == b)) {
             // Each row stands here once as it is, and once negated.
             let mut together = UnionFind::<u32>::new(2 * rows);
             for &[(a, first), (b, second)] in columns().filter_map(|column| column.first_chunk()) {
@@ -79,12 +79,12 @@ impl Matrix {
         match self {
             Self::Network(arcs) => Self::Network(chosen.iter().map(|&at| arcs[at as usize]).collect()),
             Self::General { starts, entries } => {
-                let (mut own_starts, mut kept) = (vec![0], Vec::new());
+                let (mut kept_starts, mut kept) = (vec![0], Vec::new());
                 for &at in chosen {
                     kept.extend_from_slice(&entries[starts[at as usize]..starts[at as usize + 1]]);
-                    own_starts.push(kept.len());
+                    kept_starts.push(kept.len());
                 }
-                Self::General { starts: own_starts, entries: kept }
+                Self::General { starts: kept_starts, entries: kept }
             }
         }
     }

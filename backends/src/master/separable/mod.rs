@@ -48,7 +48,8 @@ struct Solver<'a> {
     /// The smoothed dual at the centre.
     value: f64,
     /// The best proven bound, and its multipliers.
-    best: (f64, Vec<f64>),
+    best_bound: f64,
+    best_multipliers: Vec<f64>,
     /// What the last repair cost, for each unit of the squared residual.
     repair_price: f64,
     first_curvature: Vec<f64>,
@@ -69,7 +70,7 @@ pub fn solve(problem: &Separable, stabilizer: Stabilizer, most_cuts: usize, run:
             _ => Ok(run.limits().reached().unwrap_or(Status::Stalled)),
         };
     }
-    let (oracle, cuts, best) = (Smoothed::new(problem), Cuts::new(most_cuts), (f64::NEG_INFINITY, centre.clone()));
+    let (oracle, cuts, best_multipliers) = (Smoothed::new(problem), Cuts::new(most_cuts), centre.clone());
     let mut solver = Solver {
         problem,
         working: Working::new(problem),
@@ -78,13 +79,14 @@ pub fn solve(problem: &Separable, stabilizer: Stabilizer, most_cuts: usize, run:
         stabilizer,
         centre,
         value: 0.0,
-        best,
+        best_bound: f64::NEG_INFINITY,
+        best_multipliers,
         repair_price: 3.0,
         first_curvature: Vec::new(),
     };
     let status = solver.converge(mix, run)?;
     run.count_nodes(u64::from(status != Status::Stalled));
-    run.set_multipliers(&rows, &problem.model_multipliers(&solver.best.1));
+    run.set_multipliers(&rows, &problem.model_multipliers(&solver.best_multipliers));
     Ok(status)
 }
 
@@ -135,7 +137,7 @@ impl Solver<'_> {
     /// Measures the gap, makes a point of the mix where that is due or promising, and says if the solve is over.
     fn judge(&mut self, mix: &[f64], lacks: &[f64], progress: &mut Progress, run: &mut Run) -> Result<Option<Status>> {
         let (slack, residual) = self.shortcomings(mix, lacks);
-        let (gap, allowed) = (slack + self.repair_price * residual, run.allowed_gap(self.best.0));
+        let (gap, allowed) = (slack + self.repair_price * residual, run.allowed_gap(self.best_bound));
         progress.note(gap, allowed);
         let end = run.limits().reached().or(progress.has_stalled().then_some(Status::Stalled));
         let lacks_point =
@@ -144,7 +146,7 @@ impl Solver<'_> {
         if (is_due || gap <= allowed) && self.recover(mix, (slack, residual), is_due, run)? == Repaired::Infeasible {
             return Ok(Some(Status::Infeasible));
         }
-        Ok((self.best.0 >= run.cutoff()).then_some(Status::Optimal).or(end))
+        Ok((self.best_bound >= run.cutoff()).then_some(Status::Optimal).or(end))
     }
 
     /// Moves the anchor, prices the centre again, and measures steps by the curvature there.
@@ -167,7 +169,7 @@ impl Solver<'_> {
         curvature
             .iter_mut()
             .zip(&self.first_curvature)
-            .filter(|entry| *entry.0 == 0.0)
+            .filter(|(entry, _)| **entry == 0.0)
             .for_each(|(entry, first)| *entry = *first);
         self.cuts.measure_by(curvature);
         priced.into_iter().for_each(|cut| self.cuts.add(cut, self.value));
@@ -177,7 +179,7 @@ impl Solver<'_> {
     /// One step of the bundle method. False if the cuts promise nothing, or the smoothed gap is no more than `enough`.
     fn step(&mut self, enough: f64, run: &mut Run) -> Result<bool> {
         let (cuts, value, mut step) = (&mut self.cuts, self.value, 0.0);
-        self.stabilizer.propose((run.incumbent() - self.best.0).max(0.0), |trial| {
+        self.stabilizer.propose((run.incumbent() - self.best_bound).max(0.0), |trial| {
             step = trial;
             Ok(cuts.solve(trial, value))
         })?;
@@ -203,15 +205,15 @@ impl Solver<'_> {
         let mut multipliers = self.centre.clone();
         self.problem.straighten(&mut multipliers, run.limits());
         let bound = self.working.survey(&multipliers, mix);
-        if bound > self.best.0 {
-            self.best = (bound, multipliers);
+        if bound > self.best_bound {
+            (self.best_bound, self.best_multipliers) = (bound, multipliers);
             run.raise_bound(bound);
         }
     }
 
     /// By how much the mix's Lagrangian lies above the bound, and about what its residual would cost to spread over all variables.
     fn shortcomings(&self, mix: &[f64], residual: &[f64]) -> (f64, f64) {
-        let slack = self.working.problem().cost(mix) + dot(&self.centre, residual) - self.best.0;
+        let slack = self.working.problem().cost(mix) + dot(&self.centre, residual) - self.best_bound;
         (
             slack.max(0.0),
             residual.iter().zip(&self.first_curvature).map(|(entry, curvature)| entry * entry / curvature).sum(),
@@ -220,7 +222,7 @@ impl Solver<'_> {
 
     /// Repairs the mix. Checking a point costs many steps, so it is offered only if it closes the gap or `is_due`.
     fn recover(&mut self, mix: &[f64], (slack, residual): (f64, f64), is_due: bool, run: &mut Run) -> Result<Repaired> {
-        let (allowed, mut point) = (run.allowed_gap(self.best.0).max(slack + residual), mix.to_vec());
+        let (allowed, mut point) = (run.allowed_gap(self.best_bound).max(slack + residual), mix.to_vec());
         let (problem, is_complete) = (self.working.problem(), self.working.is_complete());
         let mut repaired = problem.repair(&mut point, &self.centre, (allowed, is_complete), run)?;
         let mut cost = problem.cost(&point);
@@ -229,9 +231,9 @@ impl Solver<'_> {
             repaired = self.problem.repair(&mut point, &self.centre, (allowed, true), run)?;
             cost = self.problem.cost(&point);
         }
-        let is_wanted = is_due || cost - self.best.0 <= run.allowed_gap(cost);
+        let is_wanted = is_due || cost - self.best_bound <= run.allowed_gap(cost);
         let is_feasible = repaired == Repaired::Feasible && (!is_wanted || offer(&point, run));
-        let price = (cost - self.best.0 - slack) / residual;
+        let price = (cost - self.best_bound - slack) / residual;
         self.repair_price =
             if is_feasible && price.is_finite() { 1.5 * price.max(1.0) } else { 10.0 * self.repair_price };
         Ok(repaired)

@@ -95,8 +95,8 @@ impl Smoothed {
         let mut shards: Vec<(usize, &mut [f64])> = (0..).step_by(length).zip(cut.point.chunks_mut(length)).collect();
         let parts = parallel::visit(&mut shards, |(first, values)| clip(self, problem, *first, multipliers, values));
         cut.residual.clone_from(&problem.sides);
-        parts.iter().for_each(|part| add_scaled(&mut cut.residual, 1.0, &part.1));
-        self.constant + parts.iter().map(|part| part.0).sum::<f64>() + dot(multipliers, &cut.residual)
+        parts.iter().for_each(|(_, residual)| add_scaled(&mut cut.residual, 1.0, residual));
+        self.constant + parts.iter().map(|(cost, _)| cost).sum::<f64>() + dot(multipliers, &cut.residual)
     }
 
     /// For each row, how fast its residual changes with its multiplier: `Σ a²/q`, mainly over the variables off their bounds.

@@ -8,9 +8,10 @@ use crate::numerics::tolerance::ROUNDING_MARGIN;
 
 /// Each arc is its ends and its cost, and asks for `tail ≤ head + cost`. False if they hold a cycle of negative cost.
 pub fn lower_to_feasible(mut arcs: Vec<([u32; 2], f64)>, multipliers: &mut [f64], limits: &Limits) -> bool {
-    arcs.sort_unstable_by_key(|arc| arc.0[1]);
+    arcs.sort_unstable_by_key(|&([_, head], _)| head);
     let nodes = multipliers.len();
-    let starts: Vec<usize> = (0..=nodes).map(|node| arcs.partition_point(|arc| (arc.0[1] as usize) < node)).collect();
+    let starts: Vec<usize> =
+        (0..=nodes).map(|node| arcs.partition_point(|&([_, head], _)| (head as usize) < node)).collect();
     let (mut queue, mut is_queued): (VecDeque<usize>, _) = ((0..nodes).collect(), vec![true; nodes]);
     let (mut lowered_by, mut changes) = (vec![None; nodes], 0);
     while let Some(head) = queue.pop_front() {

@@ -45,7 +45,7 @@ impl Separable {
         }
         let (mut factors, mut sides, mut slacks) = (Vec::new(), Vec::new(), Vec::new());
         for row in model.rows().map(|row| model.constraint(row)) {
-            let size = row.terms().fold(0.0, |size: f64, term| size.max(term.1.abs()));
+            let size = row.terms().fold(0.0, |size: f64, (_, coefficient)| size.max(coefficient.abs()));
             let (size, limits) = (if size > 0.0 { size } else { 1.0 }, row.limits());
             if limits.lower < limits.upper {
                 slacks.push(sides.len());
@@ -60,7 +60,9 @@ impl Separable {
             for (row, &size) in model.rows().zip(&factors) {
                 entries.clear();
                 entries.extend(model.constraint(row).terms().map(|(at, value)| (at.index(), value / size)));
-                entries.extend(slacks.next_if(|slack| *slack.0 == row.index()).map(|slack| (slack.1, -1.0)));
+                entries.extend(
+                    slacks.next_if(|&(&slack_row, _)| slack_row == row.index()).map(|(_, slack)| (slack, -1.0)),
+                );
                 add(row.index(), &entries);
             }
         });
@@ -155,7 +157,7 @@ impl Separable {
         start
             .iter_mut()
             .zip(self.lower.iter().zip(&self.upper))
-            .for_each(|(value, entry)| *value = clipped(*value, *entry.0, *entry.1));
+            .for_each(|(value, (&lower, &upper))| *value = clipped(*value, lower, upper));
         start
     }
 
@@ -215,7 +217,7 @@ impl Separable {
     pub fn part(&self, chosen: &[u32], resting: &[f64]) -> Self {
         let of = |values: &[f64]| chosen.iter().map(|&at| values[at as usize]).collect();
         let (mut sides, mut constant) = (self.sides.clone(), self.constant);
-        for (at, &value) in resting.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
+        for (at, &value) in resting.iter().enumerate().filter(|&(_, &value)| value != 0.0) {
             self.matrix.for_each_entry(at, |row, entry| sides[row] -= entry * value);
             constant += value * (self.costs[at] + 0.5 * self.curvatures[at] * value);
         }

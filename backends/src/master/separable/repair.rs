@@ -45,7 +45,7 @@ impl Separable {
         let mut most = (0.3 * allowed / lacks.iter().map(|lack| lack.abs()).sum::<f64>()).max(1e-12 * widest);
         loop {
             let chosen: Vec<u32> =
-                (0..).zip(&margins).filter(|entry| entry.1.abs() <= most).map(|entry| entry.0).collect();
+                (0..).zip(&margins).filter(|(_, margin)| margin.abs() <= most).map(|(at, _)| at).collect();
             let is_all = chosen.len() == point.len() || !widest.is_finite();
             if tried.replace(chosen.len()) != Some(chosen.len()) {
                 let outcome = match &self.matrix {

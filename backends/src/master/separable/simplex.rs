@@ -18,9 +18,9 @@ pub fn minimize(gram: &[Vec<f64>], costs: &[f64], weights: &mut [f64]) {
         let steps = newton_step(gram, &gradient(weights), &active);
         let rooms = active.iter().zip(&steps).enumerate().filter(|(_, (_, step))| **step < 0.0);
         let blocking =
-            rooms.map(|(place, (&at, step))| (weights[at] / -step, place)).min_by(|a, b| a.0.total_cmp(&b.0));
-        let blocking = blocking.filter(|blocking| blocking.0 <= 1.0);
-        let length = blocking.map_or(1.0, |blocking| blocking.0);
+            rooms.map(|(place, (&at, step))| (weights[at] / -step, place)).min_by(|(a, _), (b, _)| a.total_cmp(b));
+        let blocking = blocking.filter(|&(length, _)| length <= 1.0);
+        let length = blocking.map_or(1.0, |(length, _)| length);
         active.iter().zip(&steps).for_each(|(&at, step)| weights[at] = (weights[at] + length * step).max(0.0));
         if let Some((_, place)) = blocking {
             let leaving = active.swap_remove(place);

@@ -33,7 +33,7 @@ impl<'a> Working<'a> {
     }
 
     pub fn problem(&self) -> &Separable {
-        self.part.as_ref().map_or(self.whole, |part| &part.1)
+        self.part.as_ref().map_or(self.whole, |(_, problem)| problem)
     }
 
     pub fn is_complete(&self) -> bool {
@@ -77,7 +77,8 @@ impl<'a> Working<'a> {
         }
         let mut sample: Vec<f64> = self.depths.iter().copied().step_by(all / SAMPLE + 1).collect();
         let place = ((wanted / all as f64 * sample.len() as f64) as usize).min(sample.len() - 1);
-        let deepest = sample.select_nth_unstable_by(place, f64::total_cmp).1.max(0.0);
+        let (_, quantile, _) = sample.select_nth_unstable_by(place, f64::total_cmp);
+        let deepest = quantile.max(0.0);
         let (mut chosen, mut count) = (vec![0; all + 1], 0);
         for (at, &depth) in self.depths.iter().enumerate() {
             chosen[count] = at as u32;

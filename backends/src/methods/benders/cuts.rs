@@ -20,7 +20,7 @@ pub struct Affine {
 
 impl Affine {
     pub fn through(point: &[f64], value: f64, slopes: impl Iterator<Item = (usize, f64)>) -> Self {
-        let affine = Self { constant: 0.0, slopes: slopes.filter(|slope| slope.1 != 0.0).collect() };
+        let affine = Self { constant: 0.0, slopes: slopes.filter(|&(_, slope)| slope != 0.0).collect() };
         Self { constant: value - affine.at(point), ..affine }
     }
 
@@ -37,7 +37,7 @@ impl Affine {
                 slopes[at] += factor * slope;
             }
         }
-        Self { constant, slopes: slopes.into_iter().enumerate().filter(|slope| slope.1 != 0.0).collect() }
+        Self { constant, slopes: slopes.into_iter().enumerate().filter(|&(_, slope)| slope != 0.0).collect() }
     }
 }
 
@@ -101,13 +101,15 @@ impl Pool {
             match cut.group {
                 _ if violation <= 0.0 || violation <= tolerance(cut) => {}
                 Some(group) => {
-                    let worst = by_group.entry(group).or_default();
-                    *worst = if violation > worst.0 { (violation, at) } else { *worst };
+                    let (worst_violation, worst_cut) = by_group.entry(group).or_default();
+                    if violation > *worst_violation {
+                        (*worst_violation, *worst_cut) = (violation, at);
+                    }
                 }
                 None => infeasible.push((violation, at)),
             }
         }
-        infeasible.sort_by(|a, b| b.0.total_cmp(&a.0));
+        infeasible.sort_by(|(a, _), (b, _)| b.total_cmp(a));
         let (mut chosen, mut directions) = (vec![false; self.cuts.len()], Vec::new());
         for (_, at) in infeasible {
             let slopes = &self.cuts[at].affine.slopes;

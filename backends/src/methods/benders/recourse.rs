@@ -61,7 +61,7 @@ impl Recourse {
         }
         let is_integer = !program.is_continuous();
         for (row, (limits, terms)) in rows.into_iter().zip(given.rows()) {
-            if terms.iter().all(|term| places[term.0].is_some()) {
+            if terms.iter().all(|&(at, _)| places[at].is_some()) {
                 outer.push(row);
                 continue;
             }
@@ -75,7 +75,7 @@ impl Recourse {
         }
         let (oracle, stays) = reduce::without_zeros(Oracle::in_context(program, context), variables.len(), context);
         let variables: Vec<Var> =
-            variables.into_iter().zip(stays).filter(|variables| variables.1).map(|variables| variables.0).collect();
+            variables.into_iter().zip(stays).filter_map(|(variable, stays)| stays.then_some(variable)).collect();
         let step = if is_integer { reduce::cost_step(oracle.program(), variables.len()) } else { 0.0 };
         Self {
             bounds: oracle.program().bounds.clone(),
@@ -169,7 +169,8 @@ impl Recourse {
 
     pub fn outline(&self) -> Outline {
         let program = self.oracle.program();
-        let work = program.rows().map(|row| 20 * row.1.len() + 100).sum::<usize>() + 50 * program.costs.len() + 2000;
+        let work =
+            program.rows().map(|(_, terms)| 20 * terms.len() + 100).sum::<usize>() + 50 * program.costs.len() + 2000;
         let largest_cost = program.costs.iter().fold(0.0, |most, cost| cost.abs().max(most));
         Outline { outer: self.outer.clone(), is_integer: self.is_integer, largest_cost, work: work as f64 }
     }

@@ -184,7 +184,8 @@ impl<'a> LShaped<'a> {
 
     /// Adds cuts until the master's point is fractional or costs what the master says. A trial proves nothing.
     fn converge(&mut self, bounds: &[Interval], is_trial: bool, visit: &mut Visit<'_>) -> Result<Option<Status>> {
-        let (is_root, mut tail) = (visit.depth == 0 && !is_trial, (f64::NEG_INFINITY, 0));
+        let is_root = visit.depth == 0 && !is_trial;
+        let (mut bound_at_last_gain, mut idle_rounds) = (f64::NEG_INFINITY, 0);
         let mut centre = Centre { point: Vec::new(), value: f64::INFINITY, weight: FIRST_WEIGHT };
         (self.last, self.is_deferred) = (None, false);
         self.master.enter(bounds)?;
@@ -209,11 +210,15 @@ impl<'a> LShaped<'a> {
             let outer = self.master.point();
             let is_integral = self.fractional(&outer, INTEGRALITY).next().is_none();
             let small = ROOT_ACCURACY * bound.abs();
-            tail = if bound - tail.0 > small { (bound, 0) } else { (tail.0, tail.1 + 1) };
+            if bound - bound_at_last_gain > small {
+                (bound_at_last_gain, idle_rounds) = (bound, 0);
+            } else {
+                idle_rounds += 1;
+            }
             self.last = Some((outer.clone(), bound));
             if !is_integral
                 && bound.is_finite()
-                && (!is_root || centre.value - bound <= small || tail.1 > MAX_IDLE_ROUNDS)
+                && (!is_root || centre.value - bound <= small || idle_rounds > MAX_IDLE_ROUNDS)
             {
                 return Ok(None);
             }
@@ -238,10 +243,11 @@ impl<'a> LShaped<'a> {
 
     /// Integer variables that are integral within the tolerance are rounded.
     fn snapped(&self, mut point: Vec<f64>) -> Vec<f64> {
-        let integers = point.iter_mut().zip(&self.first_stage.kinds).filter(|entry| entry.1.is_integer());
-        integers
-            .filter(|entry| (*entry.0 - entry.0.round()).abs() <= INTEGRALITY)
-            .for_each(|entry| *entry.0 = entry.0.round());
+        for (value, kind) in point.iter_mut().zip(&self.first_stage.kinds) {
+            if kind.is_integer() && (*value - value.round()).abs() <= INTEGRALITY {
+                *value = value.round();
+            }
+        }
         point
     }
 

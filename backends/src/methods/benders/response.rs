@@ -31,16 +31,30 @@ impl Verdict {
     }
 }
 
+/// A block's last reply with a cost.
+#[derive(Clone)]
+struct LastReply {
+    /// It underestimates the block's cost everywhere.
+    affine: Affine,
+    /// The cost of the block's point.
+    cost: f64,
+}
+
+/// A point of the whole model that has not been checked yet.
+struct Candidate {
+    objective: f64,
+    values: Vec<f64>,
+}
+
 pub struct Blocks<'a> {
     stages: &'a Stages,
     first_costs: Vec<f64>,
     outlines: Vec<Outline>,
     round: Round<'a, Recourse>,
     pub work: f64,
-    /// The last affine under each block's cost, and the cost of its point.
-    replies: Vec<Option<(Affine, f64)>>,
+    replies: Vec<Option<LastReply>>,
     /// The best point, while it waits to be checked: on a large model that costs as much as a round.
-    waiting: Option<(f64, Vec<f64>)>,
+    waiting: Option<Candidate>,
     pub rounds: usize,
 }
 
@@ -76,7 +90,7 @@ impl<'a> Blocks<'a> {
 
     /// Lets this rank's blocks start from the basis of its first one.
     fn warm_up(&mut self, point: &[f64], run: &Run) -> Result<()> {
-        let mut local: Vec<&mut Recourse> = self.round.own().map(|block| block.1).collect();
+        let mut local: Vec<&mut Recourse> = self.round.own().map(|(_, block)| block).collect();
         let Some((first, others)) = local.split_first_mut() else { return Ok(()) };
         // A failure comes again in the round, where all ranks hear of it.
         let _ = run.team().apart(|| first.relax(point, None, run.limits()));
@@ -111,7 +125,7 @@ impl<'a> Blocks<'a> {
         if is_integral && verdict.is_none() {
             self.keep(point, run)?;
         }
-        Ok(verdict.unwrap_or_else(|| Verdict::Value(self.total(point, run, |(affine, _)| affine.at(point)))))
+        Ok(verdict.unwrap_or_else(|| Verdict::Value(self.total(point, run, |reply| reply.affine.at(point)))))
     }
 
     /// Solves the blocks whose relaxations were fractional in the last round. Those gave the objective `value`.
@@ -124,7 +138,7 @@ impl<'a> Blocks<'a> {
     ) -> Result<()> {
         let is_open = |&at: &usize| {
             self.outlines[at].is_integer
-                && self.replies[at].as_ref().is_some_and(|(affine, cost)| *cost > affine.at(point))
+                && self.replies[at].as_ref().is_some_and(|reply| reply.cost > reply.affine.at(point))
         };
         let open: Vec<usize> = (0..self.replies.len()).filter(is_open).collect();
         let (slack, mut replies) = (slack / open.len() as f64, Vec::new());
@@ -132,7 +146,7 @@ impl<'a> Blocks<'a> {
             let batch = replies.len()..(replies.len() + FIRST_BATCH.max(replies.len() / 2)).min(open.len());
             let room = run.incumbent() - value;
             let answers = self.round.visit(run, open[batch].iter().copied(), |at, block| {
-                let below = self.replies[at].as_ref().map(|reply| reply.0.clone()).unwrap_or_default();
+                let below = self.replies[at].as_ref().map(|reply| reply.affine.clone()).unwrap_or_default();
                 Ok((at, below.at(point), block.solve(point, &below, (room, slack), run.limits())?))
             })?;
             for (at, relaxed, reply) in answers {
@@ -158,7 +172,7 @@ impl<'a> Blocks<'a> {
         let (mut verdict, mut culprit) = (None, None);
         for (at, reply) in replies {
             match reply {
-                Reply::Cost { affine, cost } => self.replies[at] = Some((affine, cost)),
+                Reply::Cost { affine, cost } => self.replies[at] = Some(LastReply { affine, cost }),
                 Reply::Infeasible(affine) => {
                     master.forbid(&affine);
                     culprit = culprit.or(affine.slopes.is_empty().then_some(at));
@@ -176,19 +190,19 @@ impl<'a> Blocks<'a> {
 
     /// A block that is infeasible here counts with its last affine.
     fn support(&self, master: &mut Master, work: f64) -> Result<()> {
-        let functions: Option<Vec<&Affine>> = self.replies.iter().map(|reply| Some(&reply.as_ref()?.0)).collect();
+        let functions: Option<Vec<&Affine>> = self.replies.iter().map(|reply| Some(&reply.as_ref()?.affine)).collect();
         functions.filter(|functions| !functions.is_empty()).map_or(Ok(()), |functions| master.support(&functions, work))
     }
 
-    fn total(&self, point: &[f64], run: &Run, of_block: impl Fn(&(Affine, f64)) -> f64) -> f64 {
+    fn total(&self, point: &[f64], run: &Run, of_block: impl Fn(&LastReply) -> f64) -> f64 {
         let first: f64 = self.first_costs.iter().zip(point).map(|(cost, value)| cost * value).sum();
         run.model().offset() + first + self.replies.iter().flatten().map(of_block).sum::<f64>()
     }
 
     fn keep(&mut self, point: &[f64], run: &Run) -> Result<()> {
-        let objective = self.total(point, run, |reply| reply.1);
-        if objective < self.waiting.as_ref().map_or(run.incumbent(), |best| best.0) {
-            let mut values = self.waiting.take().map(|best| best.1).unwrap_or_default();
+        let objective = self.total(point, run, |reply| reply.cost);
+        if objective < self.waiting.as_ref().map_or(run.incumbent(), |best| best.objective) {
+            let mut values = self.waiting.take().map(|best| best.values).unwrap_or_default();
             values.clear();
             values.resize(run.model().variables().len(), 0.0);
             let values_of = |_, block: &mut Recourse| -> Vec<(Var, f64)> {
@@ -197,28 +211,28 @@ impl<'a> Blocks<'a> {
                     .iter()
                     .copied()
                     .zip(block.point.iter().copied())
-                    .filter(|variables| variables.1 != 0.0)
+                    .filter(|&(_, value)| value != 0.0)
                     .collect()
             };
             let first = self.stages.first.iter().copied().zip(point.iter().copied());
             for (variable, value) in first.chain(self.round.ask(run, values_of)?.into_iter().flatten()) {
                 values[variable.index()] = value;
             }
-            self.waiting = Some((objective, values));
+            self.waiting = Some(Candidate { objective, values });
         }
         Ok(())
     }
 
     /// Offers the best point if it would close a node with this bound, and now and then.
     pub fn offer_if_due(&mut self, bound: f64, run: &mut Run) {
-        let closes = |best: &(f64, Vec<f64>)| best.0 - bound <= run.allowed_gap(best.0);
+        let closes = |best: &Candidate| best.objective - bound <= run.allowed_gap(best.objective);
         if self.waiting.as_ref().is_some_and(closes) || self.rounds % 8 == 1 {
             self.offer(run);
         }
     }
 
     pub fn offer(&mut self, run: &mut Run) {
-        if let Some(Err(violation)) = self.waiting.take().map(|best| run.offer(&best.1)) {
+        if let Some(Err(violation)) = self.waiting.take().map(|best| run.offer(&best.values)) {
             run.explain(format!("in the point that the blocks gave, {violation}"));
         }
     }

@@ -24,7 +24,7 @@ impl Stages {
 
     fn checked(self, model: &Model) -> Result<Self> {
         let stages = self;
-        let variables = |row: Row| model.constraint(row).terms().map(|term| term.0).collect::<Vec<Var>>();
+        let variables = |row: Row| model.constraint(row).terms().map(|(variable, _)| variable).collect::<Vec<Var>>();
         let couples = |row: &&Row| variables(**row).into_iter().any(|variable| stages.place(variable).is_none());
         if let Some(&row) = stages.blocks.coupling_rows().iter().find(couples) {
             return Err(refusal(format!("the row `{}` couples variables inside the blocks", model.row_name(row))));

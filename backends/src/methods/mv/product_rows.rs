@@ -135,11 +135,11 @@ impl ProductRows<'_> {
 fn violated(terms: impl Iterator<Item = (State, f64)>, known: &FxHashSet<State>) -> Vec<State> {
     let mut sums: FxHashMap<State, f64> = FxHashMap::default();
     terms
-        .filter(|term| !known.contains(&term.0))
+        .filter(|(product, _)| !known.contains(product))
         .for_each(|(product, weight)| *sums.entry(product).or_default() += weight);
-    let mut sums: Vec<(State, f64)> = sums.into_iter().filter(|sum| sum.1.abs() > FEASIBILITY).collect();
-    sums.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()).then(a.0.cmp(&b.0)));
-    sums.into_iter().take(MAX_NEW).map(|sum| sum.0).collect()
+    let mut sums: Vec<(State, f64)> = sums.into_iter().filter(|(_, sum)| sum.abs() > FEASIBILITY).collect();
+    sums.sort_by(|(a, sum_a), (b, sum_b)| sum_b.abs().total_cmp(&sum_a.abs()).then(a.cmp(b)));
+    sums.into_iter().take(MAX_NEW).map(|(product, _)| product).collect()
 }
 
 /// Violated monomials of the lowest degree that has any.
@@ -156,15 +156,21 @@ fn monomials(difference: &Difference, degree: usize, known: &FxHashSet<State>) -
         if level.len() == MAX_LISTED {
             break;
         }
-        let found = violated(level.iter().map(|term| (term.2, term.1)), known);
+        let found = violated(level.iter().map(|&(_, weight, product)| (product, weight)), known);
         if !found.is_empty() || level.is_empty() {
             return found;
         }
     }
-    let whole: FxHashSet<State> =
-        difference.iter().map(|used| used.0).filter(|state| (2..=degree).contains(&ones(*state).count())).collect();
+    let whole: FxHashSet<State> = difference
+        .iter()
+        .map(|&(state, _)| state)
+        .filter(|state| (2..=degree).contains(&ones(*state).count()))
+        .collect();
     let holders = |product: State| {
-        difference.iter().filter(move |used| used.0 & product == product).map(move |used| (product, used.1))
+        difference
+            .iter()
+            .filter(move |&&(state, _)| state & product == product)
+            .map(move |&(_, weight)| (product, weight))
     };
     violated(whole.into_iter().flat_map(holders), known)
 }

@@ -112,7 +112,7 @@ impl Sweep<'_> {
                 (separator.child.block, state_of(&separator.child.shared, points[separator.child.block]));
             if self.profiles[block]
                 .as_ref()
-                .is_some_and(|profile| profile.states.iter().all(|listed| listed.0 != state))
+                .is_some_and(|profile| profile.states.iter().all(|&(listed, ..)| listed != state))
             {
                 self.widths[block] *= WIDENING;
                 self.profiles[block] = None;

@@ -126,13 +126,12 @@ impl Block {
         self.links
             .iter()
             .zip(&mut self.penalties)
-            .for_each(|(link, local)| *local = link.share * penalties[link.shared]);
-
+            .for_each(|(link, penalty)| *penalty = link.share * penalties[link.shared]);
         self.hull.prepare(&self.penalties, &self.multipliers);
     }
 
     fn take_centre(&mut self, centre: &[f64]) {
-        self.links.iter().zip(&mut self.centre).for_each(|(link, local)| *local = centre[link.shared]);
+        self.links.iter().zip(&mut self.centre).for_each(|(link, value)| *value = centre[link.shared]);
     }
 
     /// Minimises the augmented Lagrangian over the columns, and returns its value.
@@ -153,7 +152,10 @@ impl Block {
         (cutoff, slack): (f64, f64),
         limits: &Limits,
     ) -> Result<Answer> {
-        self.costs.iter_mut().zip(&self.oracle.program().costs).for_each(|(cost, local)| *cost = cost_factor * local);
+        self.costs
+            .iter_mut()
+            .zip(&self.oracle.program().costs)
+            .for_each(|(cost, original)| *cost = cost_factor * original);
         for (at, link) in self.links.iter().enumerate() {
             (self.costs[link.local], self.bounds[link.local]) =
                 (prices.get(at).copied().unwrap_or(0.0), bounds(link.shared));
@@ -170,8 +172,8 @@ impl Block {
     fn store(&mut self, found: &Found) {
         if let Found::Point(values) | Found::Ray(values) = found {
             let (cost, is_ray) = (self.own_cost(values), matches!(found, Found::Ray(_)));
-            let integers = values.iter().zip(&self.oracle.program().kinds).filter(|value| value.1.is_integer());
-            let pattern = fingerprint(integers.map(|value| *value.0)) as u32;
+            let integers = values.iter().zip(&self.oracle.program().kinds).filter(|(_, kind)| kind.is_integer());
+            let pattern = fingerprint(integers.map(|(&value, _)| value)) as u32;
             self.hull.columns.push(cost, is_ray, pattern, self.links.iter().map(|link| values[link.local]));
         }
     }
@@ -179,7 +181,7 @@ impl Block {
     /// Prices at the trial multipliers inside the bounds, stores the column, and returns the proven bound.
     pub fn price(&mut self, bounds: &[Interval], slack: f64, limits: &Limits) -> Result<f64> {
         let trial = std::mem::take(&mut self.trial);
-        let known = self.hull.columns.cheapest(&trial).map_or(f64::INFINITY, |cheapest| cheapest.1);
+        let known = self.hull.columns.cheapest(&trial).map_or(f64::INFINITY, |(_, cost)| cost);
         let mut bound = self.carried_bound(&trial, bounds);
         if known.is_infinite() || bound < known - 1e-10 * known.abs() {
             let answer = self.ask(1.0, &trial, |shared| bounds[shared], (known, slack), limits)?;
@@ -208,7 +210,7 @@ impl Block {
             .zip(&self.cut.prices)
             .map(|((link, new), old)| (new - old, bounds[link.shared]));
         let least = changes
-            .filter(|change| change.0 != 0.0)
+            .filter(|&(change, _)| change != 0.0)
             .map(|(change, bounds)| (change * bounds.lower).min(change * bounds.upper));
         self.cut.bound + least.sum::<f64>()
     }
@@ -267,6 +269,6 @@ impl Block {
 
     /// The values of the block's variables in the last response that it found.
     pub fn response(&self) -> &[f64] {
-        self.recourse.as_ref().map_or(&[], |recourse| &recourse.0)
+        self.recourse.as_ref().map_or(&[], |(values, _)| values)
     }
 }

@@ -108,13 +108,13 @@ pub struct BlockProgram {
 
 impl BlockProgram {
     pub fn own_rows(&self) -> impl Iterator<Item = &[(usize, f64)]> {
-        self.program.rows().zip(&self.is_shared).filter(|row| !row.1).map(|((_, terms), _)| terms)
+        self.program.rows().zip(&self.is_shared).filter(|&(_, &is_shared)| !is_shared).map(|((_, terms), _)| terms)
     }
 
     /// For each variable, whether a row that is not shared holds it.
     pub fn held(&self) -> Vec<bool> {
         let mut is_in_own_rows = vec![false; self.roles.len()];
-        self.own_rows().flatten().for_each(|term| is_in_own_rows[term.0] = true);
+        self.own_rows().flatten().for_each(|&(variable, _)| is_in_own_rows[variable] = true);
         is_in_own_rows
     }
 }
@@ -126,8 +126,7 @@ pub fn programs(
     balancer: &LoadBalancer,
 ) -> (LinkingVariables, Vec<BlockProgram>) {
     let (model, team) = (run.model(), run.team());
-    let mut assigned: Vec<_> =
-        decomposition.blocks().iter().enumerate().filter(|block| balancer.owns(block.0)).collect();
+    let mut assigned: Vec<_> = decomposition.blocks().iter().enumerate().filter(|&(at, _)| balancer.owns(at)).collect();
     let (variables, shared_rows) = (decomposition.linking_variables().to_vec(), decomposition.shared_rows());
     let program_of = |at: &usize, source: &blockwise_runtime::Block| BlockProgram {
         key: Key { block: *at, part: 0 },
@@ -148,13 +147,13 @@ pub fn programs(
     });
     let mut holders = vec![0.0; variables.len()];
     for block in &programs {
-        let held = block.roles.iter().zip(block.held()).filter(|variable| variable.1);
+        let held = block.roles.iter().zip(block.held()).filter(|&(_, is_held)| is_held);
         held.filter_map(|(role, _)| role.copied()).for_each(|shared| holders[shared] += 1.0);
     }
     let program = Program::of(model, shared_rows.iter().copied(), &variables);
     let affects_blocks = team.sum(holders).into_iter().map(|holders| holders > 0.0).collect();
     let mut own_rows: Vec<Row> =
-        assigned.iter().filter(|_| team.size() > 1).flat_map(|assigned| assigned.1.rows()).copied().collect();
+        assigned.iter().filter(|_| team.size() > 1).flat_map(|(_, block)| block.rows()).copied().collect();
     own_rows.sort_unstable();
     own_rows.dedup();
     (

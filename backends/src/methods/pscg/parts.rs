@@ -33,7 +33,8 @@ pub fn of(linking: &LinkingVariables, programs: &[BlockProgram]) -> Option<Vec<B
 fn parts(block: &BlockProgram) -> Vec<BlockProgram> {
     let (whole, mut groups) = (&block.program, UnionFind::<usize>::new(block.roles.len()));
     for terms in block.own_rows() {
-        terms.iter().for_each(|term| _ = groups.union(terms[0].0, term.0));
+        let Some(&(first, _)) = terms.first() else { continue };
+        terms.iter().for_each(|&(variable, _)| _ = groups.union(first, variable));
     }
     let is_in_own_rows = block.held();
     let groups = groups.into_labeling();
@@ -58,9 +59,11 @@ fn parts(block: &BlockProgram) -> Vec<BlockProgram> {
         ));
     }
     for ((limits, terms), &is_shared) in whole.rows().zip(&block.is_shared) {
-        let Some((part, _)) = terms.first().and_then(|first| places[first.0]) else { continue };
-        let placed =
-            terms.iter().map(|&(variable, value)| Some((places[variable].filter(|place| place.0 == part)?.1, value)));
+        let Some((part, _)) = terms.first().and_then(|&(first, _)| places[first]) else { continue };
+        let placed = terms.iter().map(|&(variable, value)| {
+            let (owner, position) = places[variable]?;
+            (owner == part).then_some((position, value))
+        });
         if let Some(terms) = placed.collect::<Option<Vec<_>>>() {
             parts[part].program.add_row(limits, terms);
             parts[part].is_shared.push(is_shared);

@@ -52,11 +52,11 @@ impl Penalty {
             self.is_lone[link.shared] = link.share == 1.0;
         }
         for (seen, is_lone) in team.gather(Ok((self.seen.clone(), self.is_lone.clone())))? {
-            let widen = |(local, other): (&mut Interval, Interval)| {
-                *local = Interval::between(local.lower.min(other.lower), local.upper.max(other.upper));
+            let widen = |(range, other): (&mut Interval, Interval)| {
+                *range = Interval::between(range.lower.min(other.lower), range.upper.max(other.upper));
             };
             self.seen.iter_mut().zip(seen).for_each(widen);
-            self.is_lone.iter_mut().zip(is_lone).for_each(|(local, other)| *local |= other);
+            self.is_lone.iter_mut().zip(is_lone).for_each(|(here, elsewhere)| *here |= elsewhere);
         }
         Ok(())
     }

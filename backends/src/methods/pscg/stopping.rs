@@ -21,13 +21,19 @@ pub struct Ascent {
     /// The bound at the centre of stability.
     pub at_centre: f64,
     pub steps: usize,
-    /// The step, the bound and the incumbent at the last progress.
-    mark: (usize, f64, f64),
+    last_progress: Progress,
+}
+
+/// The state after the last step that improved the bound or the incumbent.
+struct Progress {
+    step: usize,
+    bound: f64,
+    incumbent: f64,
 }
 
 impl Ascent {
     pub fn new(at_centre: f64) -> Self {
-        Self { at_centre, steps: 0, mark: (0, at_centre, f64::INFINITY) }
+        Self { at_centre, steps: 0, last_progress: Progress { step: 0, bound: at_centre, incumbent: f64::INFINITY } }
     }
 
     /// How much of the bound the next step can decide.
@@ -51,7 +57,7 @@ impl Ascent {
     }
 
     pub fn has_stalled(&self) -> bool {
-        self.steps > self.mark.0 + PATIENCE
+        self.steps > self.last_progress.step + PATIENCE
     }
 
     /// Judges the step to multipliers that proved `at_trial`.
@@ -70,8 +76,8 @@ impl Ascent {
         }
         self.steps += 1;
         let progress = 0.01 * visit.run.allowed_gap(if self.at_centre.is_finite() { self.at_centre } else { 0.0 });
-        if self.at_centre > self.mark.1 + progress || incumbent < self.mark.2 - progress {
-            self.mark = (self.steps, self.at_centre, incumbent);
+        if self.at_centre > self.last_progress.bound + progress || incumbent < self.last_progress.incumbent - progress {
+            self.last_progress = Progress { step: self.steps, bound: self.at_centre, incumbent };
         }
         Step { gained, is_serious, pull: prediction.pull(), overshot }
     }

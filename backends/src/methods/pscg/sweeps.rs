@@ -129,11 +129,12 @@ fn predict(blocks: &mut [Block], linking: &LinkingVariables, centre: &[f64], pen
     let values = parallel::visit(blocks, |block| {
         block.links.iter().zip(&mut block.trial).for_each(|(link, trial)| *trial -= link.share * excess[link.shared]);
         let value = block.hull.cost + dot(&block.trial, &block.hull.mix);
-        let error = block.hull.columns.cheapest(&block.trial).map_or(0.0, |cheapest| value - cheapest.1);
+        let error = block.hull.columns.cheapest(&block.trial).map_or(0.0, |(_, least)| value - least);
         (value, if block.hull.columns.has_descent(&block.trial) { f64::INFINITY } else { error })
     });
-    let sums =
-        linking.team.sum(vec![values.iter().map(|entry| entry.0).sum(), values.iter().map(|entry| entry.1).sum()]);
+    let sums = linking
+        .team
+        .sum(vec![values.iter().map(|(value, _)| value).sum(), values.iter().map(|(_, error)| error).sum()]);
     (sums[0], sums[1])
 }
 
@@ -163,7 +164,7 @@ impl Descent {
                 self.pairs.push((step, change));
             }
         }
-        let best = self.best.take().filter(|best| best.1 + 1e-14 * value.abs() < value);
+        let best = self.best.take().filter(|(_, best_value, _)| best_value + 1e-14 * value.abs() < value);
         let (position, _, gradient) = self.best.insert(best.unwrap_or((position, value, gradient)));
         let (mut direction, mut factors) = (gradient.clone(), Vec::new());
         for (step, change) in self.pairs.iter().rev() {

@@ -20,20 +20,21 @@ const SPARE_TENDERS: usize = 12;
 pub fn introduce(linking: &mut LinkingVariables, programs: &mut [BlockProgram]) -> Result<()> {
     let mut holders: BTreeMap<Sum, usize> = BTreeMap::new();
     for block in programs.iter() {
-        let mut sums: Vec<Sum> = (0..block.program.limits.len()).filter_map(|row| Some(sum(block, row)?.1)).collect();
+        let mut sums: Vec<Sum> =
+            (0..block.program.limits.len()).filter_map(|row| sum(block, row)).map(|(_, sum)| sum).collect();
         sums.sort_unstable();
         sums.dedup();
         sums.into_iter().for_each(|sum| *holders.entry(sum).or_default() += 1);
     }
     let (mut blocks, all) = (0, linking.team.gather(Ok((programs.len(), std::mem::take(&mut holders))))?);
-    for (count, local) in all {
+    for (count, rank_holders) in all {
         blocks += count;
-        local.into_iter().for_each(|(sum, count)| *holders.entry(sum).or_default() += count);
+        rank_holders.into_iter().for_each(|(sum, count)| *holders.entry(sum).or_default() += count);
     }
     // Branching on binary variables is complete without tenders.
     let bounds = &linking.program.bounds;
     let is_wide = |at: usize| !linking.is_integer(at) || bounds[at].upper - bounds[at].lower > 1.0;
-    holders.retain(|sum, _| sum.iter().any(|term| is_wide(term.0)));
+    holders.retain(|sum, _| sum.iter().any(|&(at, _)| is_wide(at)));
     // Each tender makes the blocks that hold it larger, so where there are many, only the common ones are taken.
     let most = linking.variables.len() + SPARE_TENDERS;
     if holders.len() > most {
@@ -67,10 +68,9 @@ fn declare(linking: &mut LinkingVariables, sum: &Sum) -> usize {
 fn sum(block: &BlockProgram, row: usize) -> Option<(f64, Sum)> {
     let terms = block.program.row(row);
     let linked = terms.iter().filter_map(|&(local, coefficient)| Some((block.roles[local].copied()?, coefficient)));
-    let has_integer = terms
-        .iter()
-        .any(|term| matches!(block.roles[term.0], Role::Own(_)) && block.program.kinds[term.0].is_integer());
-    let factor = linked.clone().next().filter(|_| has_integer && linked.clone().count() > 1)?.1;
+    let has_integer =
+        terms.iter().any(|&(at, _)| matches!(block.roles[at], Role::Own(_)) && block.program.kinds[at].is_integer());
+    let (_, factor) = linked.clone().next().filter(|_| has_integer && linked.clone().count() > 1)?;
     Some((factor, linked.map(|(at, coefficient)| (at, (coefficient / factor).to_bits())).collect()))
 }
 
@@ -84,7 +84,7 @@ fn substitute(block: &mut BlockProgram, tenders: &BTreeMap<Sum, usize>, linking:
             continue;
         };
         let (linked, others): (Vec<_>, Vec<_>) =
-            terms.iter().copied().partition(|term| block.roles[term.0].copied().is_some());
+            terms.iter().copied().partition(|&(at, _)| block.roles[at].copied().is_some());
         let local = *locals.entry(tender).or_insert_with(|| {
             let local = program.add_variable(0.0, linking.program.bounds[tender], linking.program.kinds[tender]);
             let sum = linked.iter().map(|&(at, coefficient)| (at, coefficient / factor));

@@ -19,7 +19,9 @@ const MAX_DRIFT: f64 = 1e-10;
 
 /// What branching down and up has gained for each unit of change, as a running mean.
 #[derive(Clone, Copy, Default)]
-pub struct Pseudocost([f32; 2]);
+pub struct Pseudocost {
+    gains: [f32; 2],
+}
 
 /// A branch that has been set up in a tableau but not yet solved.
 #[derive(Clone, Copy, Default)]
@@ -31,10 +33,17 @@ struct Branch {
     least: f64,
 }
 
+/// One level of the depth-first search.
+#[derive(Default)]
+struct Level {
+    tableau: Tableau,
+    branch: Branch,
+}
+
 /// Variables are numbered within the part, and the rows' activities follow them.
 #[derive(Default)]
 pub struct Tree {
-    stack: Vec<(Tableau, Branch)>,
+    stack: Vec<Level>,
     shared: Shared,
     costs: Vec<f64>,
     /// A mix of all rows. Its product with the values is 0 as long as they are accurate.
@@ -43,8 +52,9 @@ pub struct Tree {
     integers: Vec<Option<usize>>,
     best: Vec<f64>,
     numbers: Vec<usize>,
-    /// The size of the values, and of the costs.
-    sizes: (f64, f64),
+    /// The magnitudes that the tolerances are relative to.
+    value_size: f64,
+    cost_size: f64,
 }
 
 impl Tree {
@@ -64,8 +74,8 @@ impl Tree {
     /// Sets up the root at `corner`, where every reduced cost has the right sign.
     pub fn load(&mut self, program: &Program, scales: &Scales, part: &Part<'_>, costs: &[f64], corner: &[f64]) {
         self.stack.resize_with(self.stack.len().max(1), Default::default);
-        self.stack[0].1 = Branch { least: f64::NEG_INFINITY, ..Branch::default() };
-        let (root, width) = (&mut self.stack[0].0, part.variables.len());
+        self.stack[0].branch = Branch { least: f64::NEG_INFINITY, ..Branch::default() };
+        let (root, width) = (&mut self.stack[0].tableau, part.variables.len());
         self.numbers.resize(costs.len(), 0);
         self.costs.clear();
         self.integers.clear();
@@ -117,9 +127,9 @@ impl Tree {
         });
         self.integers.resize(self.probe.len() + 1, None);
         self.shared.values.resize(self.probe.len() + 1, 0.0);
-        self.sizes = (size, largest(&self.costs));
+        (self.value_size, self.cost_size) = (size, largest(&self.costs));
         self.shared.tolerances =
-            Tolerances { feasible: FEASIBLE + 1e-13 * size, cost: greater(1e-13 * self.sizes.1, 1e-200) };
+            Tolerances { feasible: FEASIBLE + 1e-13 * size, cost: greater(1e-13 * self.cost_size, 1e-200) };
     }
 
     /// Whether a point below the cutoff was found, and a bound on the part.
@@ -130,8 +140,8 @@ impl Tree {
     /// Writes out the point of the tableau at `depth` and checks it. Returns what ties may have added to its objective.
     #[inline(always)]
     fn audit(&mut self, depth: usize) -> Result<f64, Failure> {
-        let (tableau, values) = (&self.stack[depth].0, &mut self.shared.values);
-        let (mut size, mut excess) = (self.sizes.0, 0.0);
+        let (tableau, values) = (&self.stack[depth].tableau, &mut self.shared.values);
+        let (mut size, mut excess) = (self.value_size, 0.0);
         for basic in &tableau.rows[..tableau.rows.len() - 1] {
             values[basic.id] = basic.value;
             size = greater(basic.value.abs(), size);
@@ -144,7 +154,7 @@ impl Tree {
         }
         let drift = if tableau.objective().is_finite() { dot(&self.costs, values) - tableau.objective() } else { 0.0 };
         let is_accurate =
-            dot(&self.probe, values).abs() <= MAX_DRIFT * size && drift.abs() <= MAX_DRIFT * size * self.sizes.1;
+            dot(&self.probe, values).abs() <= MAX_DRIFT * size && drift.abs() <= MAX_DRIFT * size * self.cost_size;
         if is_accurate {
             Ok(if tableau.objective().is_finite() { excess + drift.abs() } else { 0.0 })
         } else {
@@ -155,7 +165,7 @@ impl Tree {
     /// Narrows the integer variables that cannot move far for less than `room`.
     #[inline(always)]
     fn fix_by_reduced_cost(&mut self, depth: usize, room: f64) {
-        let tableau = &mut self.stack[depth].0;
+        let tableau = &mut self.stack[depth].tableau;
         for column in (0..tableau.columns.len()).rev() {
             let (cost, nonbasic) = (tableau.reduced_costs()[column], tableau.columns[column]);
             if cost * nonbasic.range() > room && self.integers[nonbasic.id].is_some() {
@@ -171,7 +181,7 @@ impl Tree {
     /// The row to branch on and what each direction costs at least. A direction that costs `room` is taken at once.
     #[inline(always)]
     fn choose(&self, depth: usize, room: f64, pseudocosts: &[Pseudocost]) -> Option<(usize, [f64; 2])> {
-        let (tableau, tie) = (&self.stack[depth].0, self.shared.tolerances.cost);
+        let (tableau, tie) = (&self.stack[depth].tableau, self.shared.tolerances.cost);
         let (mut choice, mut best_score) = (None, -1.0);
         for (row, basic) in tableau.rows.iter().enumerate() {
             let Some(variable) = self.integers[basic.id] else { continue };
@@ -194,7 +204,7 @@ impl Tree {
             let gain = |side: usize| {
                 greater(
                     least[side],
-                    (f64::from(pseudocosts[variable].0[side]) + self.costs[basic.id].abs()) * distances[side],
+                    (f64::from(pseudocosts[variable].gains[side]) + self.costs[basic.id].abs()) * distances[side],
                 ) + 1e7 * tie * distances[side]
             };
             let score = gain(0) * gain(1);
@@ -208,7 +218,7 @@ impl Tree {
     /// Moves a row's bound past its value: down for side 0, up for side 1.
     #[inline(always)]
     fn restrict(&mut self, depth: usize, row: usize, side: usize, least: f64) {
-        let (tableau, branch) = &mut self.stack[depth];
+        let Level { tableau, branch } = &mut self.stack[depth];
         let (parent, basic) = (tableau.objective(), &mut tableau.rows[row]);
         let end = basic.value.floor() + side as f64;
         *(if side == 0 { &mut basic.upper } else { &mut basic.lower }) = end;
@@ -227,7 +237,7 @@ fn search(tree: &mut Tree, query: &Query, pseudocosts: &mut [Pseudocost]) -> Res
     while open > 0 {
         let depth = open - 1;
         cutoff = if nodes < EXACT_NODES { best } else { best - query.slack };
-        let (tableau, branch) = &mut tree.stack[depth];
+        let Level { tableau, branch } = &mut tree.stack[depth];
         if branch.least >= cutoff {
             open -= 1;
             continue;
@@ -240,7 +250,7 @@ fn search(tree: &mut Tree, query: &Query, pseudocosts: &mut [Pseudocost]) -> Res
         let objective = tableau.objective();
         if let Some((variable, side, distance)) = branch.change.filter(|_| objective.min(cutoff).is_finite()) {
             let (mean, gain) =
-                (&mut pseudocosts[variable].0[side], (objective.min(cutoff) - branch.parent) / distance.max(0.01));
+                (&mut pseudocosts[variable].gains[side], (objective.min(cutoff) - branch.parent) / distance.max(0.01));
             *mean += (if *mean == 0.0 { 1.0 } else { 0.2 }) * (gain as f32 - *mean);
         }
         tree.shared.spend(tableau.size())?;
@@ -264,7 +274,7 @@ fn search(tree: &mut Tree, query: &Query, pseudocosts: &mut [Pseudocost]) -> Res
         if least[1 - first] < room {
             tree.stack.resize_with(tree.stack.len().max(open + 1), Default::default);
             let (below, above) = tree.stack.split_at_mut(open);
-            above[0].0.copy_from(&below[depth].0);
+            above[0].tableau.copy_from(&below[depth].tableau);
             tree.restrict(depth, row, 1 - first, proven + least[1 - first]);
             open += 1;
         }

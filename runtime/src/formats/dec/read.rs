@@ -65,7 +65,8 @@ pub(in crate::formats) fn read(text: &Text, model: &Model, by_variables: bool) -
     }
     let mut words = words.into_iter().peekable();
     while let Some((line, word)) = words.next() {
-        let mut number = || words.next_if(|next| next.1.parse::<u64>().is_ok()).and_then(|next| next.1.parse().ok());
+        let mut number =
+            || words.next_if(|(_, word)| word.parse::<u64>().is_ok()).and_then(|(_, word)| word.parse().ok());
         if !reader.keyword(line, word, &mut number, by_variables)? {
             reader.name(line, word)?;
         }
@@ -208,7 +209,7 @@ impl Reader<'_> {
         }
         for row in self.model.rows().filter(|row| self.listed[row.index()].is_none()) {
             let constraint = self.model.constraint(row);
-            let lists = constraint.terms().map(|term| &holders[term.0.index()]);
+            let lists = constraint.terms().map(|(variable, _)| &holders[variable.index()]);
             let holds_all = |block: &&u64| lists.clone().all(|list| list.binary_search(block).is_ok());
             let home = lists.clone().min_by_key(|list| list.len()).and_then(|list| list.iter().find(holds_all));
             if let Some(&block) = home {

@@ -130,7 +130,8 @@ fn write_bounds(out: &mut dyn Write, model: &Model, variables: &[String]) -> Res
     if model.offset() != 0.0 {
         write(auxiliary::CONSTANT, Interval::exactly(1.0))?;
     }
-    let mut ranges = model.rows().map(|row| (row, model.constraint(row).limits())).filter(|range| is_ranged(range.1));
+    let mut ranges =
+        model.rows().map(|row| (row, model.constraint(row).limits())).filter(|&(_, limits)| is_ranged(limits));
     ranges.try_for_each(|(row, limits)| write(&auxiliary::range_name(row), limits))
 }
 

@@ -83,8 +83,13 @@ impl<'a> Columns<'a> {
         let known = core.draft.variables.len();
         let column = core.draft.variable(name);
         if (column as usize) < known && self.positions.is_none() {
-            self.positions =
-                Some(core.entries.iter().filter(|entry| entry.2 != 0.0).map(|entry| (entry.0, entry.1)).collect());
+            self.positions = Some(
+                core.entries
+                    .iter()
+                    .filter(|&&(_, _, value)| value != 0.0)
+                    .map(|&(row, column, _)| (row, column))
+                    .collect(),
+            );
         }
         if self.is_integer {
             core.draft.variables[column as usize].kind = Kind::Integer;

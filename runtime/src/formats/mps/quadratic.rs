@@ -63,8 +63,11 @@ impl<'a> Matrix<'a> {
 
     pub fn finish(self, draft: &mut Draft<'a>) -> Result<()> {
         let is_lone = |(a, b): (u32, u32)| !self.is_triangle && !self.entries.contains_key(&(b, a));
-        let lone =
-            self.entries.iter().filter(|(key, entry)| entry.value != 0.0 && is_lone(**key)).map(|entry| entry.1.line);
+        let lone = self
+            .entries
+            .iter()
+            .filter(|(key, entry)| entry.value != 0.0 && is_lone(**key))
+            .map(|(_, entry)| entry.line);
         if let Some(line) = lone.min_by_key(|line| line.number) {
             return Err(line.error("this section holds both triangles, and the mirror image of this entry is missing"));
         }

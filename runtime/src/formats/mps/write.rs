@@ -53,7 +53,7 @@ pub(in crate::formats) fn write(out: &mut dyn Write, whole: &Multiplied, remarks
         forms.push(row_form(constraint.limits()));
         writeln!(out, " {}  {name}", forms[row.index()].0)?;
     }
-    entries.sort_by_key(|entry| entry.0);
+    entries.sort_by_key(|&(variable, ..)| variable);
     writeln!(out, "COLUMNS")?;
     let (mut entries, mut integer) = (entries.into_iter().peekable(), false);
     for (handle, name) in model.variables().zip(&variables) {
@@ -61,10 +61,10 @@ pub(in crate::formats) fn write(out: &mut dyn Write, whole: &Multiplied, remarks
         if std::mem::replace(&mut integer, variable.kind.is_integer()) != integer {
             writeln!(out, "    MARKER  'MARKER'  '{}'", if integer { "INTORG" } else { "INTEND" })?;
         }
-        if variable.cost != 0.0 || entries.peek().is_none_or(|entry| entry.0 != handle) {
+        if variable.cost != 0.0 || entries.peek().is_none_or(|&(next, ..)| next != handle) {
             writeln!(out, "    {name}  {objective}  {}", Number(sense.apply(variable.cost)))?;
         }
-        while let Some((_, row, coefficient)) = entries.next_if(|entry| entry.0 == handle) {
+        while let Some((_, row, coefficient)) = entries.next_if(|&(next, ..)| next == handle) {
             writeln!(out, "    {name}  {}  {}", rows[row.index()], Number(coefficient))?;
         }
     }
@@ -74,7 +74,7 @@ pub(in crate::formats) fn write(out: &mut dyn Write, whole: &Multiplied, remarks
     writeln!(out, "RHS")?;
     let sides = rows.iter().zip(forms.iter().map(|form| finite(form.1).0));
     for (name, side) in
-        [(&objective, -sense.apply(model.offset()))].into_iter().chain(sides).filter(|side| side.1 != 0.0)
+        [(&objective, -sense.apply(model.offset()))].into_iter().chain(sides).filter(|&(_, side)| side != 0.0)
     {
         writeln!(out, "    RHS  {name}  {}", Number(side))?;
     }
@@ -97,7 +97,7 @@ pub(in crate::formats) fn write(out: &mut dyn Write, whole: &Multiplied, remarks
             .iter()
             .try_for_each(|&(a, b, value)| entry(out, a, b, if a == b { 2.0 * value } else { value }))?;
     }
-    for (name, products) in rows.iter().zip(&whole.rows).filter(|row| !row.1.is_empty()) {
+    for (name, products) in rows.iter().zip(&whole.rows).filter(|(_, products)| !products.is_empty()) {
         writeln!(out, "QCMATRIX  {name}")?;
         for &(a, b, value) in products {
             if a == b {

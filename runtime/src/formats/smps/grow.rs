@@ -37,16 +37,16 @@ pub(super) fn nodes(text: &Text, randomness: &Randomness<'_>, periods: &Periods<
         let (first, mut next) = (nodes.len(), Vec::new());
         for (at, parent, chance, known) in level {
             for combination in 0..combinations {
-                let (own_chance, drawn) = draw(distributions, combination);
+                let (conditional_chance, drawn) = draw(distributions, combination);
                 let all = known.iter().chain(&drawn).chain(&listed[at].changes).map(|(&slot, &value)| (slot, value));
-                let (present, later): (Changes, Changes) = all.partition(|change| periods.of_slot(change.0) == stage);
+                let (present, later): (Changes, Changes) = all.partition(|&(slot, _)| periods.of_slot(slot) == stage);
                 let number = nodes.len() - first + 1;
                 let name = match listed[at].name {
                     "" => format!("S{number}"),
                     name if randomness.distributions.is_empty() => name.to_owned(),
                     name => format!("{name}_{number}"),
                 };
-                let chance = chance * own_chance;
+                let chance = chance * conditional_chance;
                 next.extend(listed[at].children.iter().map(|&child| (child, Some(nodes.len()), chance, later.clone())));
                 let probability = if stage == 0 { 1.0 } else { chance * listed[at].probability };
                 nodes.push(Node { name, parent, stage, probability, changes: present.into_iter().collect() });

@@ -42,7 +42,7 @@ pub(super) fn nodes(
                 distributions.iter().for_each(|outcomes| all.append(&mut draw(outcomes, &mut random)));
                 all.extend(&chosen.changes);
                 let (present, later): (Changes, Changes) =
-                    all.into_iter().partition(|present| periods.of_slot(present.0) == stage);
+                    all.into_iter().partition(|&(slot, _)| periods.of_slot(slot) == stage);
                 let probability = parent.map_or(1.0, |parent| nodes[parent].probability / count);
                 next.push((Some(nodes.len()), &chosen.children[..], later));
                 let name = format!("S{}", nodes.len() - first + 1);

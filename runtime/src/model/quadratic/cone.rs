@@ -46,7 +46,7 @@ impl Cone {
         let scale = if first == second { 0.5 } else { 1.0 } / pivot.abs().sqrt();
         let f = scaled(&derivative(&form, second), scale * pivot.signum());
         let g = scaled(&derivative(&form, first), -scale);
-        if f.iter().chain(&g).any(|term| !(term.1 * term.1).is_finite()) {
+        if f.iter().chain(&g).any(|(_, coefficient)| !(coefficient * coefficient).is_finite()) {
             return Err(NotACone::Shape);
         }
         if f.len().saturating_mul(g.len()) > 16 * form.len() {
@@ -111,7 +111,8 @@ fn homogeneous(polynomial: &Polynomial, limits: Interval) -> Vec<Product> {
 fn pivot(form: &[Product]) -> Option<Product> {
     let products = form.iter().copied().filter(|&(_, b, _)| b != ONE);
     products.clone().find(|&(a, b, coefficient)| a == b && coefficient < 0.0).or_else(|| {
-        let squared: FxHashSet<u32> = products.clone().filter(|(a, b, _)| a == b).map(|square| square.0).collect();
+        let squared: FxHashSet<u32> =
+            products.clone().filter(|(a, b, _)| a == b).map(|(variable, ..)| variable).collect();
         products.clone().find(|(a, b, _)| !squared.contains(a) && !squared.contains(b))
     })
 }
@@ -150,9 +151,9 @@ fn scaled(expression: &Affine, factor: f64) -> Affine {
 }
 
 fn variable_terms(expression: &Affine) -> impl Iterator<Item = (u32, f64)> {
-    expression.iter().copied().filter(|term| term.0 != ONE)
+    expression.iter().copied().filter(|&(variable, _)| variable != ONE)
 }
 
 fn constant(expression: &Affine) -> f64 {
-    expression.iter().filter(|term| term.0 == ONE).map(|term| term.1).sum::<f64>() + 0.0
+    expression.iter().filter(|&&(variable, _)| variable == ONE).map(|(_, value)| value).sum::<f64>() + 0.0
 }

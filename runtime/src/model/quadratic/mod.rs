@@ -19,12 +19,13 @@ pub(crate) fn merged(products: Vec<Product>) -> Vec<Product> {
 /// The same, where a sum has cancelled if it is at most this share of its parts.
 fn merged_within(mut products: Vec<Product>, share: f64) -> Vec<Product> {
     products.iter_mut().for_each(|(a, b, _)| (*a, *b) = (*a.min(b), *a.max(b)));
-    products.sort_by_key(|product| (product.0, product.1));
+    products.sort_by_key(|&(a, b, _)| (a, b));
     let total = |same: &[Product]| {
-        let (sum, size) = same.iter().fold((0.0, 0.0), |(sum, size), part| (sum + part.2, size + part.2.abs()));
-        (sum.abs() > share * size).then_some((same[0].0, same[0].1, sum))
+        let (sum, size) = same.iter().fold((0.0, 0.0), |(sum, size), (_, _, value)| (sum + value, size + value.abs()));
+        let (a, b, _) = same[0];
+        (sum.abs() > share * size).then_some((a, b, sum))
     };
-    products.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).filter_map(total).collect()
+    products.chunk_by(|(a, b, _), (c, d, _)| (a, b) == (c, d)).filter_map(total).collect()
 }
 
 /// A sum of squares, multiplied out.
@@ -38,13 +39,15 @@ pub(crate) struct Polynomial {
 impl Polynomial {
     /// Adds `weight` times the product of two affine expressions, each with its constant.
     pub fn add(&mut self, weight: f64, left: (&[(u32, f64)], f64), right: (&[(u32, f64)], f64)) {
-        for &(a, first) in left.0 {
-            self.products.extend(right.0.iter().map(|&(b, second)| (a, b, weight * first * second)));
+        let ((left_terms, left_constant), (right_terms, right_constant)) = (left, right);
+        for &(a, first) in left_terms {
+            self.products.extend(right_terms.iter().map(|&(b, second)| (a, b, weight * first * second)));
         }
-        for (terms, constant) in [(left.0, right.1), (right.0, left.1)].into_iter().filter(|side| side.1 != 0.0) {
+        let cross_terms = [(left_terms, right_constant), (right_terms, left_constant)];
+        for (terms, constant) in cross_terms.into_iter().filter(|&(_, constant)| constant != 0.0) {
             self.linear.extend(terms.iter().map(|&(variable, factor)| (variable, weight * constant * factor)));
         }
-        self.constant += weight * left.1 * right.1;
+        self.constant += weight * left_constant * right_constant;
     }
 
     pub fn add_square(&mut self, weight: f64, argument: super::Argument<'_>) {

@@ -89,7 +89,7 @@ fn repaired(products: &[Product], sign: f64) -> Result<Vec<Square>, u32> {
 
 /// In ascending order.
 fn variables_of(products: &[Product]) -> Vec<u32> {
-    let mut variables: Vec<u32> = products.iter().flat_map(|product| [product.0, product.1]).collect();
+    let mut variables: Vec<u32> = products.iter().flat_map(|&(a, b, _)| [a, b]).collect();
     variables.sort_unstable();
     variables.dedup();
     variables
@@ -168,16 +168,16 @@ impl Symmetric {
 
     /// Takes `factor` times the row of `pivot` from a row, and the pivot's column with it.
     fn subtract(&mut self, row: usize, factor: f64, pivot: usize, pivot_row: &[(usize, f64)]) {
-        let mut old = std::mem::take(&mut self.rows[row]).into_iter().filter(|entry| entry.0 != pivot).peekable();
+        let mut old = std::mem::take(&mut self.rows[row]).into_iter().filter(|&(other, _)| other != pivot).peekable();
         let new = &mut self.rows[row];
         for &(column, entry) in pivot_row.iter().filter(|_| factor != 0.0) {
-            new.extend(std::iter::from_fn(|| old.next_if(|known| known.0 < column)));
+            new.extend(std::iter::from_fn(|| old.next_if(|&(other, _)| other < column)));
             if column == row {
                 self.diagonal[row] -= factor * entry;
             } else {
                 new.push((
                     column,
-                    old.next_if(|known| known.0 == column).map_or(0.0, |known| known.1) - factor * entry,
+                    old.next_if(|&(other, _)| other == column).map_or(0.0, |(_, value)| value) - factor * entry,
                 ));
             }
         }

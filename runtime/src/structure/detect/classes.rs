@@ -28,18 +28,18 @@ pub(super) enum RowType {
 impl RowType {
     pub fn of(constraint: &Constraint<'_>, is_integer: &[bool]) -> Self {
         let (terms, limits) = (constraint.terms(), constraint.limits());
-        let first = terms.clone().next().map_or(1.0, |term| term.1);
+        let first = terms.clone().next().map_or(1.0, |(_, coefficient)| coefficient);
         let (lower, upper) = if first > 0.0 { (limits.lower, limits.upper) } else { (limits.upper, limits.lower) };
-        let integers = terms.clone().filter(|term| is_integer[term.0.index()]).count();
+        let integers = terms.clone().filter(|(variable, _)| is_integer[variable.index()]).count();
         match (lower / first, upper / first) {
-            ends if terms.clone().all(|term| term.1 == first) => match ends {
+            ends if terms.clone().all(|(_, coefficient)| coefficient == first) => match ends {
                 (1.0, 1.0) => Self::Partitioning,
                 (..=0.0, 1.0) => Self::Packing,
                 (1.0, f64::INFINITY) => Self::Covering,
                 _ => Self::Cardinality,
             },
             _ if terms.len() == 2 && integers > 0 => Self::VariableBound,
-            _ if terms.clone().all(|term| term.1.abs() == first.abs()) => Self::Balance,
+            _ if terms.clone().all(|(_, coefficient)| coefficient.abs() == first.abs()) => Self::Balance,
             _ if integers == terms.len() => Self::Knapsack,
             _ if integers > 0 => Self::Mixed,
             _ => Self::Continuous,

@@ -53,9 +53,9 @@ impl Rating {
                 share(rows.len() * variables <= SMALL_BLOCK || is_packing && variables <= SMALL_PACKING);
             tally.in_strong_blocks += share(!is_integral);
         }
-        let count = |keep: fn(u32) -> bool| holders.iter().filter(|holder| keep(holder.1)).count() as f64;
+        let count = |keep: fn(u32) -> bool| holders.iter().filter(|&&(_, blocks, ..)| keep(blocks)).count() as f64;
         let (covered, linking) = (count(|holders| holders > 0), count(|holders| holders > 1));
-        let coupling = proposal.blocks.iter().zip(&incidence.types).filter(|row| *row.0 == NONE);
+        let coupling = proposal.blocks.iter().zip(&incidence.types).filter(|&(&block, _)| block == NONE);
         let coupling: f64 = coupling.map(|(_, kind)| if kind.is_counting() { 1.0 } else { 3.0 }).sum();
         let border = 3.0 * (coupling + linking) / covered + (tally.held - covered) / tally.held;
         let strength =
@@ -76,13 +76,16 @@ impl Rating {
                 "the blocks are slow to solve",
             ),
         ];
-        let score: f64 = factors.iter().map(|factor| factor.0).product();
-        let weakest = factors.iter().min_by(|a, b| a.0.total_cmp(&b.0))?;
-        let merits: Vec<&str> =
-            factors.iter().filter(|factor| factor.0 >= 0.75 && !factor.1.is_empty()).map(|factor| factor.1).collect();
+        let score: f64 = factors.iter().map(|&(factor, ..)| factor).product();
+        let &(weakest, _, flaw) = factors.iter().min_by(|(a, ..), (b, ..)| a.total_cmp(b))?;
+        let merits: Vec<&str> = factors
+            .iter()
+            .filter(|&&(factor, merit, _)| factor >= 0.75 && !merit.is_empty())
+            .map(|&(_, merit, _)| merit)
+            .collect();
         let reason = match merits.join(", ") {
-            merits if score < super::USEFUL || merits.is_empty() => weakest.2.to_owned(),
-            merits if weakest.0 < 0.6 => format!("{merits}, though {}", weakest.2),
+            merits if score < super::USEFUL || merits.is_empty() => flaw.to_owned(),
+            merits if weakest < 0.6 => format!("{merits}, though {flaw}"),
             merits => merits,
         };
         Some(Self { score, reason })
