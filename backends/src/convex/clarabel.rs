@@ -7,6 +7,12 @@ use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, So
 /// With fewer entries than this, an iteration takes no noticeable time.
 const LARGE: usize = 5000;
 
+/// The absolute gap stays this tight under a loose relative one, or a small objective would end the solve early.
+const MAX_ABSOLUTE_GAP: f64 = 1e-8;
+
+/// The static regularisation of a careful solve. It is small, because it limits the accuracy.
+const CAREFUL_REGULARIZATION: f64 = 1e-11;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Cone {
     Zero,
@@ -98,14 +104,14 @@ impl Conic {
         let cones: Vec<SupportedConeT<f64>> = self.cones.iter().zip(ends).map(cone).collect();
         let mut settings = DefaultSettings {
             verbose: false,
-            tol_gap_abs: effort.gap.min(1e-8),
+            tol_gap_abs: effort.gap.min(MAX_ABSOLUTE_GAP),
             tol_gap_rel: effort.gap,
             tol_feas: effort.residual,
             ..DefaultSettings::default()
         };
         if effort.is_careful {
             (settings.max_step_fraction, settings.static_regularization_constant, settings.max_iter) =
-                (0.8, 1e-11, 400);
+                (0.8, CAREFUL_REGULARIZATION, 400);
         }
         let (curvature, matrix) = (matrix(columns, columns, self.curvature), matrix(rows, columns, self.entries));
         let mut solver = DefaultSolver::new(&curvature, &self.costs, &matrix, &self.constants, &cones, settings)

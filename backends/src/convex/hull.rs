@@ -13,6 +13,15 @@ const INDEPENDENT: f64 = 1e-16;
 /// How many pricing rounds a column stays without being used.
 const LONGEST_IDLE: u8 = 12;
 
+/// A ray descends only if its cost is negative by this share of the sizes involved; less is rounding.
+const RAY_TOLERANCE: f64 = 1e-12;
+
+/// A column enters only if its reduced cost is negative by this share of the objective; less is rounding.
+const ENTERING_TOLERANCE: f64 = 1e-13;
+
+/// Weights that sum to no more than this cannot be normalised, and the mix restarts from the cheapest point.
+const MIN_TOTAL_WEIGHT: f64 = 1e-100;
+
 #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub struct Column {
     /// Of the block's own variables.
@@ -95,7 +104,7 @@ impl Columns {
     /// Whether a ray makes the block unbounded at these prices.
     pub fn has_descent(&self, prices: &[f64]) -> bool {
         let descends = |(column, values): (&Column, &[f64])| {
-            column.cost + dot(prices, values) < -1e-12 * (column.cost.abs() + largest(prices))
+            column.cost + dot(prices, values) < -RAY_TOLERANCE * (column.cost.abs() + largest(prices))
         };
         self.iter().filter(|(column, _)| column.is_ray).any(descends)
     }
@@ -135,7 +144,7 @@ impl Hull {
         self.roots.extend(penalties.iter().map(|penalty| penalty.sqrt()));
         self.mix.resize(penalties.len(), 0.0);
         let total: f64 = self.columns.list.iter().filter(|column| !column.is_ray).map(|column| column.weight).sum();
-        match self.columns.cheapest(prices).filter(|_| total <= 1e-100) {
+        match self.columns.cheapest(prices).filter(|_| total <= MIN_TOTAL_WEIGHT) {
             Some((first, _)) => self.columns.list[first].weight = 1.0,
             None => {
                 self.columns.list.iter_mut().filter(|column| !column.is_ray).for_each(|column| column.weight /= total)
@@ -181,7 +190,7 @@ impl Hull {
         let terms = self.mix.iter().zip(centre).zip(&self.roots).zip(multipliers);
         self.vector.extend(terms.map(|(((x, z), root), multiplier)| multiplier + root * root * (x - z)));
         let priced = dot(&self.vector, &self.mix);
-        let (mut entering, mut least) = (None, -1e-13 * (priced.abs() + self.cost.abs()));
+        let (mut entering, mut least) = (None, -ENTERING_TOLERANCE * (priced.abs() + self.cost.abs()));
         for (at, (column, values)) in self.columns.iter().enumerate().filter(|(_, (column, _))| column.weight == 0.0) {
             let reduced =
                 column.cost + dot(&self.vector, values) - if column.is_ray { 0.0 } else { priced + self.cost };

@@ -10,19 +10,25 @@ use crate::node::Visit;
 /// A step is serious if it gains this share of what was predicted.
 const SERIOUS: f64 = 0.02;
 
-/// The next step is longer by this factor after one that gains this share of what was predicted.
+/// The next step is longer by this factor after a good step.
 const LENGTHENING: f64 = 1.5;
+
+/// A step is good if it gains this share of what was predicted.
 const GOOD_SHARE: f64 = 0.5;
 
-/// It is shorter by this factor after one that loses more than was predicted, or after this many null steps.
+/// The next step is shorter by this factor after one that loses more than was predicted.
 const SHORTENING: f64 = 0.8;
+
+/// It is also shortened after this many null steps.
 const MAX_NULL_STEPS: usize = 10;
 
 /// The level lies this share of the way from the centre's bound to the cutting-plane LP's value.
 const LEVEL: f64 = 0.3;
 
-/// A level counts as reached within this factor, and is searched for in at most this many masters.
+/// A level counts as reached within this factor.
 const LEVEL_ACCURACY: f64 = 1.3;
+
+/// The most masters that are solved in the search for one level.
 const MAX_LEVEL_TRIALS: usize = 8;
 
 /// A level set counts as empty once it takes this many times the `t` of the last serious step.
@@ -30,6 +36,12 @@ const REMOTE: f64 = 5.0;
 
 /// From this many times the first `t` on, the dual is likely to be unbounded.
 const RUNAWAY: f64 = 1e9;
+
+/// The least `t` after a restart, relative to the first: an extreme one suited only the old function.
+const MIN_RESTART_STEP: f64 = 1e-3;
+
+/// The largest `t` after a restart, relative to the first.
+const MAX_RESTART_STEP: f64 = 1e3;
 
 settings! {
     /// What keeps a bundle method's multipliers near its centre.
@@ -99,7 +111,7 @@ impl Stabilizer {
 
     /// Forgets the level, after a change of the function that is maximised.
     pub fn restart(&mut self) {
-        let step = self.serious_step.clamp(1e-3 * self.first_step, 1e3 * self.first_step);
+        let step = self.serious_step.clamp(MIN_RESTART_STEP * self.first_step, MAX_RESTART_STEP * self.first_step);
         (self.height, self.null_steps, self.step, self.serious_step) = (f64::INFINITY, 0, step, step);
     }
 

@@ -2,6 +2,9 @@
 
 use super::{Convex, Interval, Kind, Model, Names, OBJECTIVE, Polynomial, Row, RowBuffer, Sense, Table, Var, Variable};
 
+/// The recession model's costs are scaled up only if none is larger than this, to keep them in a safe range.
+const MAX_SCALABLE_COST: f64 = 1e6;
+
 /// Other numbers for some variables and rows of a model.
 #[derive(Default)]
 pub struct Changes {
@@ -48,7 +51,8 @@ impl Model {
     pub fn recession(&self) -> Self {
         let mut table = self.written_out(&[]);
         // Larger costs lift a slight descent above the absolute gap.
-        let scale = if table.variables.iter().all(|variable| variable.cost.abs() <= 1e6) { 1024.0 } else { 1.0 };
+        let scale =
+            if table.variables.iter().all(|variable| variable.cost.abs() <= MAX_SCALABLE_COST) { 1024.0 } else { 1.0 };
         for variable in &mut table.variables {
             (variable.bounds, variable.kind) = (variable.range().directions(1.0), Kind::Continuous);
             variable.cost *= scale;

@@ -10,12 +10,16 @@ use crate::Model;
 /// The most cells along a side of a picture.
 const CELLS: usize = 160;
 
-/// The side of a picture, and the space around it, in pixels.
+/// The side of a picture, in pixels.
 const SIDE: usize = 480;
+
+/// The space around a picture, in pixels.
 const MARGIN: usize = 24;
 
-/// The most blocks of a tree that are drawn, and the height of one of its levels in pixels.
+/// The most blocks of a tree that are drawn.
 const DRAWN: usize = 32;
+
+/// The height of one level of a tree, in pixels.
 const LEVEL: usize = 56;
 
 /// The blocks' colours in turn, and last the border's.

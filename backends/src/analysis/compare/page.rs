@@ -5,6 +5,9 @@ use blockwise_runtime::{Phase, Solution, detect};
 use super::plot::COLOURS;
 use super::{COLUMNS, Comparison};
 
+/// Keeps the phases' shares finite for a run that took no measurable time.
+const MIN_SECONDS: f64 = 1e-9;
+
 const STYLE: &str = "body { font: 15px/1.5 sans-serif; color: #222; background: white; max-width: 900px; margin: 2em auto; padding: 0 1em }
 h1 { font-size: 1.5em; overflow-wrap: anywhere } h2 { font-size: 1.15em; margin-top: 2em }
 section { overflow-x: auto } svg { max-width: 100%; height: auto }
@@ -32,7 +35,7 @@ fn times((label, solution): (String, &Solution)) -> String {
     let share = |&(phase, _): &(Phase, &str)| {
         format!(
             "<span style=\"width: {:.1}%; {}\"></span>",
-            100.0 * solution.seconds_in(phase) / solution.seconds().max(1e-9),
+            100.0 * solution.seconds_in(phase) / solution.seconds().max(MIN_SECONDS),
             colour(phase)
         )
     };

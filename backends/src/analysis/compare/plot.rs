@@ -12,6 +12,12 @@ pub const COLOURS: [(u8, u8, u8); 7] =
 /// The most steps that a line is drawn with.
 const MAX_STEPS: usize = 400;
 
+/// The time axis reaches at least this far, so that its range is never empty.
+const MIN_SECONDS: f64 = 1e-3;
+
+/// The time axis starts no earlier than this share of its end.
+const MIN_START_SHARE: f64 = 1e-5;
+
 impl Comparison {
     /// An SVG plot of each backend's best point (thick) and bound (thin) against time.
     pub fn to_svg(&self) -> String {
@@ -22,9 +28,9 @@ impl Comparison {
     }
 
     fn draw(&self, svg: &mut String) -> Result<(), Box<dyn std::error::Error>> {
-        let end = 1.3 * self.solved().map(|(_, solution)| solution.seconds()).fold(1e-3, f64::max);
+        let end = 1.3 * self.solved().map(|(_, solution)| solution.seconds()).fold(MIN_SECONDS, f64::max);
         let firsts = self.solved().filter_map(|(_, solution)| solution.trace().first());
-        let start = firsts.map(|first| first.seconds).fold(0.1 * end, f64::min).max(1e-5 * end);
+        let start = firsts.map(|first| first.seconds).fold(0.1 * end, f64::min).max(MIN_START_SHARE * end);
         let (low, high) = self.window();
         let area = SVGBackend::with_string(svg, (860, 400)).into_drawing_area();
         area.fill(&WHITE)?;

@@ -12,6 +12,9 @@ use crate::parallel;
 use crate::pricing::{Found, Oracle, Query};
 pub use information::{Information, information};
 
+/// By how much the probabilities of a scope's children may miss its own, for rounding in the data.
+const PROBABILITY_TOLERANCE: f64 = 1e-6;
+
 /// What a first-stage plan costs or earns. Its numbers are in the model's own sense.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -128,8 +131,9 @@ fn scenario_tree(model: &Model) -> Result<&Decomposition> {
     scopes
         .iter()
         .for_each(|scope| scope.parent().into_iter().for_each(|at| *shares[at].get_or_insert(0.0) += scope.weight()));
-    let is_off =
-        |(scope, share): (&Scope, Option<f64>)| share.is_some_and(|sum: f64| (sum - scope.weight()).abs() > 1e-6);
+    let is_off = |(scope, share): (&Scope, Option<f64>)| {
+        share.is_some_and(|sum: f64| (sum - scope.weight()).abs() > PROBABILITY_TOLERANCE)
+    };
     if scopes.iter().zip(shares).any(is_off) {
         return Err(fault(
             "the model",

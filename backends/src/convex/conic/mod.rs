@@ -14,6 +14,9 @@ use crate::numerics::{Program, dot, largest};
 pub use dual::{Multipliers, RESIDUAL_SHARE};
 pub use solve::{Accuracy, Solved, Verdict};
 
+/// Caps the size of a row's terms, so that an infinite term does not make the row's tolerance infinite.
+const MAX_ROW_SIZE: f64 = 1e30;
+
 /// `weight × function(arguments)`, in a row or in the objective.
 #[derive(Clone)]
 pub struct Term {
@@ -98,7 +101,7 @@ impl ConvexProgram {
         }
         let miss = |(row, (&(value, size), limits)): (usize, (&(f64, f64), &Interval))| {
             let distance = if value.is_finite() { limits.distance(value) } else { f64::MAX };
-            (distance > 0.5 * (FEASIBILITY + ROUNDING * size.min(1e30))).then_some((row, distance))
+            (distance > 0.5 * (FEASIBILITY + ROUNDING * size.min(MAX_ROW_SIZE))).then_some((row, distance))
         };
         (objective, rows.iter().zip(&self.linear.limits).enumerate().filter_map(miss).collect())
     }

@@ -11,6 +11,21 @@ use crate::numerics::tolerance::INFEASIBILITY;
 /// Up to this many variables and arguments, full accuracy costs so little that it is asked for whatever the gap.
 const SMALL: usize = 300;
 
+/// The gap and the residual that the first attempt on a small program asks for.
+const SMALL_TOLERANCE: f64 = 1e-10;
+
+/// The residual that the first attempt on a larger program asks for.
+const LARGE_RESIDUAL: f64 = 1e-8;
+
+/// The gap and the residual that later attempts ask for. No attempt asks for less.
+const TIGHTEST_TOLERANCE: f64 = 1e-11;
+
+/// The objective is scaled to a size between 1 and about this, to suit the solver's tolerances.
+const MAX_SCALED_COST: f64 = 1e5;
+
+/// A violated row is tightened for the next attempt by at most this share of its limit.
+const MAX_NARROWING: f64 = 1e-6;
+
 #[derive(Clone, Copy)]
 pub struct Accuracy {
     /// The gap that is close enough: the larger of a share of the objective with its offset, and a distance.
@@ -47,7 +62,7 @@ pub enum Verdict {
 impl ConvexProgram {
     pub fn solve(&self, accuracy: Accuracy, limits: &Limits) -> Result<Verdict> {
         let size = self.objective_size();
-        let scale = if size > 0.0 { power_of_two(size.clamp(1.0, 1e5) / size) } else { 1.0 };
+        let scale = if size > 0.0 { power_of_two(size.clamp(1.0, MAX_SCALED_COST) / size) } else { 1.0 };
         let mut rows = self.linear.limits.clone();
         let margin = |limit: f64| accuracy.margin.max(accuracy.margin * limit.abs().max(1.0));
         rows.iter_mut().for_each(|limits| narrow(limits, margin));
@@ -58,13 +73,14 @@ impl ConvexProgram {
             return Ok(verdict);
         }
         let first = match self.linear.costs.len() + self.convex.constants.len() {
-            ..=SMALL => (1e-10, 1e-10),
-            _ => (0.5 * accuracy.relative, 1e-8),
+            ..=SMALL => (SMALL_TOLERANCE, SMALL_TOLERANCE),
+            _ => (0.5 * accuracy.relative, LARGE_RESIDUAL),
         };
+        let tightest = (TIGHTEST_TOLERANCE, TIGHTEST_TOLERANCE);
         let mut best: Option<Solved> = None;
-        for ((gap, residual), is_careful) in [(first, false), ((1e-11, 1e-11), false), ((1e-11, 1e-11), true)] {
+        for ((gap, residual), is_careful) in [(first, false), (tightest, false), (tightest, true)] {
             let (conic, readings) = form::write(self, &rows, scale);
-            let mut iterate = conic.solve(Effort { gap: gap.max(1e-11), residual, is_careful }, limits)?;
+            let mut iterate = conic.solve(Effort { gap: gap.max(TIGHTEST_TOLERANCE), residual, is_careful }, limits)?;
             iterate.values.truncate(self.linear.costs.len());
             match iterate.claim {
                 Claim::Ray => {
@@ -77,7 +93,7 @@ impl ConvexProgram {
                     let (duals, slopes) = readings.read(self, &iterate.duals, scale);
                     let (solved, missed) = self.judge(iterate.values, duals, slopes, iterate.iterations);
                     missed.into_iter().for_each(|(row, by)| {
-                        narrow(&mut rows[row], |limit| (2.0 * by).min(1e-6 * limit.abs().max(1.0)))
+                        narrow(&mut rows[row], |limit| (2.0 * by).min(MAX_NARROWING * limit.abs().max(1.0)))
                     });
                     let solved = best.take().into_iter().fold(solved, Solved::merged);
                     let kept = best.insert(solved);

@@ -13,8 +13,10 @@ use crate::pricing::{Oracle, PricingResult, Query};
 /// How many negligible rays are levelled before a block counts as unbounded.
 const MAX_LEVELLED: usize = 30;
 
-/// From this size on, a value toward an infinite bound is a sign of an unbounded block; from this on, of no use.
+/// A value beyond this size, toward an infinite bound, suggests that the block is unbounded.
 const SUSPECT_VALUE: f64 = 1e2;
+
+/// A point with such a value beyond this size is not kept as a column.
 const USELESS_VALUE: f64 = 1e12;
 
 pub struct ConicBlock {
@@ -60,8 +62,9 @@ impl ConicBlock {
         // The rays that the master uses cost 0 but for its residual, which is taken out of the costs.
         for _ in 0..MAX_LEVELLED {
             let Some(ray) = &result.ray else { break };
-            let (slope, own_cost) = (ray.dot(&costs), prices.cost_factor * ray.dot(&self.oracle.program().costs).abs());
-            if -slope > RESIDUAL_SHARE * (own_cost + images.priced_size(&prices.forms, ray) + prices.size) {
+            let (slope, local_cost) =
+                (ray.dot(&costs), prices.cost_factor * ray.dot(&self.oracle.program().costs).abs());
+            if -slope > RESIDUAL_SHARE * (local_cost + images.priced_size(&prices.forms, ray) + prices.size) {
                 break;
             }
             let length = ray.dot_sparse(ray);

@@ -25,9 +25,14 @@ const MAX_BOUNDLESS_ROUNDS: usize = 200;
 /// A point costs a pass over the model, so before the end only one in this many is offered.
 const OFFER_INTERVAL: u64 = 12;
 
-/// What a conic solve costs, in multiplications for each of the master's nonzeros and in all.
+/// The work of a conic solve, in multiplications for each of the master's nonzeros.
 const WORK_PER_NONZERO: u64 = 2000;
+
+/// The fixed work of a conic solve, in multiplications.
 const WORK_PER_SOLVE: u64 = 200_000;
+
+/// A round is idle unless it moves the master's value or the bound by this share of the allowed gap.
+const MIN_PROGRESS: f64 = 1e-4;
 
 /// The best multipliers so far, and what they prove.
 #[derive(Clone)]
@@ -118,7 +123,7 @@ impl RestrictedMaster for ConicMaster<'_> {
         let round = self.price(&trial, INNER_SHARE * allowed, visit)?;
         let progress = &mut self.progress;
         let least = progress.least_value.unwrap_or(f64::INFINITY);
-        progress.idle_rounds = if (least - value).max(round.bound - self.centre.bound) > 1e-4 * allowed {
+        progress.idle_rounds = if (least - value).max(round.bound - self.centre.bound) > MIN_PROGRESS * allowed {
             0
         } else {
             progress.idle_rounds + 1

@@ -65,7 +65,7 @@ impl<'m> Layout<'m> {
             master: ConvexProgram { linear: Program::of(model, [], &master_variables), convex: ConvexTerms::default() },
             images: blocks.iter().map(|_| Images::default()).collect(),
         };
-        let (mut contents, coupling_rows) = own_rows(model, decomposition);
+        let (mut contents, coupling_rows) = local_rows(model, decomposition);
         let mut rows: Vec<(Option<usize>, Option<Row>)> = coupling_rows.iter().map(|&row| (None, Some(row))).collect();
         coupling_rows.iter().for_each(|&row| builder.row(row, None));
         builder.ties(links);
@@ -173,7 +173,7 @@ impl<'m> Layout<'m> {
 }
 
 /// No oracle takes integer variables under a convex row, so such a row is priced like a coupling one.
-fn own_rows<'m>(model: &Model, decomposition: &Decomposition) -> (Vec<OracleShare<'m>>, Vec<Row>) {
+fn local_rows<'m>(model: &Model, decomposition: &Decomposition) -> (Vec<OracleShare<'m>>, Vec<Row>) {
     let mut coupling_rows = decomposition.coupling_rows().to_vec();
     let content_of = |block: &Block| {
         let is_continuous = block.variables().iter().all(|&variable| model.variable(variable).kind == Kind::Continuous);

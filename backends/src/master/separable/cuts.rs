@@ -13,8 +13,10 @@ use crate::parallel;
 /// How many variables of the mix are summed at a time.
 const TILE: usize = 8192;
 
-/// The bundle grows to at most this many cuts, and this many values in all.
+/// The bundle grows to at most this many cuts.
 const MAX_CUTS: usize = 48;
+
+/// It also stops growing at this many values in all cuts together.
 const MAX_VALUES: usize = 1 << 24;
 
 #[derive(Default)]

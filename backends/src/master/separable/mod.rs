@@ -27,16 +27,23 @@ use progress::Progress;
 use repair::Repaired;
 use working::Working;
 
-/// The steps in a cycle, for each cut that the bundle holds, and at least.
+/// A cycle may take this many steps for each cut that the bundle can hold.
 const STEPS_PER_CUT: usize = 2;
+
+/// A cycle may take this many steps however small the bundle is.
 const USUAL_STEPS: usize = 20;
 
-/// The steps of the first cycle, which works on all variables, and the fewest of any cycle.
+/// The most steps of the first cycle, which works on all variables.
 const FIRST_CYCLE_STEPS: usize = 10;
+
+/// A small gap does not end a cycle before this many steps.
 const MIN_CYCLE_STEPS: usize = 4;
 
 /// From this cycle on, a first point is sought now and then, also to find out if there is none.
 const FIRST_RECOVERY: usize = 16;
+
+/// A predicted gain below this share of the dual's value is lost in rounding.
+const MIN_PREDICTED_GAIN: f64 = 1e-16;
 
 struct Solver<'a> {
     problem: &'a Separable,
@@ -184,7 +191,9 @@ impl Solver<'_> {
             Ok(cuts.solve(trial, value))
         })?;
         let (slack, residual) = self.cuts.shortcomings(self.value);
-        if slack + self.repair_price * residual <= enough || self.stabilizer.predicted <= 1e-16 * self.value.abs() {
+        if slack + self.repair_price * residual <= enough
+            || self.stabilizer.predicted <= MIN_PREDICTED_GAIN * self.value.abs()
+        {
             return Ok(false);
         }
         let trial = self.cuts.trial(&self.centre, step);

@@ -10,19 +10,29 @@ use crate::parallel;
 /// How many variables are worked on at a time, so that they stay in the first-level cache.
 const TILE: usize = 512;
 
-/// The variables are priced in up to this many parallel shards, of at least this many each.
+/// The variables are priced in up to this many parallel shards.
 const MAX_SHARDS: usize = 8;
+
+/// The fewest variables that are worth a shard.
 const MIN_SHARD_LENGTH: usize = 16_384;
 
 /// The first floor, as a share of the typical curvature.
 const FIRST_FLOOR: f64 = 0.05;
 
-/// The floor halves where the residual is less than this share of the anchor's move, and doubles where it is more than this.
+/// The floor halves when the residual is less than this share of the anchor's move.
 const SMALL_RESIDUAL: f64 = 0.1;
+
+/// The floor doubles when the residual is more than this share of the anchor's move.
 const LARGE_RESIDUAL: f64 = 0.5;
 
 /// The share with which a variable at a bound counts in the metric.
 const AT_BOUND: f64 = 0.3;
+
+/// The lowest floor, as a share of the first. The oracle divides by it.
+const MIN_FLOOR: f64 = 1e-8;
+
+/// When progress is slow, the floor goes back up to this share of the first.
+const RAISED_FLOOR: f64 = 1e-3;
 
 pub struct Smoothed {
     /// The least curvature of any variable here, at first and now.
@@ -73,7 +83,7 @@ impl Smoothed {
         let moved: f64 = all.map(|((from, to), &given)| f64::from(given < self.floor) * (to - from).powi(2)).sum();
         let share = (dot(residual, residual) / moved).sqrt();
         if share < SMALL_RESIDUAL {
-            self.floor = (0.5 * self.floor).max(1e-8 * self.first_floor);
+            self.floor = (0.5 * self.floor).max(MIN_FLOOR * self.first_floor);
         } else if share > LARGE_RESIDUAL {
             self.floor = (2.0 * self.floor).min(self.first_floor);
         }
@@ -81,7 +91,7 @@ impl Smoothed {
 
     /// A floor that has sunk too far leaves the dual as kinked as it was.
     pub fn raise_floor(&mut self) {
-        self.floor = self.floor.max(1e-3 * self.first_floor);
+        self.floor = self.floor.max(RAISED_FLOOR * self.first_floor);
     }
 
     pub fn cost(&self, point: &[f64]) -> f64 {

@@ -7,6 +7,9 @@ use super::potentials;
 use crate::lp::RaySearch;
 use crate::numerics::{Program, clipped, dot};
 
+/// An implied bound is relaxed by this share of its row's size, so that rounding cuts off no point.
+const IMPLIED_BOUND_MARGIN: f64 = 1e-6;
+
 /// Rows are scaled to a largest entry of 1, and each inequality has a slack variable after the model's own.
 pub struct Separable {
     pub costs: Vec<f64>,
@@ -123,7 +126,8 @@ impl Separable {
                 count += 1;
                 for side in (0..2).filter(|&side| reach[row][side].is_finite()) {
                     let end = (self.sides[row] - reach[row][side] + ends(at, entry)[side]) / entry;
-                    let margin = 1e-6 * (1.0 + reach[row][side].abs() + self.sides[row].abs()) / entry.abs();
+                    let margin =
+                        IMPLIED_BOUND_MARGIN * (1.0 + reach[row][side].abs() + self.sides[row].abs()) / entry.abs();
                     if (side == 0) == (entry > 0.0) {
                         bounds.upper = bounds.upper.min(end + margin).max(bounds.lower);
                     } else {

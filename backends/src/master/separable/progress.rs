@@ -10,8 +10,10 @@ const MAX_IDLE_CYCLES: usize = 40;
 /// the smoothed one shows.
 const BRISK: f64 = 0.3;
 
-/// It ends once the smoothed problem is solved to this share of the gap that is allowed, or to this share of the last gap.
+/// Such a cycle ends once the smoothed problem is solved to this share of the allowed gap.
 const GAP_SHARE: f64 = 0.5;
+
+/// This share of the last gap is enough too, if it is larger.
 const LAST_GAP_SHARE: f64 = 1e-3;
 
 pub struct Progress {

@@ -7,6 +7,7 @@ use super::flow::Residual;
 use super::matrix::Matrix;
 use super::problem::Separable;
 use crate::lp::{Outcome, Stop, WarmLp};
+use crate::numerics::tolerance::{NEGLIGIBLE, SAFE_RANGE};
 use crate::numerics::{Program, clipped, largest};
 
 /// The factor by which the reduced costs that are let in rise from one attempt to the next.
@@ -14,6 +15,21 @@ const WIDER: f64 = 30.0;
 
 /// How many of a cut's rows an explanation names.
 const MAX_NAMED: usize = 8;
+
+/// An explanation shows the missing flow to six decimals.
+const SHOWN_PRECISION: f64 = 1e6;
+
+/// The first threshold on reduced costs is at least this share of the largest, which limits the attempts.
+const MIN_THRESHOLD: f64 = 1e-12;
+
+/// The excess that a node may keep. It is far below the feasibility tolerance, since excesses add up.
+const FLOW_TOLERANCE: f64 = 1e-4 * FEASIBILITY;
+
+/// The rounding error of a node's excess, relative to the largest supply.
+const FLOW_ROUNDING: f64 = 1e-15;
+
+/// Violations up to this size may come from tolerances, so they prove no infeasibility. It also limits the scaling.
+const MIN_VIOLATION: f64 = 1e-5;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Repaired {
@@ -42,7 +58,7 @@ impl Separable {
         }
         self.matrix.subtract(0, point, &mut lacks);
         let (widest, mut tried) = (largest(&margins), None);
-        let mut most = (0.3 * allowed / lacks.iter().map(|lack| lack.abs()).sum::<f64>()).max(1e-12 * widest);
+        let mut most = (0.3 * allowed / lacks.iter().map(|lack| lack.abs()).sum::<f64>()).max(MIN_THRESHOLD * widest);
         loop {
             let chosen: Vec<u32> =
                 (0..).zip(&margins).filter(|(_, margin)| margin.abs() <= most).map(|(at, _)| at).collect();
@@ -75,7 +91,7 @@ impl Separable {
         is_all: bool,
         run: &mut Run,
     ) -> Repaired {
-        let noise = 1e-4 * FEASIBILITY + 1e-15 * largest(&self.sides);
+        let noise = FLOW_TOLERANCE + FLOW_ROUNDING * largest(&self.sides);
         residual.balance(flows, excess, noise, &run.limits().with_grace());
         if excess.iter().all(|&amount| amount <= noise) {
             return Repaired::Feasible;
@@ -96,7 +112,7 @@ impl Separable {
         let mut names: Vec<String> =
             rows.iter().take(MAX_NAMED).map(|&row| format!("`{}`", run.model().row_name(row))).collect();
         names.extend((rows.len() > MAX_NAMED).then(|| format!("and {} more", rows.len() - MAX_NAMED)));
-        let missing = (missing * 1e6).round().max(1.0) / 1e6;
+        let missing = (missing * SHOWN_PRECISION).round().max(1.0) / SHOWN_PRECISION;
         run.explain(format!("the arcs across the cut around {} carry {missing} too little", names.join(", ")));
         Repaired::Infeasible
     }
@@ -111,15 +127,18 @@ impl Separable {
         run: &Run,
     ) -> Result<Repaired> {
         // The tolerances of the LP are absolute, so the change is measured in the largest lack.
-        let scale = largest(lacks).clamp(1e-5, 1.0);
+        let scale = largest(lacks).clamp(MIN_VIOLATION, 1.0);
         let (mut program, mut rows, mut moves) = (Program::default(), vec![Vec::new(); lacks.len()], Vec::new());
         for at in chosen.iter().map(|&at| at as usize) {
             for (sign, room) in [(1.0, self.upper[at] - point[at]), (-1.0, point[at] - self.lower[at])] {
                 if room > 0.0 {
                     let cost =
-                        0.1 + (sign * margins[at] / unit).max(0.0) + self.curvatures[at] * scale / unit.max(1e-9);
-                    let change =
-                        program.add_variable(cost.min(1e6), Interval::between(0.0, room / scale), Kind::Continuous);
+                        0.1 + (sign * margins[at] / unit).max(0.0) + self.curvatures[at] * scale / unit.max(NEGLIGIBLE);
+                    let change = program.add_variable(
+                        cost.min(SAFE_RANGE),
+                        Interval::between(0.0, room / scale),
+                        Kind::Continuous,
+                    );
                     self.matrix.for_each_entry(at, |row, entry| rows[row].push((change, sign * entry)));
                     moves.push((at, sign * scale));
                 }
@@ -136,7 +155,7 @@ impl Separable {
                 Repaired::Feasible
             }
             // A lack within the tolerances proves nothing.
-            Outcome::Infeasible if scale > 1e-5 && run.point().is_none() => Repaired::Infeasible,
+            Outcome::Infeasible if scale > MIN_VIOLATION && run.point().is_none() => Repaired::Infeasible,
             _ => Repaired::Unknown,
         })
     }

@@ -1,9 +1,13 @@
 //! `min costs·θ + ½ θᵀGθ` over the unit simplex, by an active-set method that starts from the last weights.
 
 use crate::numerics::dot;
+use crate::numerics::tolerance::DUAL;
 
 /// The share of its diagonal that is added to a face's matrix. Along a flat direction the step then runs into a bound.
 const DAMPING: f64 = 1e-13;
+
+/// Keeps the Cholesky pivots positive where the diagonal is zero.
+const MIN_DAMPING: f64 = 1e-200;
 
 /// `gram` is positive semidefinite, and `weights` lie in the simplex.
 pub fn minimize(gram: &[Vec<f64>], costs: &[f64], weights: &mut [f64]) {
@@ -34,7 +38,7 @@ pub fn minimize(gram: &[Vec<f64>], costs: &[f64], weights: &mut [f64]) {
         let (level, outside) = (dot(&gradient, weights), (0..weights.len()).filter(|at| !active.contains(at)));
         entered = outside
             .min_by(|&a, &b| gradient[a].total_cmp(&gradient[b]))
-            .filter(|&at| gradient[at] < level - 1e-9 * level.abs());
+            .filter(|&at| gradient[at] < level - DUAL * level.abs());
         let Some(at) = entered else { break };
         active.push(at);
     }
@@ -54,7 +58,7 @@ fn newton_step(gram: &[Vec<f64>], gradient: &[f64], active: &[usize]) -> Vec<f64
             current[column] =
                 (entry(b) - dot(&current[..column], &above[column * size..])) / above[column * size + column];
         }
-        let damping = DAMPING * (gram[a][a] + gram[anchor][anchor]) + 1e-200;
+        let damping = DAMPING * (gram[a][a] + gram[anchor][anchor]) + MIN_DAMPING;
         current[row] = ((entry(a) - dot(&current[..row], current)).max(0.0) + damping).sqrt();
         steps.push((gradient[anchor] - gradient[a] - dot(&steps, current)) / current[row]);
     }

@@ -5,8 +5,10 @@
 
 use super::problem::Separable;
 
-/// Beside the variables in use, the set takes the nearest resting ones: this many for each of those, and for each row.
+/// For each variable in use, the set also takes this many of those nearest to leaving their bounds.
 const SPARE_PER_VARIABLE: f64 = 0.25;
+
+/// It takes this many more for each row.
 const SPARE_PER_ROW: f64 = 1.0;
 
 /// A set that holds more than this share of the last one is not worth a change, unless a variable must join.

@@ -18,8 +18,10 @@ const SPLIT: usize = 4;
 /// Adaptive grouping keeps at least this many groups.
 const MIN_GROUPS: usize = 16;
 
-/// Groups are split where the master takes less than this share of the blocks' work, and merged above this.
+/// Groups are split when the master takes less than this share of the blocks' work.
 const SPLIT_BELOW: f64 = 0.1;
+
+/// Groups are merged when the master takes more than this share of the blocks' work.
 const MERGE_ABOVE: f64 = 1.0;
 
 /// A cut goes back to the pool after it has been slack in this many solves in a row.
@@ -27,6 +29,12 @@ const MAX_AGE: usize = 6;
 
 /// Feasibility cuts are multiplied by this, so that the LP's tolerance cannot hide what a block refuses.
 const STRICTNESS: f64 = 128.0;
+
+/// The LP's tolerances are absolute, so the largest cost is scaled up to about this if it is smaller.
+const MIN_SCALED_COST: f64 = 1e1;
+
+/// It is scaled down to about this if it is larger.
+const MAX_SCALED_COST: f64 = 1e3;
 
 /// A row after those of the first stage.
 enum Row {
@@ -61,7 +69,8 @@ pub struct Master {
 impl Master {
     /// `size` is that of the largest cost.
     pub fn new(first_stage: &Program, blocks: usize, groups: usize, size: f64) -> Result<Self> {
-        let unit = if size > 0.0 { (size / size.clamp(1e1, 1e3)).log2().round().exp2() } else { 1.0 };
+        let unit =
+            if size > 0.0 { (size / size.clamp(MIN_SCALED_COST, MAX_SCALED_COST)).log2().round().exp2() } else { 1.0 };
         let (mut program, switched_rows) = big_m::split(first_stage);
         program.costs.iter_mut().for_each(|cost| *cost /= unit);
         let total = program.add_variable(1.0, Interval::exactly(0.0), Kind::Continuous);

@@ -8,6 +8,12 @@ use crate::numerics::Program;
 use crate::numerics::tolerance::PRIMAL;
 use crate::pricing::{Context, Found, Oracle, Query, Relaxation};
 
+/// The share of a cost step by which errors may have lifted a bound that is rounded up to the next step.
+const STEP_TOLERANCE: f64 = 0.005;
+
+/// Beyond this many steps the errors may be larger than that, and the bound is not rounded.
+const MAX_ROUNDED_STEPS: f64 = 1e6;
+
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub enum Reply {
     /// The block costs at least `affine` everywhere, and `cost` here; that is infinite if no point of it is known.
@@ -151,8 +157,8 @@ impl Recourse {
         let mut query = Query::new(&costs, &self.bounds, limits);
         (query.cutoff, query.slack) = (relaxed + room, slack.max(0.99 * self.step));
         let mut answer = self.oracle.minimize(&query)?;
-        if self.step > 0.0 && (answer.bound / self.step).abs() < 1e6 {
-            answer.bound = answer.bound.max(self.step * (answer.bound / self.step - 0.005).ceil());
+        if self.step > 0.0 && (answer.bound / self.step).abs() < MAX_ROUNDED_STEPS {
+            answer.bound = answer.bound.max(self.step * (answer.bound / self.step - STEP_TOLERANCE).ceil());
         }
         // This is 1 here, and at most 0 at any other binary point.
         let ranges = self.links.iter().zip(&self.oracle.program().bounds[self.variables.len()..]);

@@ -14,23 +14,31 @@ use crate::node::{NodeRelaxation, Relaxed, SearchSpace, Subproblem, Visit};
 use crate::numerics::Program;
 use crate::numerics::tolerance::INTEGRALITY;
 
-/// The weight of the master's point beside the centre: at first, and at least.
+/// The first weight of the master's point in the separation point. The centre has the rest.
 const FIRST_WEIGHT: f64 = 0.3;
+
+/// The least value of that weight.
 const MIN_WEIGHT: f64 = 0.1;
 
-/// The root branches once its relaxation is known to this share, or after this many rounds without a gain of that share.
+/// The root branches once its relaxation is solved to this relative gap.
 const ROOT_ACCURACY: f64 = 1e-4;
+
+/// It also branches after this many rounds in which its bound has not risen by [`ROOT_ACCURACY`].
 const MAX_IDLE_ROUNDS: usize = 20;
 
-/// The share of the allowed gap by which the cuts may be broken, and by which integer blocks may miss their optima.
+/// The share of the allowed gap by which the cuts may be violated.
 const CUT_GAP_SHARE: f64 = 0.05;
+
+/// The share of the allowed gap by which integer blocks may miss their optima.
 const BLOCK_GAP_SHARE: f64 = 0.3;
 
 /// The share of the objective by which integer blocks may miss their optima at a point that is only tried.
 const TRIAL_SLACK: f64 = 0.2;
 
-/// An unbounded master is solved in a box around the centre, which grows by this factor up to this radius.
+/// An unbounded master is solved in a box around the centre, which grows by this factor.
 const RADIUS_GROWTH: f64 = 4.0;
+
+/// The largest radius of that box.
 const MAX_RADIUS: f64 = 1e13;
 
 /// The in-out rule of Ben-Ameur and Neto: cuts are made between the master's point and the best one so far.

@@ -7,8 +7,10 @@ use crate::numerics::Program;
 use crate::parallel::Round;
 use crate::pricing::{Oracle, Query, Relaxation};
 
-/// One in this many blocks is taken, and at most this many.
+/// The sample takes one in this many blocks.
 const BLOCKS_PER_SAMPLE: usize = 10;
+
+/// The most blocks in the sample.
 const MAX_SAMPLES: usize = 8;
 
 /// The relaxation of a block that is taken, as its rank tells it to all.

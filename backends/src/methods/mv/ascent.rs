@@ -16,8 +16,10 @@ const STEPS_BEFORE_SWEEP: usize = 5;
 /// Points are glued and rows renewed after this many proximal steps.
 const STEPS: usize = 4;
 
-/// The LP takes over once steps promise this share of the gap at best, or after this many renewals.
+/// The LP takes over once no row is added and the predicted gain is at most this share of the gap.
 const TAIL: f64 = 1e-3;
+
+/// It takes over in any case after this many renewals of the rows.
 const MAX_RENEWALS: usize = 500;
 
 pub struct ProductAscent<'a> {

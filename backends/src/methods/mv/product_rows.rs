@@ -20,8 +20,10 @@ const MAX_NEW: usize = 40;
 /// The most monomials that one search for a separator's rows lists.
 const MAX_LISTED: usize = 200_000;
 
-/// A row goes after this many renewals in which no mix had its product, if its multiplier is this small beside the largest.
+/// A row may be dropped after this many renewals in which no mix had its product.
 const MAX_AGE: u32 = 3;
+
+/// It is dropped only if its multiplier is at most this share of the largest.
 const SMALL_SHARE: f64 = 0.01;
 
 /// States, with their weight in the child's mix less that in the parent's.

@@ -8,6 +8,12 @@ use crate::numerics::{dot, fingerprint};
 use crate::parallel::in_block;
 use crate::pricing::{Answer, Context, Found, Oracle, Query};
 
+/// Pricing is skipped if the last cut proves the best stored column optimal to this relative accuracy.
+const OPTIMALITY_TOLERANCE: f64 = 1e-10;
+
+/// The relative error that the infeasibility test allows for in the centre.
+const CENTRE_ERROR: f64 = 1e-6;
+
 /// A block's copy of a linking variable.
 #[derive(Clone, Copy)]
 pub struct Link {
@@ -183,7 +189,7 @@ impl Block {
         let trial = std::mem::take(&mut self.trial);
         let known = self.hull.columns.cheapest(&trial).map_or(f64::INFINITY, |(_, cost)| cost);
         let mut bound = self.carried_bound(&trial, bounds);
-        if known.is_infinite() || bound < known - 1e-10 * known.abs() {
+        if known.is_infinite() || bound < known - OPTIMALITY_TOLERANCE * known.abs() {
             let answer = self.ask(1.0, &trial, |shared| bounds[shared], (known, slack), limits)?;
             self.store(&answer.found);
             bound = bound.max(answer.bound);
@@ -233,7 +239,7 @@ impl Block {
             .iter()
             .zip(&self.centre)
             .zip(&self.penalties)
-            .map(|((price, z), penalty)| (price.abs() + 1e-6 * penalty * z.abs()) * z.abs().max(1.0));
+            .map(|((price, z), penalty)| (price.abs() + CENTRE_ERROR * penalty * z.abs()) * z.abs().max(1.0));
         Ok((answer.bound - dot(&prices, &self.centre), scales.sum()))
     }
 

@@ -10,12 +10,16 @@ use crate::heuristics::{Heuristic, HeuristicContext};
 /// How many blocks' vertices are tried in a node.
 const VERTICES_PER_NODE: usize = 3;
 
-/// The first and the last step of the pattern search, as shares of each variable's reach.
+/// The first step of the pattern search, as a share of each variable's reach.
 const FIRST_STEP: f64 = 0.125;
+
+/// The search ends when no move of at most this share improves the incumbent.
 const LAST_STEP: f64 = 1e-3;
 
-/// Each block gives the pattern search at most this many responses, and this many more for each pricing round.
+/// The pattern search runs while there have been fewer recourse solves per block than this.
 const FREE_RESPONSES: usize = 50;
+
+/// Each pricing round raises that budget by this many.
 const RESPONSES_PER_ROUND: usize = 2;
 
 /// Exchanges are tried among this many integer variables, since their number grows with its square.

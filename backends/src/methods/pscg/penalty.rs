@@ -15,6 +15,12 @@ const LATITUDE: f64 = 1e6;
 /// A variable with one holder has nobody to agree with, and a full penalty would only slow the sweeps.
 const LONE_SHARE: f64 = 1e-4;
 
+/// The least strength under Kiwiel's rule, relative to the first. The rule drifts down over a run of null steps.
+const KIWIEL_FLOOR: f64 = 1e-3;
+
+/// The penalty divides by ranges, so none is taken below this share of the variable's scale.
+const MIN_RANGE_SHARE: f64 = 1e-6;
+
 /// What a pricing round showed about the length of its step.
 pub struct Step {
     /// The share of the predicted gain that came true.
@@ -64,7 +70,7 @@ impl Penalty {
     pub fn reaches(&self) -> Vec<f64> {
         let reach = |(seen, root): (&Interval, &Interval)| {
             let fallback = seen.upper.abs().max(1.0).min(root.upper - root.lower);
-            let is_usable = |&reach: &f64| reach > 1e-6 * fallback && reach.is_finite();
+            let is_usable = |&reach: &f64| reach > MIN_RANGE_SHARE * fallback && reach.is_finite();
             [seen.upper - seen.lower, fallback].into_iter().find(is_usable).unwrap_or(1.0)
         };
         self.seen.iter().zip(&self.root).map(reach).collect()
@@ -84,7 +90,7 @@ impl Penalty {
     pub fn per_variable(&self, bounds: &[Interval]) -> Vec<f64> {
         let penalty = |((reach, bounds), &is_lone): ((f64, &Interval), &bool)| {
             let width = if bounds.upper > bounds.lower {
-                (bounds.upper - bounds.lower).clamp(1e-6 * reach, reach)
+                (bounds.upper - bounds.lower).clamp(MIN_RANGE_SHARE * reach, reach)
             } else {
                 reach
             };
@@ -94,8 +100,7 @@ impl Penalty {
     }
 
     pub fn scale(&mut self, factor: f64) {
-        // Kiwiel's rule drifts down over a run of null steps, and needs a higher floor.
-        let least = if self.rule == PenaltyRule::Kiwiel { 1e-3 } else { 1.0 / LATITUDE };
+        let least = if self.rule == PenaltyRule::Kiwiel { KIWIEL_FLOOR } else { 1.0 / LATITUDE };
         self.strength = (factor * self.strength).clamp(least * self.first_strength, LATITUDE * self.first_strength);
     }
 

@@ -24,9 +24,17 @@ use crate::pricing::Context;
 /// The oracles of a round may, together, fall short of their optima by this share of what is at stake.
 const SLACK: f64 = 0.2;
 
-/// The bytes that open nodes may hold before new ones keep no columns, and before they keep nothing of their own.
+/// Once the warm starts of the open nodes take this many bytes, new ones keep no columns.
 const MAX_BYTES_WITH_COLUMNS: usize = 300 << 20;
+
+/// Once they take this many bytes, children reuse the warm start of their parent.
 const MAX_BYTES: usize = 500 << 20;
+
+/// A node's first round has no predicted gain, so this share of the node's gap sets the accuracy of pricing.
+const FIRST_ROUND_SHARE: f64 = 0.3;
+
+/// A step counts as too short if the penalty term makes up this share of its predicted gain.
+const SHORT_STEP_SHARE: f64 = 0.8;
 
 /// What the two children of a node share.
 pub struct Start {
@@ -287,7 +295,7 @@ impl<'a> Consensus<'a> {
     /// Prices at the multipliers that the node inherits.
     fn first_round(&mut self, bounds: &[Interval], visit: &mut Visit<'_>) -> Result<Ascent> {
         let is_first = self.rounds == 0;
-        let bound = self.price(bounds, 0.3 * visit.missing(), visit)?;
+        let bound = self.price(bounds, FIRST_ROUND_SHARE * visit.missing(), visit)?;
         if self.master.centre.is_empty() {
             self.master.restart(sweeps::mean(&self.blocks, &self.linking, |block| &block.vertex));
         }
@@ -347,7 +355,10 @@ impl<'a> Consensus<'a> {
                 base,
                 visit.run.limits(),
             );
-            if !ascent.has_tailed_off(&prediction, visit) || prediction.pull() < 0.8 || lengthenings.next().is_none() {
+            if !ascent.has_tailed_off(&prediction, visit)
+                || prediction.pull() < SHORT_STEP_SHARE
+                || lengthenings.next().is_none()
+            {
                 return prediction;
             }
             self.penalty.scale(3.0);

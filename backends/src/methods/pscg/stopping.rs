@@ -7,8 +7,10 @@ use crate::node::Visit;
 /// A step is serious if it gains this share of what the columns predict.
 const SERIOUS: f64 = 0.02;
 
-/// A node is split once a step promises less than this share of what its bound lacks: at the root, and below it.
+/// The root branches when the predicted improvement of its bound is below this share of its gap.
 const ROOT_TAIL_SHARE: f64 = 0.02;
+
+/// The same share for the other nodes.
 const NODE_TAIL_SHARE: f64 = 0.3;
 
 /// After this many steps those shares have doubled, and they go on growing.
@@ -16,6 +18,9 @@ const WEARY: f64 = 30.0;
 
 /// A node is given up after this many steps without progress.
 const PATIENCE: usize = 300;
+
+/// Without an incumbent, tailing off is judged by the allowed gap. This relative floor keeps that above zero.
+const MIN_ASSUMED_GAP: f64 = 1e-4;
 
 pub struct Ascent {
     /// The bound at the centre of stability.
@@ -48,7 +53,7 @@ impl Ascent {
             return prediction.gain <= 0.1 * visit.run.allowed_gap(self.at_centre);
         }
         let missing = match visit.target() {
-            f64::INFINITY => 10.0 * visit.run.allowed_gap(self.at_centre).max(1e-4 * self.at_centre.abs()),
+            f64::INFINITY => 10.0 * visit.run.allowed_gap(self.at_centre).max(MIN_ASSUMED_GAP * self.at_centre.abs()),
             target => target - self.at_centre,
         };
         let share = if visit.depth == 0 { ROOT_TAIL_SHARE } else { NODE_TAIL_SHARE }

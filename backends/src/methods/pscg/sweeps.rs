@@ -7,6 +7,7 @@ use blockwise_runtime::Limits;
 
 use super::block::Block;
 use super::linking::LinkingVariables;
+use crate::numerics::tolerance::ZERO;
 use crate::numerics::{add_scaled, dot};
 use crate::parallel;
 
@@ -164,7 +165,7 @@ impl Descent {
                 self.pairs.push((step, change));
             }
         }
-        let best = self.best.take().filter(|(_, best_value, _)| best_value + 1e-14 * value.abs() < value);
+        let best = self.best.take().filter(|(_, best_value, _)| best_value + ZERO * value.abs() < value);
         let (position, _, gradient) = self.best.insert(best.unwrap_or((position, value, gradient)));
         let (mut direction, mut factors) = (gradient.clone(), Vec::new());
         for (step, change) in self.pairs.iter().rev() {

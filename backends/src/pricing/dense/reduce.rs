@@ -11,6 +11,12 @@ const MAX_PASSES: usize = 4;
 /// An implied bound beyond this size would cost more accuracy than it gains.
 const LARGEST_IMPLIED: f64 = 1e7;
 
+/// The rounding error of a row's activity, relative to the absolute values of its terms.
+const ROUNDING: f64 = 1e-14;
+
+/// Implied bounds ignore a rounding error below this share of the row's tolerance.
+const NEGLIGIBLE_ROUNDING: f64 = 1e-3;
+
 #[derive(Default)]
 pub struct Reduced {
     pub bounds: Vec<Interval>,
@@ -81,7 +87,7 @@ impl Reduced {
                         if low.is_finite() { low.abs() } else { 0.0 } + if high.is_finite() { high.abs() } else { 0.0 };
                 }
                 let (low, high) = (least.or(f64::NEG_INFINITY), most.or(f64::INFINITY));
-                let (tolerance, rounding) = (FEASIBLE / scales.rows[row], 1e-14 * size);
+                let (tolerance, rounding) = (FEASIBLE / scales.rows[row], ROUNDING * size);
                 let slack = tolerance + rounding;
                 if low > limits.upper + slack || high < limits.lower - slack {
                     return false;
@@ -95,7 +101,7 @@ impl Reduced {
                     && (widest == f64::INFINITY || low + widest > limits.upper || high - widest < limits.lower)
                 {
                     // Taking a large term back out of a sum loses the small ones' digits.
-                    let lost = if rounding > 1e-3 * tolerance { rounding } else { 0.0 };
+                    let lost = if rounding > NEGLIGIBLE_ROUNDING * tolerance { rounding } else { 0.0 };
                     changed |= self.imply(program, row, (least, most), (slack, lost));
                 }
             }

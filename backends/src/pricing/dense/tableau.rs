@@ -15,6 +15,9 @@ const NOISE: f64 = 1e-11;
 /// The smallest pivot that is trusted.
 const MIN_PIVOT: f64 = 1e-7;
 
+/// A floor on reduced costs that only prevents a division by zero.
+pub const TINY_COST: f64 = 1e-200;
+
 /// Entries are handled this many at a time.
 pub const LANES: usize = 4;
 
@@ -168,7 +171,7 @@ impl Tableau {
         let (mut up, mut down) = ([0.0; LANES], [0.0; LANES]);
         for (entries, costs) in self.lanes(row).iter().zip(self.lanes(self.rows.len() - 1)) {
             for lane in 0..LANES {
-                let rate = rate(entries[lane], costs[lane], 1e-200);
+                let rate = rate(entries[lane], costs[lane], TINY_COST);
                 up[lane] = greater(rate, up[lane]);
                 down[lane] = greater(-rate, down[lane]);
             }

@@ -4,8 +4,9 @@ use blockwise_runtime::Kind;
 use multiversion::multiversion;
 
 use super::reduce::Part;
-use super::tableau::{Basic, FEASIBLE, Nonbasic, Shared, Tableau, Tolerances, greater};
+use super::tableau::{Basic, FEASIBLE, Nonbasic, Shared, TINY_COST, Tableau, Tolerances, greater};
 use super::{Failure, Scales};
+use crate::numerics::tolerance::CANCELLATION;
 use crate::numerics::{Program, dot, largest};
 use crate::pricing::Query;
 
@@ -16,6 +17,18 @@ const EXACT_NODES: usize = 200;
 
 /// How far the tableau's point may drift from the rows and the costs, as a share of the sizes involved.
 const MAX_DRIFT: f64 = 1e-10;
+
+/// The rounding error of a value or a reduced cost, relative to the largest of its kind.
+const ROUNDING: f64 = 1e-13;
+
+/// A reduced cost of the wrong sign is charged over at most this many times the largest value, to stay finite.
+const MAX_RANGE: f64 = 1e3;
+
+/// This many cost tolerances are taken off the bound of a branch, for rounding in the reduced costs.
+const PENALTY_MARGIN: f64 = 1e3;
+
+/// This many cost tolerances are added to each gain per unit, so that one of zero does not wipe out the score.
+const MIN_GAIN: f64 = 1e7;
 
 /// What branching down and up has gained for each unit of change, as a running mean.
 #[derive(Clone, Copy, Default)]
@@ -129,7 +142,7 @@ impl Tree {
         self.shared.values.resize(self.probe.len() + 1, 0.0);
         (self.value_size, self.cost_size) = (size, largest(&self.costs));
         self.shared.tolerances =
-            Tolerances { feasible: FEASIBLE + 1e-13 * size, cost: greater(1e-13 * self.cost_size, 1e-200) };
+            Tolerances { feasible: FEASIBLE + ROUNDING * size, cost: greater(ROUNDING * self.cost_size, TINY_COST) };
     }
 
     /// Whether a point below the cutoff was found, and a bound on the part.
@@ -149,7 +162,7 @@ impl Tree {
         for (nonbasic, &cost) in tableau.columns.iter().zip(tableau.reduced_costs()) {
             values[nonbasic.id] = nonbasic.base;
             if cost < 0.0 {
-                excess -= cost * nonbasic.range().min(1e3 * size);
+                excess -= cost * nonbasic.range().min(MAX_RANGE * size);
             }
         }
         let drift = if tableau.objective().is_finite() { dot(&self.costs, values) - tableau.objective() } else { 0.0 };
@@ -193,7 +206,7 @@ impl Tree {
             // A little is taken off, for rounding in the reduced costs and the tolerance on the bound that is reached.
             let least = [(0, down), (1, up)].map(|(side, rate)| {
                 if rate > 0.0 {
-                    greater((distances[side] - self.shared.tolerances.feasible) / rate - 1e3 * tie, 0.0)
+                    greater((distances[side] - self.shared.tolerances.feasible) / rate - PENALTY_MARGIN * tie, 0.0)
                 } else {
                     f64::INFINITY
                 }
@@ -205,7 +218,7 @@ impl Tree {
                 greater(
                     least[side],
                     (f64::from(pseudocosts[variable].gains[side]) + self.costs[basic.id].abs()) * distances[side],
-                ) + 1e7 * tie * distances[side]
+                ) + MIN_GAIN * tie * distances[side]
             };
             let score = gain(0) * gain(1);
             if score > best_score {
@@ -231,7 +244,7 @@ impl Tree {
 fn search(tree: &mut Tree, query: &Query, pseudocosts: &mut [Pseudocost]) -> Result<(bool, f64), Failure> {
     // A point must be a little better than the best one, so that ties are not searched.
     let tie = tree.shared.tolerances.cost;
-    let lowered = |value: f64| if value.is_finite() { value - 1e-11 * value.abs() - tie } else { value };
+    let lowered = |value: f64| if value.is_finite() { value - CANCELLATION * value.abs() - tie } else { value };
     let (mut best, mut found, mut bound) = (lowered(query.cutoff), false, f64::INFINITY);
     let (mut open, mut nodes, mut cutoff) = (1, 0_usize, best);
     while open > 0 {

@@ -9,8 +9,10 @@ use crate::formats::rename::{fitted, unused};
 use crate::model::{Number, Product};
 use crate::{Interval, Kind, Model, Sense};
 
-/// Some readers stop at 255 characters a name and 510 a line.
+/// Some readers stop at 255 characters a name.
 const LONGEST_NAME: usize = 240;
+
+/// Some readers stop at 510 characters a line.
 const LINE_WIDTH: usize = 100;
 
 /// Words that open no section alone, and still mislead some reader.

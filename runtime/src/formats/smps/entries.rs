@@ -14,6 +14,9 @@ use crate::model::Slot;
 const BOUNDS_WITH_VALUE: [&str; 5] = ["UP", "LO", "FX", "UI", "LI"];
 const BOUNDS_WITHOUT_VALUE: [&str; 4] = ["PL", "MI", "FR", "BV"];
 
+/// A random right side is stored as a shift, which must give the value back to this relative accuracy.
+const SHIFT_ACCURACY: f64 = 1e-10;
+
 pub(super) struct Entries<'c> {
     core: &'c Core<'c>,
     periods: &'c Periods<'c>,
@@ -152,7 +155,7 @@ impl<'c> Entries<'c> {
                 (_, RowRole::Ignored(_)) => continue,
                 (None, RowRole::Objective) => return Err(line.error("the objective's constant cannot be random")),
                 (None, RowRole::Constraint(row)) => match self.core.right_sides[row as usize].unwrap_or(0.0) {
-                    old if (old + (new(old) - old) - new(old)).abs() <= 1e-10 * new(old).abs().max(1.0) => {
+                    old if (old + (new(old) - old) - new(old)).abs() <= SHIFT_ACCURACY * new(old).abs().max(1.0) => {
                         (Slot::Shift(row), new(old) - old)
                     }
                     _ => {

@@ -16,6 +16,9 @@ use crate::{Result, Warning};
 /// How far from 1 probabilities may sum and still be taken for rounded ones.
 const MAX_ROUNDING: f64 = 0.011;
 
+/// Probabilities whose sum is this close to 1 are scaled without a warning.
+const SILENT_ROUNDING: f64 = 1e-9;
+
 pub(super) type Changes = BTreeMap<Slot, f64>;
 
 pub(super) struct Outcome<'a> {
@@ -128,7 +131,7 @@ fn normalize(mut outcomes: Vec<&mut Outcome<'_>>) -> Result<Option<Warning>> {
         return Err(line.error(format!("{finding}, not 1")));
     }
     outcomes.iter_mut().for_each(|outcome| outcome.probability /= total);
-    Ok(((total - 1.0).abs() > 1e-9).then(|| line.warning(format!("{finding}, and were scaled to sum to 1"))))
+    Ok(((total - 1.0).abs() > SILENT_ROUNDING).then(|| line.warning(format!("{finding}, and were scaled to sum to 1"))))
 }
 
 fn outcome<'a>(line: Line<'a>, probability: &str, period: Option<usize>) -> Result<Outcome<'a>> {

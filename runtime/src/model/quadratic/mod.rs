@@ -8,12 +8,15 @@ pub(crate) use squares::SumOfSquares;
 
 use super::{ConvexTerm, Function};
 
+/// A sum below this share of the absolute values of its terms has cancelled.
+const ROUNDING: f64 = 1e-14;
+
 /// Two variables, and the coefficient of their product.
 pub(crate) type Product = (u32, u32, f64);
 
 /// Adds up the products of each pair, the lower variable first. What cancels is dropped.
 pub(crate) fn merged(products: Vec<Product>) -> Vec<Product> {
-    merged_within(products, 1e-14)
+    merged_within(products, ROUNDING)
 }
 
 /// The same, where a sum has cancelled if it is at most this share of its parts.

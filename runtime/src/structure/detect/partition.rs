@@ -6,7 +6,10 @@
 use super::Proposal;
 use super::incidence::Incidence;
 
+/// The numbers of parts that are tried.
 const PART_COUNTS: [usize; 4] = [2, 4, 8, 16];
+
+/// How many times each partition is refined.
 const PASSES: usize = 3;
 
 /// A row this many times longer than the mean is left to couple, and does not steer the parts.

@@ -17,19 +17,25 @@ const LONGEST_ROW: usize = 64;
 
 const WIDEST: usize = 200;
 
-/// How many neighbours an elimination may look at, for each nonzero and in any case.
+/// How many neighbours an elimination may look at for each nonzero.
 const WORK_PER_NONZERO: usize = 20;
+
+/// How many it may look at however small the model is.
 const BASE_WORK: usize = 3_000_000;
 
-/// Minimum degree may look at this many more for each nonzero, up to a limit: wide bags of short rows need them.
+/// Minimum degree may look at this many more for each nonzero: wide bags of short rows need them.
 const EXTRA_WORK_PER_NONZERO: usize = 1500;
+
+/// The limit on that extra work.
 const MAX_EXTRA_WORK: usize = 300_000_000;
 
 /// Growing regions may take this many times the work of minimum degree.
 const REGION_WORK: usize = 3;
 
-/// A tree this narrow, over more than this many variables, is not worth growing regions for.
+/// In a large model, a tree this narrow is not worth growing regions for.
 const NARROW_WIDTH: usize = 16;
+
+/// A model counts as large above this many variables.
 const MANY_VARIABLES: usize = 10_000;
 
 /// The fewest variables of its own that make a block worth an oracle call.
