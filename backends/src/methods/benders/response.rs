@@ -188,7 +188,7 @@ impl<'a> Blocks<'a> {
         verdict
     }
 
-    /// A block that is infeasible here counts with its last affine.
+    /// Gives the master the blocks' optimality cuts. A block that is infeasible here counts with its last one.
     fn support(&self, master: &mut Master, work: f64) -> Result<()> {
         let functions: Option<Vec<&Affine>> = self.replies.iter().map(|reply| Some(&reply.as_ref()?.affine)).collect();
         functions.filter(|functions| !functions.is_empty()).map_or(Ok(()), |functions| master.support(&functions, work))

@@ -17,17 +17,17 @@ const CENTRE_ERROR: f64 = 1e-6;
 /// A block's copy of a linking variable.
 #[derive(Clone, Copy)]
 pub struct Link {
-    /// In the block's program.
+    /// Its index in the block's program.
     pub local: usize,
-    /// Among all linking variables.
+    /// Its index among all linking variables.
     pub shared: usize,
     /// The block's part of the weight of all blocks that hold the variable.
     pub share: f64,
-    /// Whether the block's own rows hold it. If not, mixing its values hides nothing of the block's own cost.
-    pub is_in_own_rows: bool,
+    /// Whether it occurs in a local row. If not, the block's local cost does not depend on it.
+    pub is_in_local_rows: bool,
 }
 
-/// What one pricing has proven: `own cost + prices·x ≥ bound` throughout the bounds in which it was made.
+/// A Lagrangian cut, `local cost + prices·x ≥ bound`. It is valid within the bounds under which it was priced.
 #[derive(Clone)]
 pub struct Cut {
     prices: Vec<f64>,
@@ -56,7 +56,7 @@ pub struct Block {
     pub name: String,
     pub roles: Vec<Role>,
     pub links: Vec<Link>,
-    /// At the centre of stability.
+    /// The multipliers at the stability centre.
     pub multipliers: Vec<f64>,
     /// The multipliers to price next.
     pub trial: Vec<f64>,
@@ -71,7 +71,7 @@ pub struct Block {
     /// The last cut in the node's bounds.
     cut: Cut,
     root_cut: Cut,
-    /// The last point that was found with the linking variables fixed, and its own cost.
+    /// The last point that was found with the linking variables fixed, and its local cost.
     recourse: Option<(Vec<f64>, f64)>,
 }
 
@@ -149,7 +149,7 @@ impl Block {
         self.hull.cost + dot(&self.multipliers, &self.hull.mix) + 0.5 * penalty
     }
 
-    /// `cost_factor × own cost + prices·x` over a box of the linking variables.
+    /// Minimises `cost_factor × local cost + prices·x` within these bounds on the linking variables.
     fn ask(
         &mut self,
         cost_factor: f64,
@@ -170,14 +170,14 @@ impl Block {
         in_block(&self.name, || self.oracle.minimize(&query))
     }
 
-    fn own_cost(&self, point: &[f64]) -> f64 {
+    fn local_cost(&self, point: &[f64]) -> f64 {
         let terms = self.roles.iter().zip(&self.oracle.program().costs).zip(point);
-        terms.filter(|((role, _), _)| matches!(role, Role::Own(_))).map(|((_, cost), value)| cost * value).sum()
+        terms.filter(|((role, _), _)| matches!(role, Role::Local(_))).map(|((_, cost), value)| cost * value).sum()
     }
 
     fn store(&mut self, found: &Found) {
         if let Found::Point(values) | Found::Ray(values) = found {
-            let (cost, is_ray) = (self.own_cost(values), matches!(found, Found::Ray(_)));
+            let (cost, is_ray) = (self.local_cost(values), matches!(found, Found::Ray(_)));
             let integers = values.iter().zip(&self.oracle.program().kinds).filter(|(_, kind)| kind.is_integer());
             let pattern = fingerprint(integers.map(|(&value, _)| value)) as u32;
             self.hull.columns.push(cost, is_ray, pattern, self.links.iter().map(|link| values[link.local]));
@@ -207,7 +207,7 @@ impl Block {
         Ok(bound)
     }
 
-    /// What the last cut proves at other prices.
+    /// The bound that the last cut proves at other prices.
     fn carried_bound(&self, prices: &[f64], bounds: &[Interval]) -> f64 {
         let changes = self
             .links
@@ -221,7 +221,8 @@ impl Block {
         self.cut.bound + least.sum::<f64>()
     }
 
-    /// The least that `ρ (mix − z)·(x − z)` is in the block, and its scale. If these sum above 0, the blocks cannot agree.
+    /// Farkas pricing: a lower bound on `ρ (mix − z)·(x − z)` over the block, and its scale. If the bounds of all
+    /// blocks sum above 0, the blocks have no common point.
     pub fn price_disagreement(&mut self, centre: &[f64], bounds: &[Interval], limits: &Limits) -> Result<(f64, f64)> {
         self.take_centre(centre);
         let prices: Vec<f64> = self
@@ -243,22 +244,23 @@ impl Block {
         Ok((answer.bound - dot(&prices, &self.centre), scales.sum()))
     }
 
-    /// How large its objective is, going by its columns.
+    /// The magnitude of its objective, estimated from its columns.
     pub fn objective_size(&self) -> f64 {
         let sizes = self.hull.columns.iter().map(|(column, values)| column.cost.abs() + dot(&self.trial, values).abs());
         sizes.fold(0.0, f64::max)
     }
 
-    /// A bound on the own cost with the linking variables at `point`.
-    pub fn floor(&self, point: &[f64], is_in_node: bool) -> f64 {
+    /// A lower bound on the local cost with the linking variables fixed at `point`.
+    pub fn recourse_bound(&self, point: &[f64], is_in_node: bool) -> f64 {
         let at_point = |cut: &Cut| {
             cut.bound - self.links.iter().zip(&cut.prices).map(|(link, price)| price * point[link.shared]).sum::<f64>()
         };
         if is_in_node { at_point(&self.cut).max(at_point(&self.root_cut)) } else { at_point(&self.root_cut) }
     }
 
-    /// The least own cost with the linking variables at `point`: infinity if there is none, and `cutoff` if it is no less.
-    pub fn respond(&mut self, point: &[f64], cutoff: f64, limits: &Limits) -> Result<f64> {
+    /// The least local cost with the linking variables fixed at `point`. It is infinity if the block is infeasible
+    /// there, and `cutoff` if no point below that is found.
+    pub fn solve_recourse(&mut self, point: &[f64], cutoff: f64, limits: &Limits) -> Result<f64> {
         if let Some((values, cost)) = &self.recourse
             && self.links.iter().all(|link| values[link.local] == point[link.shared])
         {
@@ -268,13 +270,13 @@ impl Block {
         let Found::Point(values) = answer.found else {
             return Ok(if answer.bound == f64::INFINITY { answer.bound } else { cutoff });
         };
-        let cost = self.own_cost(&values);
+        let cost = self.local_cost(&values);
         self.recourse = Some((values, cost));
         Ok(cost)
     }
 
-    /// The values of the block's variables in the last response that it found.
-    pub fn response(&self) -> &[f64] {
+    /// The last point that [`solve_recourse`](Self::solve_recourse) found.
+    pub fn recourse_values(&self) -> &[f64] {
         self.recourse.as_ref().map_or(&[], |(values, _)| values)
     }
 }

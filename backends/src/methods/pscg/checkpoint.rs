@@ -61,7 +61,7 @@ impl Consensus<'_> {
             return None;
         }
         if search.nodes.iter().any(|node| node.depth > 0) {
-            self.turn_to_parts();
+            self.switch_to_parts();
         }
         let place = |(at, subject): (usize, &Subject)| match subject {
             Subject::Copy { block, part, terms } => Some(((*block as usize, *part as usize, self.find(terms)?), at)),

@@ -1,4 +1,4 @@
-//! Chooses the linking variable on which the blocks disagree most, and where to cut its range.
+//! Chooses the linking variable on which the blocks disagree most, and the branching point in its range.
 
 use std::sync::Arc;
 
@@ -13,13 +13,13 @@ use crate::branching::{BranchingRule, Candidate};
 use crate::convex::hull::Column;
 use crate::node::{Decision, Subproblem, Visit};
 
-/// What an integral block counts, beside the fractionality of the others.
+/// Added to each block's fractionality, so that integral blocks have some weight too.
 const MIN_FRACTIONALITY: f64 = 0.1;
 
 /// An integer variable with this much dispersion goes before any continuous one.
-const FRACTIONAL: f64 = 1e-3;
+const INTEGER_PRIORITY_DISPERSION: f64 = 1e-3;
 
-/// A cut stays this share of a continuous range away from its ends, so that ranges shrink.
+/// The branching point stays this share of a continuous range away from its bounds, so that both children shrink.
 const MARGIN: f64 = 0.1;
 
 /// A range or a dispersion below this share of the variable's size is rounding.
@@ -33,7 +33,8 @@ pub struct Split {
     first: usize,
 }
 
-/// The relaxation chooses the split as it ends, since it goes on with its steps while there is none.
+/// Hands the relaxation's [`Split`] to the tree. The relaxation chooses it, because it must keep iterating if there
+/// is nothing to branch on.
 pub struct Dispersion;
 
 impl<'m> BranchingRule<Consensus<'m>> for Dispersion {
@@ -84,7 +85,7 @@ fn improved(blocks: &[Block], linking: &LinkingVariables, centre: &[f64]) -> Vec
         let integers = copies.clone().filter(|(link, _)| linking.is_integer(link.shared));
         let fractionality = MIN_FRACTIONALITY + integers.map(|(_, x)| (x - x.round()).abs()).sum::<f64>();
         for (at, (link, x)) in
-            copies.enumerate().filter(|(_, (link, _))| link.is_in_own_rows || linking.is_integer(link.shared))
+            copies.enumerate().filter(|(_, (link, _))| link.is_in_local_rows || linking.is_integer(link.shared))
         {
             let apart = |&(column, values): &(&Column, &[f64])| {
                 let alike = used.iter().filter(|(other, _)| other.pattern == column.pattern && !other.is_ray);
@@ -98,7 +99,7 @@ fn improved(blocks: &[Block], linking: &LinkingVariables, centre: &[f64]) -> Vec
             totals[link.shared] += fractionality;
         }
     }
-    let [sums, totals] = [sums, totals].map(|local| linking.team.sum(local));
+    let [sums, totals] = [sums, totals].map(|of_rank| linking.team.sum(of_rank));
     sums.into_iter().zip(totals).map(|(sum, total)| if total > 0.0 { sum / total } else { 0.0 }).collect()
 }
 
@@ -115,7 +116,7 @@ pub fn choose(
         let is_open = |&at: &usize| {
             dispersions[at].min(bounds[at].upper - bounds[at].lower) > RESOLUTION * reaches[at].max(centre[at].abs())
         };
-        let goes_first = |at: usize| linking.is_integer(at) && dispersions[at] > FRACTIONAL;
+        let goes_first = |at: usize| linking.is_integer(at) && dispersions[at] > INTEGER_PRIORITY_DISPERSION;
         let order =
             |&a: &usize, &b: &usize| goes_first(a).cmp(&goes_first(b)).then(dispersions[a].total_cmp(&dispersions[b]));
         (0..centre.len()).filter(is_open).max_by(order)
@@ -129,8 +130,8 @@ pub fn choose(
         (below, below + 1.0)
     } else {
         let margin = MARGIN * (upper - lower).min(reaches[variable]);
-        let cut = value.clamp(lower + margin, upper - margin);
-        (cut, cut)
+        let point = value.clamp(lower + margin, upper - margin);
+        (point, point)
     };
     Some(Split {
         variable,

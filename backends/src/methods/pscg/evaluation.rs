@@ -1,4 +1,4 @@
-//! Makes feasible points: it fixes the linking variables, and lets every block respond.
+//! Makes feasible points: it fixes the linking variables, and solves every block's recourse problem.
 
 use blockwise_runtime::{Interval, Kind, Result, Run, Var};
 use rustc_hash::FxHashSet;
@@ -14,14 +14,14 @@ use crate::numerics::{IntervalExt, Program, dot, fingerprint};
 use crate::parallel;
 use crate::pricing::{Context, Found, Oracle, Query};
 
-/// Blocks respond in batches of this many and then more, so that a poor point is given up early.
+/// Blocks are solved in batches of this many and then more, so that a poor point is given up early.
 const FIRST_BATCH: usize = 16;
 
-/// How many times a point is replaced by that of a block which cannot respond to it.
+/// How many times a point is replaced by that of a block which is infeasible at it.
 const MAX_RETRIES: usize = 3;
 
 /// A consensus with such a value has run away, and the solvers would take it for infinite.
-const FARTHEST: f64 = 1e15;
+const MAX_MAGNITUDE: f64 = 1e15;
 
 /// How many tried points are remembered.
 const MAX_REMEMBERED: usize = 100_000;
@@ -37,7 +37,7 @@ pub enum Trial {
     Infeasible(Option<usize>),
 }
 
-/// What the trials of points have left behind.
+/// The state that the evaluations of points share.
 pub struct Evaluator {
     /// Completes the variables that affect no block, at the least cost that the shared rows allow.
     pub first_stage: Oracle,
@@ -45,8 +45,8 @@ pub struct Evaluator {
     /// The linking values of the incumbent, and how often they have changed.
     pub best: Vec<f64>,
     pub improvements: usize,
-    /// How many responses have been asked of the blocks.
-    pub responses: usize,
+    /// How many recourse problems have been solved.
+    pub recourse_solves: usize,
     /// How often the consensus has been infeasible.
     failures: usize,
 }
@@ -54,12 +54,19 @@ pub struct Evaluator {
 impl Evaluator {
     pub fn new(linking: &LinkingVariables, context: &Context) -> Self {
         let first_stage = Oracle::in_context(linking.program.clone(), context);
-        Self { first_stage, tried: FxHashSet::default(), best: Vec::new(), improvements: 0, responses: 0, failures: 0 }
+        Self {
+            first_stage,
+            tried: FxHashSet::default(),
+            best: Vec::new(),
+            improvements: 0,
+            recourse_solves: 0,
+            failures: 0,
+        }
     }
 }
 
 impl Consensus<'_> {
-    /// Tries the consensus, and what the blocks that cannot respond to it would have instead.
+    /// Tries the consensus. If a block is infeasible there, it tries again with that block's linking values.
     pub fn try_consensus(&mut self, visit: &mut Visit<'_>) -> Result<()> {
         let mut point = self.master.centre.clone();
         for retry in 0..=MAX_RETRIES {
@@ -109,7 +116,7 @@ impl Consensus<'_> {
             *value = bounds.clip(if linking.is_integer(at) { value.round() } else { *value }) + 0.0;
         }
         linking.update_tenders(&mut point);
-        if !point.iter().all(|value| value.abs() < FARTHEST) {
+        if !point.iter().all(|value| value.abs() < MAX_MAGNITUDE) {
             return Ok(None);
         }
         let fixed = |(at, bounds): (usize, &Interval)| {
@@ -130,13 +137,13 @@ impl Consensus<'_> {
         Ok(())
     }
 
-    /// Lets every block respond to a point of the linking variables, and offers it if it is better.
+    /// Solves every block with the linking variables fixed at `point`, and offers the result if it is better.
     fn evaluate(&mut self, point: &[f64], run: &mut Run) -> Result<Trial> {
-        let Self { linking, blocks, bounds, evaluator: Evaluator { responses, .. }, .. } = self;
+        let Self { linking, blocks, bounds, evaluator: Evaluator { recourse_solves, .. }, .. } = self;
         let is_in_node = bounds
             .as_ref()
             .is_some_and(|bounds| point.iter().zip(bounds).all(|(&value, bounds)| bounds.contains(value)));
-        let mut costs: Vec<f64> = blocks.iter().map(|block| block.floor(point, is_in_node)).collect();
+        let mut costs: Vec<f64> = blocks.iter().map(|block| block.recourse_bound(point, is_in_node)).collect();
         let room = run.incumbent() - run.model().offset() - dot(&linking.program.costs, point);
         let (mut start, mut total) = (0, linking.total(costs.iter().sum()));
         while linking.counts.iter().any(|&count| start < count) {
@@ -147,21 +154,22 @@ impl Consensus<'_> {
             let cutoff = |floor: f64| if slack.is_finite() { floor + slack } else { f64::INFINITY };
             let range = start.min(blocks.len())..end.min(blocks.len());
             let mut batch: Vec<_> = blocks[range.clone()].iter_mut().zip(costs[range.clone()].to_vec()).collect();
-            let respond = |(block, floor): &mut (&mut Block, f64)| block.respond(point, cutoff(*floor), run.limits());
-            let told = parallel::summed(&linking.team, &mut batch, respond, |_, found| {
+            let solve_recourse =
+                |(block, floor): &mut (&mut Block, f64)| block.solve_recourse(point, cutoff(*floor), run.limits());
+            let per_rank = parallel::summed(&linking.team, &mut batch, solve_recourse, |_, found| {
                 let culprit = found.iter().position(|&cost| cost == f64::INFINITY);
                 let is_beyond = found.iter().zip(&costs[range.clone()]).any(|(&cost, &floor)| cost >= cutoff(floor));
                 costs[range].copy_from_slice(&found);
                 (culprit.map(|at| linking.blocks_before() + start + at), is_beyond, costs.iter().sum::<f64>())
             })?;
-            *responses += linking.counts.iter().map(|&count| count.clamp(start, end) - start).sum::<usize>();
-            if let Some(culprit) = told.iter().find_map(|&(culprit, _, _)| culprit) {
+            *recourse_solves += linking.counts.iter().map(|&count| count.clamp(start, end) - start).sum::<usize>();
+            if let Some(culprit) = per_rank.iter().find_map(|&(culprit, _, _)| culprit) {
                 return Ok(Trial::Infeasible(Some(culprit)));
             }
-            if told.iter().any(|&(_, is_beyond, _)| is_beyond) {
+            if per_rank.iter().any(|&(_, is_beyond, _)| is_beyond) {
                 return Ok(Trial::NoBetter);
             }
-            (start, total) = (end, told.iter().map(|&(_, _, cost)| cost).sum());
+            (start, total) = (end, per_rank.iter().map(|&(_, _, cost)| cost).sum());
         }
         if total >= room - 0.1 * CANCELLATION * room.abs().min(f64::MAX) {
             Ok(Trial::NoBetter)
@@ -170,17 +178,17 @@ impl Consensus<'_> {
         }
     }
 
-    /// Offers the point with the blocks' last responses.
+    /// Offers the point with the blocks' last recourse solutions.
     fn offer(&mut self, point: &[f64], run: &mut Run) -> Result<Trial> {
-        let responses = self.blocks.iter().flat_map(|block| block.roles.iter().zip(block.response()));
-        let local = responses.filter_map(|(&role, &value)| match role {
-            Role::Own(variable) => Some((variable, value)),
+        let values = self.blocks.iter().flat_map(|block| block.roles.iter().zip(block.recourse_values()));
+        let local = values.filter_map(|(&role, &value)| match role {
+            Role::Local(variable) => Some((variable, value)),
             _ => None,
         });
         let linked: Vec<(Var, f64)> = self.linking.variables.iter().copied().zip(point.iter().copied()).collect();
         let incumbent = run.incumbent();
         let judge = |value: f64| if value < incumbent { Trial::Better } else { Trial::NoBetter };
-        Ok(run.offer_spread(&linked, local, &self.linking.own_rows)?.map_or(Trial::Infeasible(None), judge))
+        Ok(run.offer_spread(&linked, local, &self.linking.rank_rows)?.map_or(Trial::Infeasible(None), judge))
     }
 
     /// The cheapest point in all blocks' hulls. The sweeps only approach it, which is not enough where rows are tight.

@@ -17,10 +17,10 @@ const FIRST_STEP: f64 = 0.125;
 const LAST_STEP: f64 = 1e-3;
 
 /// The pattern search runs while there have been fewer recourse solves per block than this.
-const FREE_RESPONSES: usize = 50;
+const BASE_RECOURSE_SOLVES: usize = 50;
 
 /// Each pricing round raises that budget by this many.
-const RESPONSES_PER_ROUND: usize = 2;
+const RECOURSE_SOLVES_PER_ROUND: usize = 2;
 
 /// Exchanges are tried among this many integer variables, since their number grows with its square.
 const MAX_EXCHANGED: usize = 32;
@@ -108,10 +108,10 @@ impl<'m> Heuristic<Consensus<'m>> for PatternSearch {
         }
         let (reaches, budget) = (
             consensus.penalty.reaches(),
-            (FREE_RESPONSES + RESPONSES_PER_ROUND * consensus.rounds) * consensus.linking.blocks(),
+            (BASE_RECOURSE_SOLVES + RECOURSE_SOLVES_PER_ROUND * consensus.rounds) * consensus.linking.blocks(),
         );
         while self.step > 0.0
-            && consensus.evaluator.responses < budget
+            && consensus.evaluator.recourse_solves < budget
             && !self.moves.is_empty()
             && !context.visit.is_over()
         {

@@ -8,7 +8,7 @@ use crate::numerics::{Program, SparseVector};
 use crate::parallel::{self, LoadBalancer};
 use crate::pricing::Context;
 
-/// The least share of the mean weight that a block counts with, so that one of probability 0 is heard too.
+/// The least share of the mean weight that a block counts with, so that one of probability 0 has a penalty too.
 const MIN_WEIGHT: f64 = 0.02;
 
 pub struct LinkingVariables {
@@ -17,14 +17,14 @@ pub struct LinkingVariables {
     pub variables: Vec<Var>,
     /// The terms of each tender.
     pub tenders: Vec<Vec<(usize, f64)>>,
-    /// Whether a block's own rows hold the variable, alone or in a tender. The others only have to fit the shared rows.
+    /// Whether the variable occurs in a local row, alone or in a tender. The others occur only in shared rows.
     pub affects_blocks: Vec<bool>,
     /// Each rank holds only its own blocks, and sums over blocks go through this.
     pub team: Team,
     /// How many blocks each rank holds.
     pub counts: Vec<usize>,
     /// On several ranks, the rows of this one's blocks, each once.
-    pub own_rows: Vec<Row>,
+    pub rank_rows: Vec<Row>,
     pub context: Context,
 }
 
@@ -83,7 +83,8 @@ impl LinkingVariables {
 /// What a variable of a block's program stands for.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
-    Own(Var),
+    /// A variable of the model that only this block has.
+    Local(Var),
     /// A copy of the linking variable with this number.
     Copy(usize),
 }
@@ -107,19 +108,19 @@ pub struct BlockProgram {
 }
 
 impl BlockProgram {
-    pub fn own_rows(&self) -> impl Iterator<Item = &[(usize, f64)]> {
+    pub fn local_rows(&self) -> impl Iterator<Item = &[(usize, f64)]> {
         self.program.rows().zip(&self.is_shared).filter(|&(_, &is_shared)| !is_shared).map(|((_, terms), _)| terms)
     }
 
-    /// For each variable, whether a row that is not shared holds it.
-    pub fn held(&self) -> Vec<bool> {
-        let mut is_in_own_rows = vec![false; self.roles.len()];
-        self.own_rows().flatten().for_each(|&(variable, _)| is_in_own_rows[variable] = true);
-        is_in_own_rows
+    /// For each variable, whether it occurs in a local row.
+    pub fn occurs_in_local_rows(&self) -> Vec<bool> {
+        let mut is_in_local_rows = vec![false; self.roles.len()];
+        self.local_rows().flatten().for_each(|&(variable, _)| is_in_local_rows[variable] = true);
+        is_in_local_rows
     }
 }
 
-/// Of the blocks that are assigned to this rank. After a limit, they are empty.
+/// Builds the programs of the blocks that are assigned to this rank. Once a limit is reached, they are left empty.
 pub fn programs(
     run: &Run,
     decomposition: &Decomposition,
@@ -136,7 +137,7 @@ pub fn programs(
         roles: source
             .variables()
             .iter()
-            .map(|&variable| variables.binary_search(&variable).map_or(Role::Own(variable), Role::Copy))
+            .map(|&variable| variables.binary_search(&variable).map_or(Role::Local(variable), Role::Copy))
             .collect(),
         is_shared: source.rows().iter().map(|row| shared_rows.binary_search(row).is_ok()).collect(),
     };
@@ -147,15 +148,15 @@ pub fn programs(
     });
     let mut holders = vec![0.0; variables.len()];
     for block in &programs {
-        let held = block.roles.iter().zip(block.held()).filter(|&(_, is_held)| is_held);
+        let held = block.roles.iter().zip(block.occurs_in_local_rows()).filter(|&(_, is_held)| is_held);
         held.filter_map(|(role, _)| role.copied()).for_each(|shared| holders[shared] += 1.0);
     }
     let program = Program::of(model, shared_rows.iter().copied(), &variables);
     let affects_blocks = team.sum(holders).into_iter().map(|holders| holders > 0.0).collect();
-    let mut own_rows: Vec<Row> =
+    let mut rank_rows: Vec<Row> =
         assigned.iter().filter(|_| team.size() > 1).flat_map(|(_, block)| block.rows()).copied().collect();
-    own_rows.sort_unstable();
-    own_rows.dedup();
+    rank_rows.sort_unstable();
+    rank_rows.dedup();
     (
         LinkingVariables {
             program,
@@ -164,14 +165,14 @@ pub fn programs(
             tenders: Vec::new(),
             team,
             counts: Vec::new(),
-            own_rows,
+            rank_rows,
             context: Context::of(run),
         },
         programs,
     )
 }
 
-/// Shares out each linking variable among its holders by their weights.
+/// Builds the blocks. Each gets a share of its linking variables' costs and penalties, in proportion to its weight.
 pub fn blocks(linking: &mut LinkingVariables, mut programs: Vec<BlockProgram>) -> Vec<Block> {
     let mut counts = vec![0.0; linking.team.size()];
     counts[linking.team.rank()] = programs.len() as f64;
@@ -184,14 +185,14 @@ pub fn blocks(linking: &mut LinkingVariables, mut programs: Vec<BlockProgram>) -
     }
     let totals = linking.team.sum(totals);
     parallel::visit(&mut programs, |block| {
-        let is_in_own_rows = block.held();
+        let is_in_local_rows = block.occurs_in_local_rows();
         let copies = block.roles.iter().enumerate().filter_map(|(local, role)| Some((local, role.copied()?)));
         let links = copies
             .map(|(local, shared)| Link {
                 local,
                 shared,
                 share: block.weight / totals[shared],
-                is_in_own_rows: is_in_own_rows[local],
+                is_in_local_rows: is_in_local_rows[local],
             })
             .collect();
         Block::new(std::mem::take(block), links, &linking.context)

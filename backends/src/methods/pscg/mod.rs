@@ -3,6 +3,16 @@
 //! Block `i` holds a copy `xᵢ` of the linking variables `z` and a share `sᵢ` of each. For multipliers with
 //! `Σ λᵢ = c`, the linking variables' costs, `Σ min { λᵢ·xᵢ + dᵢ·yᵢ }` over the blocks is a bound. It is raised by
 //! SDM-GS-ALM: an augmented Lagrangian method whose subproblems are solved over the columns that pricing has found.
+//!
+//! One node is `Consensus::solve` in [`relaxation`]. It repeats three steps until the bound tails off:
+//!
+//! 1. [`sweeps`] minimises the augmented Lagrangian over the stored columns, which gives trial multipliers.
+//! 2. Each [`block`] is priced at them, which gives a bound and a new column.
+//! 3. [`stopping`] judges the step as serious or null, and [`penalty`] adapts the step length.
+//!
+//! Then [`dispersion`] chooses the branching. A block's *mix* is its convex combination of columns, and the
+//! *consensus* `z` is the weighted mean of the mixes. *Local* costs and rows belong to one block; *shared* rows are on
+//! linking variables only.
 
 mod block;
 mod checkpoint;

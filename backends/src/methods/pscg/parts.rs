@@ -32,16 +32,16 @@ pub fn of(linking: &LinkingVariables, programs: &[BlockProgram]) -> Option<Vec<B
 
 fn parts(block: &BlockProgram) -> Vec<BlockProgram> {
     let (whole, mut groups) = (&block.program, UnionFind::<usize>::new(block.roles.len()));
-    for terms in block.own_rows() {
+    for terms in block.local_rows() {
         let Some(&(first, _)) = terms.first() else { continue };
         terms.iter().for_each(|&(variable, _)| _ = groups.union(first, variable));
     }
-    let is_in_own_rows = block.held();
+    let is_in_local_rows = block.occurs_in_local_rows();
     let groups = groups.into_labeling();
     let (mut parts, mut part_of_group) = (Vec::<BlockProgram>::new(), vec![None; groups.len()]);
     let mut places: Vec<Option<(usize, usize)>> = vec![None; groups.len()];
     for variable in
-        (0..groups.len()).filter(|&variable| is_in_own_rows[variable] || block.roles[variable].copied().is_none())
+        (0..groups.len()).filter(|&variable| is_in_local_rows[variable] || block.roles[variable].copied().is_none())
     {
         let part = *part_of_group[groups[variable]].get_or_insert(parts.len());
         let empty = || BlockProgram {

@@ -1,18 +1,18 @@
 //! The penalty `ρ` on disagreement, which is also the length of the multipliers' steps.
 //!
 //! Each variable has its own: `ρ = strength / (reach × width)`. The strength is in units of the objective, the reach
-//! is the variable's range over the root's columns, and the width is what the node's bounds leaves of that. A narrower
-//! box needs steeper multipliers to bridge the same jumps in cost.
+//! is the variable's range over the root's columns, and the width is what the node's bounds leave of that. A narrower
+//! domain needs steeper multipliers to bridge the same jumps in cost.
 
 use blockwise_runtime::{Interval, Result, Team};
 
 use super::PenaltyRule;
 use super::block::Block;
 
-/// How far the strength may move from where it began, either way.
-const LATITUDE: f64 = 1e6;
+/// The strength stays within this factor of its first value.
+const MAX_STRENGTH_FACTOR: f64 = 1e6;
 
-/// A variable with one holder has nobody to agree with, and a full penalty would only slow the sweeps.
+/// The factor on the penalty of a variable that only one block has. A full penalty would only slow the sweeps.
 const LONE_SHARE: f64 = 1e-4;
 
 /// The least strength under Kiwiel's rule, relative to the first. The rule drifts down over a run of null steps.
@@ -23,12 +23,12 @@ const MIN_RANGE_SHARE: f64 = 1e-6;
 
 /// What a pricing round showed about the length of its step.
 pub struct Step {
-    /// The share of the predicted gain that came true.
-    pub gained: f64,
+    /// The actual gain of the bound, divided by the predicted one.
+    pub gain_ratio: f64,
     pub is_serious: bool,
-    /// The share of the prediction that the penalty, and not the columns, held back.
-    pub pull: f64,
-    /// Whether it lost more than the whole gap, at the root, where nothing else has tried the strength.
+    /// See [`Prediction::penalty_share`](super::sweeps::Prediction::penalty_share).
+    pub penalty_share: f64,
+    /// Whether the bound fell by more than the gap. It is set only at the root, where the strength is still a guess.
     pub overshot: bool,
 }
 
@@ -82,7 +82,7 @@ impl Penalty {
         self.strength = self.first_strength;
     }
 
-    /// Starts again for the parts of blocks, whose few columns bear longer steps.
+    /// Starts again for the parts of blocks, which have few columns and so allow longer steps.
     pub fn restart_for_parts(&mut self) {
         self.strength = 3.0 * self.first_strength;
     }
@@ -100,18 +100,21 @@ impl Penalty {
     }
 
     pub fn scale(&mut self, factor: f64) {
-        let least = if self.rule == PenaltyRule::Kiwiel { KIWIEL_FLOOR } else { 1.0 / LATITUDE };
-        self.strength = (factor * self.strength).clamp(least * self.first_strength, LATITUDE * self.first_strength);
+        let least = if self.rule == PenaltyRule::Kiwiel { KIWIEL_FLOOR } else { 1.0 / MAX_STRENGTH_FACTOR };
+        self.strength =
+            (factor * self.strength).clamp(least * self.first_strength, MAX_STRENGTH_FACTOR * self.first_strength);
     }
 
     pub fn update(&mut self, step: &Step) {
         self.null_steps = if step.is_serious { 0 } else { self.null_steps + 1 };
         self.scale(match self.rule {
-            PenaltyRule::Kiwiel => 1.0 / (2.0 * (1.0 - step.gained)).clamp(0.1, 10.0),
-            PenaltyRule::Adaptive if step.gained > 0.7 && step.pull > 0.3 => 2.0,
+            PenaltyRule::Kiwiel => 1.0 / (2.0 * (1.0 - step.gain_ratio)).clamp(0.1, 10.0),
+            PenaltyRule::Adaptive if step.gain_ratio > 0.7 && step.penalty_share > 0.3 => 2.0,
             PenaltyRule::Adaptive if step.overshot => 0.6,
-            // The first null steps of a node only make up for the columns that its bounds has cut off.
-            PenaltyRule::Adaptive if self.null_steps >= 12 && step.gained < -1.0 && step.gained.is_finite() => 0.8,
+            // The first null steps of a node only make up for the columns that its bounds have cut off.
+            PenaltyRule::Adaptive if self.null_steps >= 12 && step.gain_ratio < -1.0 && step.gain_ratio.is_finite() => {
+                0.8
+            }
             PenaltyRule::Adaptive => 1.0,
         });
     }

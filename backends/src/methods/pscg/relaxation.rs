@@ -21,8 +21,8 @@ use crate::parallel::{self, LoadBalancer};
 use crate::presolve::propagation::implied_bounds;
 use crate::pricing::Context;
 
-/// The oracles of a round may, together, fall short of their optima by this share of what is at stake.
-const SLACK: f64 = 0.2;
+/// The oracles of a round may, together, fall short of their optima by this share of the gain that the round aims at.
+const PRICING_SLACK: f64 = 0.2;
 
 /// Once the warm starts of the open nodes take this many bytes, new ones keep no columns.
 const MAX_BYTES_WITH_COLUMNS: usize = 300 << 20;
@@ -42,7 +42,7 @@ pub struct Start {
     /// It is empty in a start from a checkpoint.
     pub consensus: Vec<f64>,
     pub strength: Option<f64>,
-    /// On all ranks together.
+    /// Its size on all ranks together.
     pub bytes: usize,
 }
 
@@ -52,7 +52,7 @@ pub struct Consensus<'a> {
     pub decomposition: &'a Decomposition,
     space: Arc<SearchSpace>,
     pub linking: LinkingVariables,
-    /// Those of this rank.
+    /// The blocks of this rank.
     pub blocks: Vec<Block>,
     /// The finer blocks that take over below the root.
     pub parts: Option<Vec<BlockProgram>>,
@@ -66,7 +66,7 @@ pub struct Consensus<'a> {
     /// Where to branch, once the steps have tailed off.
     pub split: Option<Split>,
     is_continuous: bool,
-    is_known_bounded: bool,
+    has_checked_unboundedness: bool,
     pub rounds: usize,
     /// The start of the present node, and all that may still be in use.
     inherited: Option<Arc<Start>>,
@@ -81,6 +81,7 @@ impl NodeRelaxation for Consensus<'_> {
     }
 
     fn enter(&mut self, node: &Subproblem, start: Option<&Self::Start>, visit: &mut Visit<'_>) -> Result<()> {
+        // Without a start this is the same node again, and no plugin of this method changes a node's bounds.
         let Some(start) = start else { return Ok(()) };
         if self.rounds == 0 && visit.depth > 0 {
             self.calibrate(visit)?;
@@ -104,9 +105,9 @@ impl NodeRelaxation for Consensus<'_> {
         };
         let mut ascent = self.ascent.take().map_or_else(|| self.first_round(&bounds, visit), Ok)?;
         // Where blocks are unbounded on their own, find out once whether the model is.
-        if ascent.at_centre == f64::NEG_INFINITY
+        if ascent.centre_bound == f64::NEG_INFINITY
             && !visit.is_over()
-            && !std::mem::replace(&mut self.is_known_bounded, true)
+            && !std::mem::replace(&mut self.has_checked_unboundedness, true)
             && let Some(status) = unbounded::verdict(self.settings, visit.run)?
         {
             return Ok(Relaxed::Ends(status));
@@ -119,16 +120,17 @@ impl NodeRelaxation for Consensus<'_> {
                 let _timer = visit.run.time(Phase::Heuristics);
                 self.try_consensus(visit)?;
             }
+            // A new incumbent changes the node's gap, so the test is made again.
             self.split = (ascent.has_tailed_off(&prediction, visit) || ascent.has_stalled())
                 .then(|| self.choose_split(&bounds))
                 .flatten();
             if self.split.is_some() || ascent.has_stalled() || visit.is_over() {
                 break;
             }
-            self.test_agreement(&bounds, &ascent, visit)?;
+            self.try_farkas_certificate(&bounds, &ascent, visit)?;
             if !visit.is_over() {
-                let at_trial = self.price(&bounds, ascent.at_stake(&prediction, visit), visit)?;
-                let step = ascent.take(at_trial, &prediction, visit);
+                let trial_bound = self.price(&bounds, ascent.useful_gain(&prediction, visit), visit)?;
+                let step = ascent.judge_step(trial_bound, &prediction, visit);
                 if step.is_serious {
                     self.blocks.iter_mut().for_each(|block| block.multipliers.clone_from(&block.trial));
                 }
@@ -139,7 +141,7 @@ impl NodeRelaxation for Consensus<'_> {
         Ok(match self.split {
             _ if visit.is_closed() => Relaxed::Pruned,
             Some(_) if self.parts.is_some() && !visit.is_over() => {
-                self.turn_to_parts();
+                self.switch_to_parts();
                 Relaxed::Postponed
             }
             Some(_) => Relaxed::Solved,
@@ -152,7 +154,7 @@ impl NodeRelaxation for Consensus<'_> {
     }
 
     fn value(&self) -> f64 {
-        self.ascent.as_ref().map_or(f64::INFINITY, |ascent| ascent.at_centre)
+        self.ascent.as_ref().map_or(f64::INFINITY, |ascent| ascent.centre_bound)
     }
 
     fn start(&mut self) -> Self::Start {
@@ -166,7 +168,7 @@ impl NodeRelaxation for Consensus<'_> {
 
     /// In calls of a block's oracle, which is the unit that its heuristics budget by.
     fn work(&self) -> u64 {
-        (self.rounds * self.linking.blocks() + self.evaluator.responses) as u64
+        (self.rounds * self.linking.blocks() + self.evaluator.recourse_solves) as u64
     }
 
     fn complete(&mut self, _: &Subproblem, values: &[f64], visit: &mut Visit<'_>) -> Result<()> {
@@ -189,7 +191,7 @@ impl<'a> Consensus<'a> {
     pub fn new(settings: &'a Pscg, decomposition: &'a Decomposition, run: &Run) -> Result<Self> {
         let (team, limits) = (run.team(), run.limits());
         let mut balancer = LoadBalancer::new(&team, decomposition.blocks().len());
-        let mut consensus = Self::on_own_blocks(settings, decomposition, &balancer, run)?;
+        let mut consensus = Self::on_assigned_blocks(settings, decomposition, &balancer, run)?;
         if team.size() > 1 {
             let measure = |block: &mut Block| {
                 block.trial.clone_from(&block.multipliers);
@@ -203,13 +205,13 @@ impl<'a> Consensus<'a> {
             parallel::summed(&team, &mut consensus.blocks, measure, charge)?;
             if balancer.revise(&team) {
                 drop(consensus);
-                return Self::on_own_blocks(settings, decomposition, &balancer, run);
+                return Self::on_assigned_blocks(settings, decomposition, &balancer, run);
             }
         }
         Ok(consensus)
     }
 
-    fn on_own_blocks(
+    fn on_assigned_blocks(
         settings: &'a Pscg,
         decomposition: &'a Decomposition,
         balancer: &LoadBalancer,
@@ -239,7 +241,7 @@ impl<'a> Consensus<'a> {
             ascent: None,
             split: None,
             is_continuous,
-            is_known_bounded: false,
+            has_checked_unboundedness: false,
             rounds: 0,
             inherited: None,
             starts: Vec::new(),
@@ -247,7 +249,8 @@ impl<'a> Consensus<'a> {
         })
     }
 
-    pub fn turn_to_parts(&mut self) {
+    /// Replaces the blocks by their parts, for the rest of the search.
+    pub fn switch_to_parts(&mut self) {
         if let Some(parts) = self.parts.take() {
             self.blocks.clear();
             self.blocks = linking::blocks(&mut self.linking, parts);
@@ -278,7 +281,7 @@ impl<'a> Consensus<'a> {
         start
     }
 
-    /// A decision on a row is one on a tender.
+    /// The node's bounds on the linking variables and the tenders. Branching on a tender arrives as a row decision.
     fn bounds_of(&mut self, node: &Subproblem) -> Option<Vec<Interval>> {
         let mut bounds = self.linking.program.bounds.clone();
         bounds[..node.bounds().len()].copy_from_slice(node.bounds());
@@ -315,8 +318,12 @@ impl<'a> Consensus<'a> {
     }
 
     /// One pricing round at the trial multipliers. Returns the bound that it proves.
-    fn price(&mut self, bounds: &[Interval], at_stake: f64, visit: &mut Visit<'_>) -> Result<f64> {
-        let slack = if at_stake.is_finite() { SLACK * at_stake.max(0.0) / self.linking.blocks() as f64 } else { 0.0 };
+    fn price(&mut self, bounds: &[Interval], useful_gain: f64, visit: &mut Visit<'_>) -> Result<f64> {
+        let slack = if useful_gain.is_finite() {
+            PRICING_SLACK * useful_gain.max(0.0) / self.linking.blocks() as f64
+        } else {
+            0.0
+        };
         let (limits, team, timer) = (visit.run.limits(), &self.linking.team, visit.run.time(Phase::Pricing));
         let sum_up = |blocks: &[Block], bounds: Vec<f64>| {
             let infeasible = bounds.iter().position(|&bound| bound == f64::INFINITY);
@@ -346,7 +353,7 @@ impl<'a> Consensus<'a> {
 
     /// Sets the trial multipliers. A step that promises little only because it is short is made longer first.
     fn sweep(&mut self, bounds: &[Interval], ascent: &Ascent, visit: &Visit<'_>) -> Prediction {
-        let (base, mut lengthenings) = (ascent.at_centre - visit.run.model().offset(), 0..3);
+        let (base, mut lengthenings) = (ascent.centre_bound - visit.run.model().offset(), 0..3);
         loop {
             let prediction = self.master.sweep(
                 &mut self.blocks,
@@ -356,7 +363,7 @@ impl<'a> Consensus<'a> {
                 visit.run.limits(),
             );
             if !ascent.has_tailed_off(&prediction, visit)
-                || prediction.pull() < SHORT_STEP_SHARE
+                || prediction.penalty_share() < SHORT_STEP_SHARE
                 || lengthenings.next().is_none()
             {
                 return prediction;
@@ -379,8 +386,9 @@ impl<'a> Consensus<'a> {
         )
     }
 
-    /// Without an incumbent to pass, only the direction of the multipliers can prove that no common point exists.
-    fn test_agreement(&mut self, bounds: &[Interval], ascent: &Ascent, visit: &mut Visit<'_>) -> Result<()> {
+    /// Without an incumbent the bound has no cutoff to reach, so every fourth step tries a Farkas certificate that the
+    /// blocks have no common point.
+    fn try_farkas_certificate(&mut self, bounds: &[Interval], ascent: &Ascent, visit: &mut Visit<'_>) -> Result<()> {
         if visit.run.point().is_some() || ascent.steps % 4 != 3 {
             return Ok(());
         }

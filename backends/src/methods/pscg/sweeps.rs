@@ -26,18 +26,20 @@ pub struct Prediction {
 }
 
 impl Prediction {
-    /// The share of the gain that a longer step would multiply.
-    pub fn pull(&self) -> f64 {
+    /// The share of the predicted gain that comes from the penalty term. Near 1, the step length limits the gain;
+    /// near 0, the columns do.
+    pub fn penalty_share(&self) -> f64 {
         if self.gain > 0.0 { self.disagreement / self.gain } else { 0.0 }
     }
 }
 
 /// The mean of the values that `copy` picks from each block, by the blocks' shares.
 pub fn mean(blocks: &[Block], linking: &LinkingVariables, copy: impl Fn(&Block) -> &[f64]) -> Vec<f64> {
-    linking.team.sum(own_share(blocks, linking.len(), copy))
+    linking.team.sum(partial_mean(blocks, linking.len(), copy))
 }
 
-fn own_share(blocks: &[Block], size: usize, copy: impl Fn(&Block) -> &[f64]) -> Vec<f64> {
+/// This rank's terms of the [`mean`].
+fn partial_mean(blocks: &[Block], size: usize, copy: impl Fn(&Block) -> &[f64]) -> Vec<f64> {
     let mut mean = vec![0.0; size];
     for block in blocks {
         block.links.iter().zip(copy(block)).for_each(|(link, value)| mean[link.shared] += link.share * value);
@@ -48,18 +50,18 @@ fn own_share(blocks: &[Block], size: usize, copy: impl Fn(&Block) -> &[f64]) -> 
 pub struct Master {
     /// The blocks' consensus after the last sweep. It is empty before the first pricing round.
     pub centre: Vec<f64>,
-    most_sweeps: usize,
-    descent: Descent,
+    max_sweeps: usize,
+    lbfgs: Lbfgs,
 }
 
 impl Master {
-    pub fn new(most_sweeps: usize) -> Self {
-        Self { centre: Vec::new(), most_sweeps, descent: Descent::default() }
+    pub fn new(max_sweeps: usize) -> Self {
+        Self { centre: Vec::new(), max_sweeps, lbfgs: Lbfgs::default() }
     }
 
     /// Begins a node.
     pub fn restart(&mut self, centre: Vec<f64>) {
-        (self.centre, self.descent) = (centre, Descent::default());
+        (self.centre, self.lbfgs) = (centre, Lbfgs::default());
     }
 
     /// Finds the consensus, and sets the trial multipliers. `base` is the sum of the blocks' bounds at the present ones.
@@ -74,7 +76,7 @@ impl Master {
         let roots: Vec<f64> = penalties.iter().map(|penalty| penalty.sqrt()).collect();
         let scaled = |point: &[f64]| point.iter().zip(&roots).map(|(value, root)| value * root).collect::<Vec<f64>>();
         let (mut accuracy, mut sweeps) = (ACCURACY, 0);
-        self.descent.best = None;
+        self.lbfgs.best = None;
         loop {
             sweeps += 1;
             let values = parallel::visit(blocks, |block| {
@@ -83,7 +85,7 @@ impl Master {
                 }
                 block.sweep(&self.centre)
             });
-            let mut consensus = own_share(blocks, roots.len(), |block| &block.hull.mix);
+            let mut consensus = partial_mean(blocks, roots.len(), |block| &block.hull.mix);
             consensus.push(values.iter().sum());
             let mut consensus = linking.team.sum(consensus);
             let lagrangian = consensus.pop().unwrap_or_default();
@@ -91,7 +93,7 @@ impl Master {
             add_scaled(&mut gradient, -1.0, &scaled(&consensus));
             let (residual, disagreement) =
                 (dot(&gradient, &gradient), linking.total(disagreement(blocks, &consensus, penalties)));
-            let is_last = sweeps == self.most_sweeps || residual == 0.0 || limits.reached().is_some();
+            let is_last = sweeps == self.max_sweeps || residual == 0.0 || limits.reached().is_some();
             if is_last || residual <= accuracy * disagreement {
                 let (value, error) = predict(blocks, linking, &consensus, penalties);
                 if is_last || error.is_finite() && error <= MAX_ERROR * (value - base) {
@@ -100,7 +102,7 @@ impl Master {
                 }
                 accuracy = 0.1 * residual / disagreement;
             }
-            let next = self.descent.next(position, lagrangian, gradient);
+            let next = self.lbfgs.next(position, lagrangian, gradient);
             self.centre = next.iter().zip(&roots).map(|(value, root)| value / root).collect();
         }
     }
@@ -121,8 +123,8 @@ fn predict(blocks: &mut [Block], linking: &LinkingVariables, centre: &[f64], pen
     let mut excess: Vec<f64> = linking.program.costs.iter().map(|cost| -cost * counts_costs).collect();
     for block in blocks.iter_mut() {
         for (at, link) in block.links.iter().enumerate() {
-            let pull = link.share * penalties[link.shared] * (block.hull.mix[at] - centre[link.shared]);
-            block.trial[at] = block.multipliers[at] + pull;
+            let step = link.share * penalties[link.shared] * (block.hull.mix[at] - centre[link.shared]);
+            block.trial[at] = block.multipliers[at] + step;
             excess[link.shared] += block.trial[at];
         }
     }
@@ -141,25 +143,25 @@ fn predict(blocks: &mut [Block], linking: &LinkingVariables, centre: &[f64], pen
 
 /// Limited-memory BFGS for a convex function whose gradient has a Lipschitz constant of 1.
 #[derive(Default)]
-struct Descent {
+struct Lbfgs {
     /// The best position so far, with its value and gradient.
     best: Option<(Vec<f64>, f64, Vec<f64>)>,
     /// Steps, and the changes of the gradient along them.
     pairs: Vec<(Vec<f64>, Vec<f64>)>,
 }
 
-impl Descent {
+impl Lbfgs {
     const MEMORY: usize = 12;
 
     /// The most that a step may be longer than the gradient.
-    const BOLDEST: f64 = 100.0;
+    const MAX_STEP_RATIO: f64 = 100.0;
 
     fn next(&mut self, position: Vec<f64>, value: f64, gradient: Vec<f64>) -> Vec<f64> {
         if let Some((old_position, _, old_gradient)) = &self.best {
             let difference =
                 |new: &[f64], old: &[f64]| new.iter().zip(old).map(|(new, old)| new - old).collect::<Vec<f64>>();
             let (step, mut change) = (difference(&position, old_position), difference(&gradient, old_gradient));
-            add_scaled(&mut change, 1.0 / Self::BOLDEST.powi(2), &step);
+            add_scaled(&mut change, 1.0 / Self::MAX_STEP_RATIO.powi(2), &step);
             if dot(&step, &change) > 0.0 {
                 self.pairs.drain(..self.pairs.len().saturating_sub(Self::MEMORY - 1));
                 self.pairs.push((step, change));
@@ -177,9 +179,9 @@ impl Descent {
             let correction = factor - dot(change, &direction) / dot(step, change);
             add_scaled(&mut direction, correction, step);
         }
-        let boldness = (dot(&direction, &direction) / dot(gradient, gradient)).sqrt();
+        let step_ratio = (dot(&direction, &direction) / dot(gradient, gradient)).sqrt();
         let mut next = position.clone();
-        add_scaled(&mut next, -(Self::BOLDEST / boldness).min(1.0), &direction);
+        add_scaled(&mut next, -(Self::MAX_STEP_RATIO / step_ratio).min(1.0), &direction);
         next
     }
 }

@@ -1,6 +1,6 @@
 //! A *tender* is a sum of linking variables that rows of the blocks hold, such as the capacity built so far.
 //!
-//! The cost of integer recourse jumps along tenders, which boxes on the single variables can only approach. So each
+//! The cost of integer recourse jumps along tenders, which bounds on single variables can only approximate. So each
 //! tender becomes one more linking variable (Ahmed, Tawarmalani and Sahinidis, 2004).
 
 use std::collections::BTreeMap;
@@ -69,7 +69,7 @@ fn sum(block: &BlockProgram, row: usize) -> Option<(f64, Sum)> {
     let terms = block.program.row(row);
     let linked = terms.iter().filter_map(|&(local, coefficient)| Some((block.roles[local].copied()?, coefficient)));
     let has_integer =
-        terms.iter().any(|&(at, _)| matches!(block.roles[at], Role::Own(_)) && block.program.kinds[at].is_integer());
+        terms.iter().any(|&(at, _)| matches!(block.roles[at], Role::Local(_)) && block.program.kinds[at].is_integer());
     let (_, factor) = linked.clone().next().filter(|_| has_integer && linked.clone().count() > 1)?;
     Some((factor, linked.map(|(at, coefficient)| (at, (coefficient / factor).to_bits())).collect()))
 }
