@@ -7,6 +7,12 @@ use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, So
 /// With fewer entries than this, an iteration takes no noticeable time.
 const LARGE: usize = 5000;
 
+/// The absolute gap stays this tight under a loose relative one, or a small objective would end the solve early.
+const MAX_ABSOLUTE_GAP: f64 = 1e-8;
+
+/// The static regularisation of a careful solve. It is small, because it limits the accuracy.
+const CAREFUL_REGULARIZATION: f64 = 1e-11;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Cone {
     Zero,
@@ -63,7 +69,7 @@ impl Conic {
 
     /// Opens a cone, which takes the expressions that are pushed next.
     pub fn open(&mut self, cone: Cone) {
-        if !matches!(cone, Cone::Zero | Cone::Nonnegative) || self.cones.last().is_none_or(|last| last.0 != cone) {
+        if !matches!(cone, Cone::Zero | Cone::Nonnegative) || self.cones.last().is_none_or(|&(last, _)| last != cone) {
             self.cones.push((cone, self.constants.len()));
         }
     }
@@ -71,7 +77,7 @@ impl Conic {
     /// Returns the expression's position among the duals.
     pub fn push(&mut self, constant: f64, terms: impl IntoIterator<Item = (usize, f64)>) -> usize {
         let row = self.constants.len();
-        let terms = terms.into_iter().filter(|term| term.1 != 0.0);
+        let terms = terms.into_iter().filter(|&(_, coefficient)| coefficient != 0.0);
         self.entries.extend(terms.map(|(variable, coefficient)| (row, variable, -coefficient)));
         self.constants.push(constant);
         row
@@ -88,7 +94,7 @@ impl Conic {
 
     fn solve_here(self, effort: Effort, limits: &Limits) -> Result<Iterate> {
         let (rows, columns) = (self.constants.len(), self.costs.len());
-        let ends = self.cones.iter().skip(1).map(|next| next.1).chain([rows]);
+        let ends = self.cones.iter().skip(1).map(|&(_, start)| start).chain([rows]);
         let cone = |(&(cone, start), end): (&(Cone, usize), usize)| match cone {
             Cone::Zero => SupportedConeT::ZeroConeT(end - start),
             Cone::Nonnegative => SupportedConeT::NonnegativeConeT(end - start),
@@ -98,14 +104,14 @@ impl Conic {
         let cones: Vec<SupportedConeT<f64>> = self.cones.iter().zip(ends).map(cone).collect();
         let mut settings = DefaultSettings {
             verbose: false,
-            tol_gap_abs: effort.gap.min(1e-8),
+            tol_gap_abs: effort.gap.min(MAX_ABSOLUTE_GAP),
             tol_gap_rel: effort.gap,
             tol_feas: effort.residual,
             ..DefaultSettings::default()
         };
         if effort.is_careful {
             (settings.max_step_fraction, settings.static_regularization_constant, settings.max_iter) =
-                (0.8, 1e-11, 400);
+                (0.8, CAREFUL_REGULARIZATION, 400);
         }
         let (curvature, matrix) = (matrix(columns, columns, self.curvature), matrix(rows, columns, self.entries));
         let mut solver = DefaultSolver::new(&curvature, &self.costs, &matrix, &self.constants, &cones, settings)
@@ -124,12 +130,14 @@ impl Conic {
 }
 
 fn matrix(rows: usize, columns: usize, mut entries: Vec<(usize, usize, f64)>) -> CscMatrix<f64> {
-    entries.sort_by_key(|entry| (entry.1, entry.0));
+    let position = |&(row, column, _): &(usize, usize, f64)| (column, row);
+    entries.sort_by_key(position);
     let (mut starts, mut indices, mut values) = (vec![0; columns + 1], Vec::new(), Vec::new());
-    for same in entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
-        starts[same[0].1 + 1] += 1;
-        indices.push(same[0].0);
-        values.push(same.iter().map(|entry| entry.2).sum());
+    for same in entries.chunk_by(|a, b| position(a) == position(b)) {
+        let (row, column, _) = same[0];
+        starts[column + 1] += 1;
+        indices.push(row);
+        values.push(same.iter().map(|(_, _, value)| value).sum());
     }
     (0..columns).for_each(|column| starts[column + 1] += starts[column]);
     CscMatrix::new(rows, columns, starts, indices, values)

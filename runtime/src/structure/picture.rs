@@ -10,12 +10,16 @@ use crate::Model;
 /// The most cells along a side of a picture.
 const CELLS: usize = 160;
 
-/// The side of a picture, and the space around it, in pixels.
+/// The side of a picture, in pixels.
 const SIDE: usize = 480;
+
+/// The space around a picture, in pixels.
 const MARGIN: usize = 24;
 
-/// The most blocks of a tree that are drawn, and the height of one of its levels in pixels.
+/// The most blocks of a tree that are drawn.
 const DRAWN: usize = 32;
+
+/// The height of one level of a tree, in pixels.
 const LEVEL: usize = 56;
 
 /// The blocks' colours in turn, and last the border's.
@@ -92,7 +96,7 @@ impl Decomposition {
         let drawn: Vec<(usize, usize)> = by_depth.take(DRAWN).collect();
         let parents: Vec<Option<usize>> = drawn
             .iter()
-            .map(|&(block, _)| drawn.iter().position(|other| Some(other.0) == tree.parent(block)))
+            .map(|&(block, _)| drawn.iter().position(|&(other, _)| Some(other) == tree.parent(block)))
             .collect();
         let centres = centres(&parents);
         let place = |at: usize| ((2 * SIDE + MARGIN) as f64 * centres[at], (drawn[at].1 * LEVEL + MARGIN) as f64);
@@ -124,7 +128,7 @@ impl Decomposition {
              <g fill=\"none\" stroke=\"#888\">\n{edges}</g>\n<g font-size=\"11\" text-anchor=\"middle\">\n{nodes}</g></g>\n",
             SIDE + 4 * MARGIN
         );
-        (svg, drawn.last().map_or(0, |deepest| deepest.1) * LEVEL + 4 * MARGIN)
+        (svg, drawn.last().map_or(0, |&(_, depth)| depth) * LEVEL + 4 * MARGIN)
     }
 }
 

@@ -14,6 +14,9 @@ use crate::numerics::{Program, dot, largest};
 pub use dual::{Multipliers, RESIDUAL_SHARE};
 pub use solve::{Accuracy, Solved, Verdict};
 
+/// Caps the size of a row's terms, so that an infinite term does not make the row's tolerance infinite.
+const MAX_ROW_SIZE: f64 = 1e30;
+
 /// `weight × function(arguments)`, in a row or in the objective.
 #[derive(Clone)]
 pub struct Term {
@@ -60,7 +63,10 @@ impl ConvexTerms {
     }
 
     pub fn arguments_at(&self, point: &[f64]) -> Vec<f64> {
-        let value = |(index, constant): (usize, &f64)| constant + activity(self.argument(index), point).0;
+        let value = |(index, constant): (usize, &f64)| {
+            let (sum, _) = activity(self.argument(index), point);
+            constant + sum
+        };
         self.constants.iter().enumerate().map(value).collect()
     }
 }
@@ -86,13 +92,16 @@ impl ConvexProgram {
         for term in &self.convex.terms {
             let value = term.weight * term.function.value(&arguments[term.arguments.clone()]);
             match term.row {
-                Some(row) => rows[row] = (rows[row].0 + value, rows[row].1 + value.abs()),
+                Some(row) => {
+                    let (sum, size) = rows[row];
+                    rows[row] = (sum + value, size + value.abs());
+                }
                 None => objective += value,
             }
         }
         let miss = |(row, (&(value, size), limits)): (usize, (&(f64, f64), &Interval))| {
             let distance = if value.is_finite() { limits.distance(value) } else { f64::MAX };
-            (distance > 0.5 * (FEASIBILITY + ROUNDING * size.min(1e30))).then_some((row, distance))
+            (distance > 0.5 * (FEASIBILITY + ROUNDING * size.min(MAX_ROW_SIZE))).then_some((row, distance))
         };
         (objective, rows.iter().zip(&self.linear.limits).enumerate().filter_map(miss).collect())
     }
@@ -123,7 +132,8 @@ impl ConvexProgram {
                     sign * limit.abs().max(1.0),
                 )
             };
-            let slacks: Vec<(usize, f64)> = sides.filter(|side| row < rows && side.1.is_finite()).map(slack).collect();
+            let slacks: Vec<(usize, f64)> =
+                sides.filter(|(_, limit)| row < rows && limit.is_finite()).map(slack).collect();
             elastic.linear.add_row(limits, entries.iter().copied().chain(slacks));
         }
         elastic

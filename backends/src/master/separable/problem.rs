@@ -7,6 +7,9 @@ use super::potentials;
 use crate::lp::RaySearch;
 use crate::numerics::{Program, clipped, dot};
 
+/// An implied bound is relaxed by this share of its row's size, so that rounding cuts off no point.
+const IMPLIED_BOUND_MARGIN: f64 = 1e-6;
+
 /// Rows are scaled to a largest entry of 1, and each inequality has a slack variable after the model's own.
 pub struct Separable {
     pub costs: Vec<f64>,
@@ -45,7 +48,7 @@ impl Separable {
         }
         let (mut factors, mut sides, mut slacks) = (Vec::new(), Vec::new(), Vec::new());
         for row in model.rows().map(|row| model.constraint(row)) {
-            let size = row.terms().fold(0.0, |size: f64, term| size.max(term.1.abs()));
+            let size = row.terms().fold(0.0, |size: f64, (_, coefficient)| size.max(coefficient.abs()));
             let (size, limits) = (if size > 0.0 { size } else { 1.0 }, row.limits());
             if limits.lower < limits.upper {
                 slacks.push(sides.len());
@@ -60,7 +63,9 @@ impl Separable {
             for (row, &size) in model.rows().zip(&factors) {
                 entries.clear();
                 entries.extend(model.constraint(row).terms().map(|(at, value)| (at.index(), value / size)));
-                entries.extend(slacks.next_if(|slack| *slack.0 == row.index()).map(|slack| (slack.1, -1.0)));
+                entries.extend(
+                    slacks.next_if(|&(&slack_row, _)| slack_row == row.index()).map(|(_, slack)| (slack, -1.0)),
+                );
                 add(row.index(), &entries);
             }
         });
@@ -121,7 +126,8 @@ impl Separable {
                 count += 1;
                 for side in (0..2).filter(|&side| reach[row][side].is_finite()) {
                     let end = (self.sides[row] - reach[row][side] + ends(at, entry)[side]) / entry;
-                    let margin = 1e-6 * (1.0 + reach[row][side].abs() + self.sides[row].abs()) / entry.abs();
+                    let margin =
+                        IMPLIED_BOUND_MARGIN * (1.0 + reach[row][side].abs() + self.sides[row].abs()) / entry.abs();
                     if (side == 0) == (entry > 0.0) {
                         bounds.upper = bounds.upper.min(end + margin).max(bounds.lower);
                     } else {
@@ -155,7 +161,7 @@ impl Separable {
         start
             .iter_mut()
             .zip(self.lower.iter().zip(&self.upper))
-            .for_each(|(value, entry)| *value = clipped(*value, *entry.0, *entry.1));
+            .for_each(|(value, (&lower, &upper))| *value = clipped(*value, lower, upper));
         start
     }
 
@@ -215,7 +221,7 @@ impl Separable {
     pub fn part(&self, chosen: &[u32], resting: &[f64]) -> Self {
         let of = |values: &[f64]| chosen.iter().map(|&at| values[at as usize]).collect();
         let (mut sides, mut constant) = (self.sides.clone(), self.constant);
-        for (at, &value) in resting.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
+        for (at, &value) in resting.iter().enumerate().filter(|&(_, &value)| value != 0.0) {
             self.matrix.for_each_entry(at, |row, entry| sides[row] -= entry * value);
             constant += value * (self.costs[at] + 0.5 * self.curvatures[at] * value);
         }

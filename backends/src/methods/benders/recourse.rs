@@ -8,6 +8,12 @@ use crate::numerics::Program;
 use crate::numerics::tolerance::PRIMAL;
 use crate::pricing::{Context, Found, Oracle, Query, Relaxation};
 
+/// The share of a cost step by which errors may have lifted a bound that is rounded up to the next step.
+const STEP_TOLERANCE: f64 = 0.005;
+
+/// Beyond this many steps the errors may be larger than that, and the bound is not rounded.
+const MAX_ROUNDED_STEPS: f64 = 1e6;
+
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub enum Reply {
     /// The block costs at least `affine` everywhere, and `cost` here; that is infinite if no point of it is known.
@@ -61,7 +67,7 @@ impl Recourse {
         }
         let is_integer = !program.is_continuous();
         for (row, (limits, terms)) in rows.into_iter().zip(given.rows()) {
-            if terms.iter().all(|term| places[term.0].is_some()) {
+            if terms.iter().all(|&(at, _)| places[at].is_some()) {
                 outer.push(row);
                 continue;
             }
@@ -75,7 +81,7 @@ impl Recourse {
         }
         let (oracle, stays) = reduce::without_zeros(Oracle::in_context(program, context), variables.len(), context);
         let variables: Vec<Var> =
-            variables.into_iter().zip(stays).filter(|variables| variables.1).map(|variables| variables.0).collect();
+            variables.into_iter().zip(stays).filter_map(|(variable, stays)| stays.then_some(variable)).collect();
         let step = if is_integer { reduce::cost_step(oracle.program(), variables.len()) } else { 0.0 };
         Self {
             bounds: oracle.program().bounds.clone(),
@@ -151,8 +157,8 @@ impl Recourse {
         let mut query = Query::new(&costs, &self.bounds, limits);
         (query.cutoff, query.slack) = (relaxed + room, slack.max(0.99 * self.step));
         let mut answer = self.oracle.minimize(&query)?;
-        if self.step > 0.0 && (answer.bound / self.step).abs() < 1e6 {
-            answer.bound = answer.bound.max(self.step * (answer.bound / self.step - 0.005).ceil());
+        if self.step > 0.0 && (answer.bound / self.step).abs() < MAX_ROUNDED_STEPS {
+            answer.bound = answer.bound.max(self.step * (answer.bound / self.step - STEP_TOLERANCE).ceil());
         }
         // This is 1 here, and at most 0 at any other binary point.
         let ranges = self.links.iter().zip(&self.oracle.program().bounds[self.variables.len()..]);
@@ -169,7 +175,8 @@ impl Recourse {
 
     pub fn outline(&self) -> Outline {
         let program = self.oracle.program();
-        let work = program.rows().map(|row| 20 * row.1.len() + 100).sum::<usize>() + 50 * program.costs.len() + 2000;
+        let work =
+            program.rows().map(|(_, terms)| 20 * terms.len() + 100).sum::<usize>() + 50 * program.costs.len() + 2000;
         let largest_cost = program.costs.iter().fold(0.0, |most, cost| cost.abs().max(most));
         Outline { outer: self.outer.clone(), is_integer: self.is_integer, largest_cost, work: work as f64 }
     }

@@ -14,23 +14,31 @@ use crate::node::{NodeRelaxation, Relaxed, SearchSpace, Subproblem, Visit};
 use crate::numerics::Program;
 use crate::numerics::tolerance::INTEGRALITY;
 
-/// The weight of the master's point beside the centre: at first, and at least.
+/// The first weight of the master's point in the separation point. The centre has the rest.
 const FIRST_WEIGHT: f64 = 0.3;
+
+/// The least value of that weight.
 const MIN_WEIGHT: f64 = 0.1;
 
-/// The root branches once its relaxation is known to this share, or after this many rounds without a gain of that share.
+/// The root branches once its relaxation is solved to this relative gap.
 const ROOT_ACCURACY: f64 = 1e-4;
+
+/// It also branches after this many rounds in which its bound has not risen by [`ROOT_ACCURACY`].
 const MAX_IDLE_ROUNDS: usize = 20;
 
-/// The share of the allowed gap by which the cuts may be broken, and by which integer blocks may miss their optima.
+/// The share of the allowed gap by which the cuts may be violated.
 const CUT_GAP_SHARE: f64 = 0.05;
+
+/// The share of the allowed gap by which integer blocks may miss their optima.
 const BLOCK_GAP_SHARE: f64 = 0.3;
 
 /// The share of the objective by which integer blocks may miss their optima at a point that is only tried.
 const TRIAL_SLACK: f64 = 0.2;
 
-/// An unbounded master is solved in a box around the centre, which grows by this factor up to this radius.
+/// An unbounded master is solved in a box around the centre, which grows by this factor.
 const RADIUS_GROWTH: f64 = 4.0;
+
+/// The largest radius of that box.
 const MAX_RADIUS: f64 = 1e13;
 
 /// The in-out rule of Ben-Ameur and Neto: cuts are made between the master's point and the best one so far.
@@ -184,7 +192,8 @@ impl<'a> LShaped<'a> {
 
     /// Adds cuts until the master's point is fractional or costs what the master says. A trial proves nothing.
     fn converge(&mut self, bounds: &[Interval], is_trial: bool, visit: &mut Visit<'_>) -> Result<Option<Status>> {
-        let (is_root, mut tail) = (visit.depth == 0 && !is_trial, (f64::NEG_INFINITY, 0));
+        let is_root = visit.depth == 0 && !is_trial;
+        let (mut bound_at_last_gain, mut idle_rounds) = (f64::NEG_INFINITY, 0);
         let mut centre = Centre { point: Vec::new(), value: f64::INFINITY, weight: FIRST_WEIGHT };
         (self.last, self.is_deferred) = (None, false);
         self.master.enter(bounds)?;
@@ -209,11 +218,15 @@ impl<'a> LShaped<'a> {
             let outer = self.master.point();
             let is_integral = self.fractional(&outer, INTEGRALITY).next().is_none();
             let small = ROOT_ACCURACY * bound.abs();
-            tail = if bound - tail.0 > small { (bound, 0) } else { (tail.0, tail.1 + 1) };
+            if bound - bound_at_last_gain > small {
+                (bound_at_last_gain, idle_rounds) = (bound, 0);
+            } else {
+                idle_rounds += 1;
+            }
             self.last = Some((outer.clone(), bound));
             if !is_integral
                 && bound.is_finite()
-                && (!is_root || centre.value - bound <= small || tail.1 > MAX_IDLE_ROUNDS)
+                && (!is_root || centre.value - bound <= small || idle_rounds > MAX_IDLE_ROUNDS)
             {
                 return Ok(None);
             }
@@ -238,10 +251,11 @@ impl<'a> LShaped<'a> {
 
     /// Integer variables that are integral within the tolerance are rounded.
     fn snapped(&self, mut point: Vec<f64>) -> Vec<f64> {
-        let integers = point.iter_mut().zip(&self.first_stage.kinds).filter(|entry| entry.1.is_integer());
-        integers
-            .filter(|entry| (*entry.0 - entry.0.round()).abs() <= INTEGRALITY)
-            .for_each(|entry| *entry.0 = entry.0.round());
+        for (value, kind) in point.iter_mut().zip(&self.first_stage.kinds) {
+            if kind.is_integer() && (*value - value.round()).abs() <= INTEGRALITY {
+                *value = value.round();
+            }
+        }
         point
     }
 

@@ -8,20 +8,26 @@ use crate::numerics::{dot, fingerprint};
 use crate::parallel::in_block;
 use crate::pricing::{Answer, Context, Found, Oracle, Query};
 
+/// Pricing is skipped if the last cut proves the best stored column optimal to this relative accuracy.
+const OPTIMALITY_TOLERANCE: f64 = 1e-10;
+
+/// The relative error that the infeasibility test allows for in the centre.
+const CENTRE_ERROR: f64 = 1e-6;
+
 /// A block's copy of a linking variable.
 #[derive(Clone, Copy)]
 pub struct Link {
-    /// In the block's program.
+    /// Its index in the block's program.
     pub local: usize,
-    /// Among all linking variables.
+    /// Its index among all linking variables.
     pub shared: usize,
     /// The block's part of the weight of all blocks that hold the variable.
     pub share: f64,
-    /// Whether the block's own rows hold it. If not, mixing its values hides nothing of the block's own cost.
-    pub is_in_own_rows: bool,
+    /// Whether it occurs in a local row. If not, the block's local cost does not depend on it.
+    pub is_in_local_rows: bool,
 }
 
-/// What one pricing has proven: `own cost + prices·x ≥ bound` throughout the bounds in which it was made.
+/// A Lagrangian cut, `local cost + prices·x ≥ bound`. It is valid within the bounds under which it was priced.
 #[derive(Clone)]
 pub struct Cut {
     prices: Vec<f64>,
@@ -50,7 +56,7 @@ pub struct Block {
     pub name: String,
     pub roles: Vec<Role>,
     pub links: Vec<Link>,
-    /// At the centre of stability.
+    /// The multipliers at the stability centre.
     pub multipliers: Vec<f64>,
     /// The multipliers to price next.
     pub trial: Vec<f64>,
@@ -65,7 +71,7 @@ pub struct Block {
     /// The last cut in the node's bounds.
     cut: Cut,
     root_cut: Cut,
-    /// The last point that was found with the linking variables fixed, and its own cost.
+    /// The last point that was found with the linking variables fixed, and its local cost.
     recourse: Option<(Vec<f64>, f64)>,
 }
 
@@ -126,13 +132,12 @@ impl Block {
         self.links
             .iter()
             .zip(&mut self.penalties)
-            .for_each(|(link, local)| *local = link.share * penalties[link.shared]);
-
+            .for_each(|(link, penalty)| *penalty = link.share * penalties[link.shared]);
         self.hull.prepare(&self.penalties, &self.multipliers);
     }
 
     fn take_centre(&mut self, centre: &[f64]) {
-        self.links.iter().zip(&mut self.centre).for_each(|(link, local)| *local = centre[link.shared]);
+        self.links.iter().zip(&mut self.centre).for_each(|(link, value)| *value = centre[link.shared]);
     }
 
     /// Minimises the augmented Lagrangian over the columns, and returns its value.
@@ -144,7 +149,7 @@ impl Block {
         self.hull.cost + dot(&self.multipliers, &self.hull.mix) + 0.5 * penalty
     }
 
-    /// `cost_factor × own cost + prices·x` over a box of the linking variables.
+    /// Minimises `cost_factor × local cost + prices·x` within these bounds on the linking variables.
     fn ask(
         &mut self,
         cost_factor: f64,
@@ -153,7 +158,10 @@ impl Block {
         (cutoff, slack): (f64, f64),
         limits: &Limits,
     ) -> Result<Answer> {
-        self.costs.iter_mut().zip(&self.oracle.program().costs).for_each(|(cost, local)| *cost = cost_factor * local);
+        self.costs
+            .iter_mut()
+            .zip(&self.oracle.program().costs)
+            .for_each(|(cost, original)| *cost = cost_factor * original);
         for (at, link) in self.links.iter().enumerate() {
             (self.costs[link.local], self.bounds[link.local]) =
                 (prices.get(at).copied().unwrap_or(0.0), bounds(link.shared));
@@ -162,16 +170,16 @@ impl Block {
         in_block(&self.name, || self.oracle.minimize(&query))
     }
 
-    fn own_cost(&self, point: &[f64]) -> f64 {
+    fn local_cost(&self, point: &[f64]) -> f64 {
         let terms = self.roles.iter().zip(&self.oracle.program().costs).zip(point);
-        terms.filter(|((role, _), _)| matches!(role, Role::Own(_))).map(|((_, cost), value)| cost * value).sum()
+        terms.filter(|((role, _), _)| matches!(role, Role::Local(_))).map(|((_, cost), value)| cost * value).sum()
     }
 
     fn store(&mut self, found: &Found) {
         if let Found::Point(values) | Found::Ray(values) = found {
-            let (cost, is_ray) = (self.own_cost(values), matches!(found, Found::Ray(_)));
-            let integers = values.iter().zip(&self.oracle.program().kinds).filter(|value| value.1.is_integer());
-            let pattern = fingerprint(integers.map(|value| *value.0)) as u32;
+            let (cost, is_ray) = (self.local_cost(values), matches!(found, Found::Ray(_)));
+            let integers = values.iter().zip(&self.oracle.program().kinds).filter(|(_, kind)| kind.is_integer());
+            let pattern = fingerprint(integers.map(|(&value, _)| value)) as u32;
             self.hull.columns.push(cost, is_ray, pattern, self.links.iter().map(|link| values[link.local]));
         }
     }
@@ -179,9 +187,9 @@ impl Block {
     /// Prices at the trial multipliers inside the bounds, stores the column, and returns the proven bound.
     pub fn price(&mut self, bounds: &[Interval], slack: f64, limits: &Limits) -> Result<f64> {
         let trial = std::mem::take(&mut self.trial);
-        let known = self.hull.columns.cheapest(&trial).map_or(f64::INFINITY, |cheapest| cheapest.1);
+        let known = self.hull.columns.cheapest(&trial).map_or(f64::INFINITY, |(_, cost)| cost);
         let mut bound = self.carried_bound(&trial, bounds);
-        if known.is_infinite() || bound < known - 1e-10 * known.abs() {
+        if known.is_infinite() || bound < known - OPTIMALITY_TOLERANCE * known.abs() {
             let answer = self.ask(1.0, &trial, |shared| bounds[shared], (known, slack), limits)?;
             self.store(&answer.found);
             bound = bound.max(answer.bound);
@@ -199,7 +207,7 @@ impl Block {
         Ok(bound)
     }
 
-    /// What the last cut proves at other prices.
+    /// The bound that the last cut proves at other prices.
     fn carried_bound(&self, prices: &[f64], bounds: &[Interval]) -> f64 {
         let changes = self
             .links
@@ -208,12 +216,13 @@ impl Block {
             .zip(&self.cut.prices)
             .map(|((link, new), old)| (new - old, bounds[link.shared]));
         let least = changes
-            .filter(|change| change.0 != 0.0)
+            .filter(|&(change, _)| change != 0.0)
             .map(|(change, bounds)| (change * bounds.lower).min(change * bounds.upper));
         self.cut.bound + least.sum::<f64>()
     }
 
-    /// The least that `ρ (mix − z)·(x − z)` is in the block, and its scale. If these sum above 0, the blocks cannot agree.
+    /// Farkas pricing: a lower bound on `ρ (mix − z)·(x − z)` over the block, and its scale. If the bounds of all
+    /// blocks sum above 0, the blocks have no common point.
     pub fn price_disagreement(&mut self, centre: &[f64], bounds: &[Interval], limits: &Limits) -> Result<(f64, f64)> {
         self.take_centre(centre);
         let prices: Vec<f64> = self
@@ -231,26 +240,27 @@ impl Block {
             .iter()
             .zip(&self.centre)
             .zip(&self.penalties)
-            .map(|((price, z), penalty)| (price.abs() + 1e-6 * penalty * z.abs()) * z.abs().max(1.0));
+            .map(|((price, z), penalty)| (price.abs() + CENTRE_ERROR * penalty * z.abs()) * z.abs().max(1.0));
         Ok((answer.bound - dot(&prices, &self.centre), scales.sum()))
     }
 
-    /// How large its objective is, going by its columns.
+    /// The magnitude of its objective, estimated from its columns.
     pub fn objective_size(&self) -> f64 {
         let sizes = self.hull.columns.iter().map(|(column, values)| column.cost.abs() + dot(&self.trial, values).abs());
         sizes.fold(0.0, f64::max)
     }
 
-    /// A bound on the own cost with the linking variables at `point`.
-    pub fn floor(&self, point: &[f64], is_in_node: bool) -> f64 {
+    /// A lower bound on the local cost with the linking variables fixed at `point`.
+    pub fn recourse_bound(&self, point: &[f64], is_in_node: bool) -> f64 {
         let at_point = |cut: &Cut| {
             cut.bound - self.links.iter().zip(&cut.prices).map(|(link, price)| price * point[link.shared]).sum::<f64>()
         };
         if is_in_node { at_point(&self.cut).max(at_point(&self.root_cut)) } else { at_point(&self.root_cut) }
     }
 
-    /// The least own cost with the linking variables at `point`: infinity if there is none, and `cutoff` if it is no less.
-    pub fn respond(&mut self, point: &[f64], cutoff: f64, limits: &Limits) -> Result<f64> {
+    /// The least local cost with the linking variables fixed at `point`. It is infinity if the block is infeasible
+    /// there, and `cutoff` if no point below that is found.
+    pub fn solve_recourse(&mut self, point: &[f64], cutoff: f64, limits: &Limits) -> Result<f64> {
         if let Some((values, cost)) = &self.recourse
             && self.links.iter().all(|link| values[link.local] == point[link.shared])
         {
@@ -260,13 +270,13 @@ impl Block {
         let Found::Point(values) = answer.found else {
             return Ok(if answer.bound == f64::INFINITY { answer.bound } else { cutoff });
         };
-        let cost = self.own_cost(&values);
+        let cost = self.local_cost(&values);
         self.recourse = Some((values, cost));
         Ok(cost)
     }
 
-    /// The values of the block's variables in the last response that it found.
-    pub fn response(&self) -> &[f64] {
-        self.recourse.as_ref().map_or(&[], |recourse| &recourse.0)
+    /// The last point that [`solve_recourse`](Self::solve_recourse) found.
+    pub fn recourse_values(&self) -> &[f64] {
+        self.recourse.as_ref().map_or(&[], |(values, _)| values)
     }
 }

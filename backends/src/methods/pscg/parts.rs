@@ -32,15 +32,16 @@ pub fn of(linking: &LinkingVariables, programs: &[BlockProgram]) -> Option<Vec<B
 
 fn parts(block: &BlockProgram) -> Vec<BlockProgram> {
     let (whole, mut groups) = (&block.program, UnionFind::<usize>::new(block.roles.len()));
-    for terms in block.own_rows() {
-        terms.iter().for_each(|term| _ = groups.union(terms[0].0, term.0));
+    for terms in block.local_rows() {
+        let Some(&(first, _)) = terms.first() else { continue };
+        terms.iter().for_each(|&(variable, _)| _ = groups.union(first, variable));
     }
-    let is_in_own_rows = block.held();
+    let is_in_local_rows = block.occurs_in_local_rows();
     let groups = groups.into_labeling();
     let (mut parts, mut part_of_group) = (Vec::<BlockProgram>::new(), vec![None; groups.len()]);
     let mut places: Vec<Option<(usize, usize)>> = vec![None; groups.len()];
     for variable in
-        (0..groups.len()).filter(|&variable| is_in_own_rows[variable] || block.roles[variable].copied().is_none())
+        (0..groups.len()).filter(|&variable| is_in_local_rows[variable] || block.roles[variable].copied().is_none())
     {
         let part = *part_of_group[groups[variable]].get_or_insert(parts.len());
         let empty = || BlockProgram {
@@ -58,9 +59,11 @@ fn parts(block: &BlockProgram) -> Vec<BlockProgram> {
         ));
     }
     for ((limits, terms), &is_shared) in whole.rows().zip(&block.is_shared) {
-        let Some((part, _)) = terms.first().and_then(|first| places[first.0]) else { continue };
-        let placed =
-            terms.iter().map(|&(variable, value)| Some((places[variable].filter(|place| place.0 == part)?.1, value)));
+        let Some((part, _)) = terms.first().and_then(|&(first, _)| places[first]) else { continue };
+        let placed = terms.iter().map(|&(variable, value)| {
+            let (owner, position) = places[variable]?;
+            (owner == part).then_some((position, value))
+        });
         if let Some(terms) = placed.collect::<Option<Vec<_>>>() {
             parts[part].program.add_row(limits, terms);
             parts[part].is_shared.push(is_shared);

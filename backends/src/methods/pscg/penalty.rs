@@ -1,28 +1,34 @@
 //! The penalty `ρ` on disagreement, which is also the length of the multipliers' steps.
 //!
 //! Each variable has its own: `ρ = strength / (reach × width)`. The strength is in units of the objective, the reach
-//! is the variable's range over the root's columns, and the width is what the node's bounds leaves of that. A narrower
-//! box needs steeper multipliers to bridge the same jumps in cost.
+//! is the variable's range over the root's columns, and the width is what the node's bounds leave of that. A narrower
+//! domain needs steeper multipliers to bridge the same jumps in cost.
 
 use blockwise_runtime::{Interval, Result, Team};
 
 use super::PenaltyRule;
 use super::block::Block;
 
-/// How far the strength may move from where it began, either way.
-const LATITUDE: f64 = 1e6;
+/// The strength stays within this factor of its first value.
+const MAX_STRENGTH_FACTOR: f64 = 1e6;
 
-/// A variable with one holder has nobody to agree with, and a full penalty would only slow the sweeps.
+/// The factor on the penalty of a variable that only one block has. A full penalty would only slow the sweeps.
 const LONE_SHARE: f64 = 1e-4;
+
+/// The least strength under Kiwiel's rule, relative to the first. The rule drifts down over a run of null steps.
+const KIWIEL_FLOOR: f64 = 1e-3;
+
+/// The penalty divides by ranges, so none is taken below this share of the variable's scale.
+const MIN_RANGE_SHARE: f64 = 1e-6;
 
 /// What a pricing round showed about the length of its step.
 pub struct Step {
-    /// The share of the predicted gain that came true.
-    pub gained: f64,
+    /// The actual gain of the bound, divided by the predicted one.
+    pub gain_ratio: f64,
     pub is_serious: bool,
-    /// The share of the prediction that the penalty, and not the columns, held back.
-    pub pull: f64,
-    /// Whether it lost more than the whole gap, at the root, where nothing else has tried the strength.
+    /// See [`Prediction::penalty_share`](super::sweeps::Prediction::penalty_share).
+    pub penalty_share: f64,
+    /// Whether the bound fell by more than the gap. It is set only at the root, where the strength is still a guess.
     pub overshot: bool,
 }
 
@@ -52,11 +58,11 @@ impl Penalty {
             self.is_lone[link.shared] = link.share == 1.0;
         }
         for (seen, is_lone) in team.gather(Ok((self.seen.clone(), self.is_lone.clone())))? {
-            let widen = |(local, other): (&mut Interval, Interval)| {
-                *local = Interval::between(local.lower.min(other.lower), local.upper.max(other.upper));
+            let widen = |(range, other): (&mut Interval, Interval)| {
+                *range = Interval::between(range.lower.min(other.lower), range.upper.max(other.upper));
             };
             self.seen.iter_mut().zip(seen).for_each(widen);
-            self.is_lone.iter_mut().zip(is_lone).for_each(|(local, other)| *local |= other);
+            self.is_lone.iter_mut().zip(is_lone).for_each(|(here, elsewhere)| *here |= elsewhere);
         }
         Ok(())
     }
@@ -64,7 +70,7 @@ impl Penalty {
     pub fn reaches(&self) -> Vec<f64> {
         let reach = |(seen, root): (&Interval, &Interval)| {
             let fallback = seen.upper.abs().max(1.0).min(root.upper - root.lower);
-            let is_usable = |&reach: &f64| reach > 1e-6 * fallback && reach.is_finite();
+            let is_usable = |&reach: &f64| reach > MIN_RANGE_SHARE * fallback && reach.is_finite();
             [seen.upper - seen.lower, fallback].into_iter().find(is_usable).unwrap_or(1.0)
         };
         self.seen.iter().zip(&self.root).map(reach).collect()
@@ -76,7 +82,7 @@ impl Penalty {
         self.strength = self.first_strength;
     }
 
-    /// Starts again for the parts of blocks, whose few columns bear longer steps.
+    /// Starts again for the parts of blocks, which have few columns and so allow longer steps.
     pub fn restart_for_parts(&mut self) {
         self.strength = 3.0 * self.first_strength;
     }
@@ -84,7 +90,7 @@ impl Penalty {
     pub fn per_variable(&self, bounds: &[Interval]) -> Vec<f64> {
         let penalty = |((reach, bounds), &is_lone): ((f64, &Interval), &bool)| {
             let width = if bounds.upper > bounds.lower {
-                (bounds.upper - bounds.lower).clamp(1e-6 * reach, reach)
+                (bounds.upper - bounds.lower).clamp(MIN_RANGE_SHARE * reach, reach)
             } else {
                 reach
             };
@@ -94,19 +100,21 @@ impl Penalty {
     }
 
     pub fn scale(&mut self, factor: f64) {
-        // Kiwiel's rule drifts down over a run of null steps, and needs a higher floor.
-        let least = if self.rule == PenaltyRule::Kiwiel { 1e-3 } else { 1.0 / LATITUDE };
-        self.strength = (factor * self.strength).clamp(least * self.first_strength, LATITUDE * self.first_strength);
+        let least = if self.rule == PenaltyRule::Kiwiel { KIWIEL_FLOOR } else { 1.0 / MAX_STRENGTH_FACTOR };
+        self.strength =
+            (factor * self.strength).clamp(least * self.first_strength, MAX_STRENGTH_FACTOR * self.first_strength);
     }
 
     pub fn update(&mut self, step: &Step) {
         self.null_steps = if step.is_serious { 0 } else { self.null_steps + 1 };
         self.scale(match self.rule {
-            PenaltyRule::Kiwiel => 1.0 / (2.0 * (1.0 - step.gained)).clamp(0.1, 10.0),
-            PenaltyRule::Adaptive if step.gained > 0.7 && step.pull > 0.3 => 2.0,
+            PenaltyRule::Kiwiel => 1.0 / (2.0 * (1.0 - step.gain_ratio)).clamp(0.1, 10.0),
+            PenaltyRule::Adaptive if step.gain_ratio > 0.7 && step.penalty_share > 0.3 => 2.0,
             PenaltyRule::Adaptive if step.overshot => 0.6,
-            // The first null steps of a node only make up for the columns that its bounds has cut off.
-            PenaltyRule::Adaptive if self.null_steps >= 12 && step.gained < -1.0 && step.gained.is_finite() => 0.8,
+            // The first null steps of a node only make up for the columns that its bounds have cut off.
+            PenaltyRule::Adaptive if self.null_steps >= 12 && step.gain_ratio < -1.0 && step.gain_ratio.is_finite() => {
+                0.8
+            }
             PenaltyRule::Adaptive => 1.0,
         });
     }

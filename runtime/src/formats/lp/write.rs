@@ -9,8 +9,10 @@ use crate::formats::rename::{fitted, unused};
 use crate::model::{Number, Product};
 use crate::{Interval, Kind, Model, Sense};
 
-/// Some readers stop at 255 characters a name and 510 a line.
+/// Some readers stop at 255 characters a name.
 const LONGEST_NAME: usize = 240;
+
+/// Some readers stop at 510 characters a line.
 const LINE_WIDTH: usize = 100;
 
 /// Words that open no section alone, and still mislead some reader.
@@ -130,7 +132,8 @@ fn write_bounds(out: &mut dyn Write, model: &Model, variables: &[String]) -> Res
     if model.offset() != 0.0 {
         write(auxiliary::CONSTANT, Interval::exactly(1.0))?;
     }
-    let mut ranges = model.rows().map(|row| (row, model.constraint(row).limits())).filter(|range| is_ranged(range.1));
+    let mut ranges =
+        model.rows().map(|row| (row, model.constraint(row).limits())).filter(|&(_, limits)| is_ranged(limits));
     ranges.try_for_each(|(row, limits)| write(&auxiliary::range_name(row), limits))
 }
 
