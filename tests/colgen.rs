@@ -5,6 +5,8 @@ mod common;
 use blockwise::prelude::*;
 use common::random::{self, Shape};
 use common::{assert_agree, exact};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 fn agrees(usual: u64, make: impl Fn(u64) -> Model) {
     random::agree(ColumnGeneration::default(), usual, make);
@@ -152,4 +154,40 @@ fn rounding_does_not_pass_for_a_bound() {
     common::assert_optimum(&tight.unwrap().solve(ColumnGeneration::default()).unwrap(), -2.0, 1e-4, "tight");
     let far = model! { block b { var x: integer in 2000000008..=2000000010; constraint own: 0.01 * x <= 20000000.08; maximize x; } };
     assert_eq!(far.unwrap().solve(ColumnGeneration::default()).unwrap().objective(), Some(2000000008.0));
+}
+
+/// Identical bins, each of which also pays for its tallest item.
+#[test]
+fn merged_bins_are_branched_on_by_pairs_and_the_statistics_say_so() {
+    let mut branchings = 0;
+    for seed in 0..60 {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let (size, fee): (Vec<f64>, Vec<f64>) =
+            (0..9).map(|_| (f64::from(random.random_range(20..50)), random.random_range(0.0..1.0))).unzip();
+        let bins = model! {
+            block bin[_b in 0..5] {
+                var holds[i in 0..9]: binary;
+                var height in 0..=1;
+                var used: binary;
+                constraint fits: sum(size[i] * holds[i] for i in 0..9) <= 100 * used;
+                constraint tallest[i in 0..9]: fee[i] * holds[i] <= height;
+                minimize used + height;
+            }
+            coupling once[i in 0..9]: sum(bin[b].holds[i] for b in 0..5) == 1;
+        };
+        let model = bins.unwrap().model;
+        let solution = model.solve_with(ColumnGeneration::default(), &Options::default().gap(1e-6)).unwrap();
+        if let Some(rule) = solution.statistics().iter().find(|part| part.name == "Ryan-Foster" && part.found > 0) {
+            common::assert_agree(&solution, &common::exact(&model), 1e-6, &format!("seed {seed}"));
+            assert!(
+                solution.statistics_table().contains("Ryan-Foster")
+                    && solution.to_json(0.0).contains("\"kind\":\"pricing\"")
+            );
+            branchings += rule.found;
+        }
+        if branchings > 12 {
+            return;
+        }
+    }
+    panic!("only {branchings} branchings were on pairs");
 }

@@ -100,11 +100,12 @@ fn open(checkpoint: &Path, model: &Model, backend: &dyn Backend, nodes: &str, ob
     assert!(!context.contains("begins again"), "its open nodes were lost: {context}");
 }
 
-/// The files in the table were written by the first release.
+/// The files in each table were written by the release that brought in that version.
 #[test]
-fn checkpoints_of_version_1_open_whole_with_declared_and_detected_blocks() {
+fn checkpoints_of_every_version_open_whole_with_declared_and_detected_blocks() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/checkpoints");
-    for line in std::fs::read_to_string(folder.join("version-1.tsv")).unwrap().lines().skip(1) {
+    let tables = ["version-1.tsv", "version-2.tsv"].map(|table| std::fs::read_to_string(folder.join(table)).unwrap());
+    for line in tables.iter().flat_map(|table| table.lines().skip(1)) {
         let fields: Vec<&str> = line.split('\t').collect();
         let [checkpoint, model, blocks, backend, setting, nodes, objective, bound, optimum] = fields[..] else {
             panic!("{line}")
@@ -196,4 +197,29 @@ fn models_are_solved_at_once_from_several_threads() {
             });
         }
     });
+}
+
+/// A model of this size is solved on a thread of its own, which must not show in the result.
+#[test]
+fn a_large_model_gives_its_result_and_its_events_or_stops() {
+    let size = 120_000;
+    let built = model! {
+        block half[h in 0..2] {
+            var x[i in 0..size / 2] in 0..=1;
+            constraint most: sum(x[i] for i in 0..size / 2) <= 10 + h;
+            maximize sum((i % 7) as f64 * x[i] for i in 0..size / 2);
+        }
+        coupling first: half[0].x[6] + half[1].x[6] <= 1;
+    };
+    let (model, notes) = (built.unwrap().model, Arc::new(Mutex::new(0)));
+    let count = notes.clone();
+    let options = Options::default()
+        .observer(move |event: Event<'_>| *count.lock().unwrap() += usize::from(matches!(event, Event::Finished(_))));
+    let solution = model.solve_with(ColumnGeneration::default(), &options).unwrap();
+    common::assert_optimum(&solution, 126.0, 1e-4, "in full");
+    assert_eq!((solution.backend(), solution.blocks(), *notes.lock().unwrap()), ("colgen", 2, 1));
+    assert_eq!(
+        model.solve_with(ColumnGeneration::default(), &options.time_limit(0)).unwrap().status(),
+        Status::TimeLimit
+    );
 }

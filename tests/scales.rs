@@ -96,8 +96,8 @@ fn no_backend_loses_a_small_cost_beside_a_large_one() {
 const FILES: [(&str, &str, f64); 14] = [
     ("a huge M", "min\n 7 y - x\nst\n a: x - 1e16 y <= 0\n b: x + w <= 9\nbinary\n y\nend", -2.0),
     (
-        "a huge M in a disjunction",
-        "min\n t\nst\n a: p - q + 1e15 y >= 2\n b: q - p - 1e15 y >= -999999999999995\n c: t - p >= 5\n d: t - q >= 2\nbinary\n y\nend",
+        "a big M in a disjunction",
+        "min\n t\nst\n a: p - q + 1e10 y >= 2\n b: q - p - 1e10 y >= -9999999995\n c: t - p >= 5\n d: t - q >= 2\nbounds\n t <= 900\nbinary\n y\nend",
         7.0,
     ),
     ("an M that leaks", "min\n 30 y + x + 90 s\nst\n a: x - 1e10 y <= 0\n b: x + s >= 0.5\nbinary\n y\nend", 30.5),
@@ -133,6 +133,17 @@ fn files_with_extreme_numbers_keep_their_optima() {
             }
         }
     }
+}
+
+#[test]
+fn a_huge_m_buys_its_row_no_room() {
+    let text =
+        FILES[1].1.replace("1e10", "1e15").replace("9999999995", "999999999999995").replace("t <= 900", "t >= 0");
+    let model = common::read(&[("m.lp", &text)]).unwrap().model;
+    let named = |name: String| ["t", "y"].iter().position(|&other| other == name).map_or(0.0, |at| [5.0, 1.0][at]);
+    let leaking: Vec<f64> = model.variables().map(|variable| named(model.variable_name(variable))).collect();
+    assert!(model.check(&leaking).is_err());
+    common::assert_optimum(&model.solve(Auto::default()).unwrap(), 7.0, 1e-4, "auto");
 }
 
 #[test]
@@ -213,10 +224,13 @@ fn disguised(model: &Model, disguise: Disguise, seed: u64) -> blockwise::Result<
 
 fn keeps_its_optimum(disguise: Disguise) {
     let (options, mut failures) = (Options::default().gap(1e-6).threads(1).time_limit(20), Vec::new());
-    for seed in 0..std::env::var("BLOCKWISE_SEEDS").map_or(128, |count| count.parse().unwrap()) {
+    // In the last two, the simplex method passes through a vertex as far away as the big M.
+    for seed in (0..std::env::var("BLOCKWISE_SEEDS").map_or(128, |count| count.parse().unwrap())).chain([471, 804]) {
         let plain = random::model(seed, Shape { tight: false, ..Shape::of(seed) });
         let Some(optimum) = common::exact(&plain).objective() else { continue };
-        if disguise == Disguise::Penalties && optimum.abs() > 1e6 {
+        // A penalty must dwarf the costs. And an optimum of 0 cannot be proven to 1e-6 beside costs of 1e8.
+        let largest_cost = plain.variables().map(|variable| plain.variable(variable).cost.abs()).fold(0.0, f64::max);
+        if largest_cost > 1e6 && (disguise == Disguise::Penalties || optimum.abs() < 1.0) {
             continue;
         }
         let (model, factor) = disguised(&plain, disguise, seed).unwrap();

@@ -6,6 +6,9 @@ mod choice;
 #[path = "../common/mod.rs"]
 mod common;
 mod gcg;
+#[path = "../common/highs.rs"]
+mod highs;
+mod pricing;
 mod runner;
 mod suites;
 

@@ -71,6 +71,15 @@ impl Bench {
         self.data.join(file)
     }
 
+    /// A model of `families`, with the `.dec` file beside it.
+    pub fn read_with_blocks(&self, file: &str) -> Result<Model, Failure> {
+        Ok(blockwise::read_decomposition(self.blocks_path(file), &blockwise::read(self.path(file))?.model)?.model)
+    }
+
+    pub fn blocks_path(&self, file: &str) -> PathBuf {
+        self.path(&file.replace(".lp.gz", ".dec"))
+    }
+
     pub fn solve(
         &self,
         file: &str,
@@ -88,7 +97,9 @@ impl Bench {
 
     /// No objective may beat the reference's bound, and no bound its best value. An open instance has neither.
     pub fn check(&self, file: &str, sense: Sense, objective: Option<f64>, bound: Option<f64>) -> Result<(), Failure> {
-        let Some(&(best, proven)) = self.references.get(file) else { return Ok(()) };
+        let Some(&(best, proven)) = self.references.get(file).filter(|(best, _)| best.is_finite()) else {
+            return Ok(());
+        };
         let beyond = |value: f64, limit: f64| sense.apply(value - limit) > 2e-6 * best.abs().max(1.0);
         if objective.is_some_and(|objective| beyond(proven, objective))
             || bound.is_some_and(|bound| beyond(bound, best))

@@ -1,10 +1,13 @@
 //! Which instances each suite runs, and the table that it prints.
 
+use blockwise::prelude::*;
+
 use crate::common::peak_megabytes;
-use crate::gcg::Gcg;
+use crate::gcg::{GCG_3, GCG_4, Gcg};
 use crate::runner::{Bench, Failure, Terms, Timing, geometric_mean, stem};
 
-pub const NAMES: [&str; 8] = ["dcap", "benders", "stochastic", "branching", "mip", "tree", "flow", "auto"];
+pub const NAMES: [&str; 10] =
+    ["dcap", "benders", "stochastic", "branching", "mip", "tree", "flow", "auto", "pricing", "roots"];
 
 const DCAP: &str = "233_200 233_300 233_500 243_200 243_500 332_200 332_500 342_200 342_500";
 const BENDERS: &str = "sslp_5_25_50 sslp_15_45_5 sslp_10_50_50 4node-1024 stormG2_1000";
@@ -27,6 +30,8 @@ pub fn run(suite: &str, bench: &Bench) -> Result<(), Failure> {
         "tree" => beside_whole(bench, &files("tree/stable_", TREES, "lp.gz"), "mv", Terms { cap: 60.0, ..terms }),
         "flow" => beside_whole(bench, &files("flow/", FLOWS, "dmx"), "bundle", Terms { gap: 1e-6, ..terms }),
         "mip" => beside_gcg(bench, Terms { gap: 1e-6, cap: 60.0, ..terms }),
+        "pricing" => crate::pricing::run(bench, &families(bench)),
+        "roots" => roots(bench, &families(bench), 30.0),
         "auto" => crate::choice::run(bench, Terms { cap: 10.0, ..terms }),
         _ => branching(bench, &files("smps/dcap", "233_500 243_500 332_500 342_500", "cor"), terms),
     }
@@ -85,7 +90,8 @@ fn beside_gcg(bench: &Bench, terms: Terms) -> Result<(), Failure> {
         "\n| instance | `colgen`, s | on 1 thread | nodes | MB | GCG, s | HiGHS, s | ratio to GCG | to the better |"
     );
     println!("|---|---:|---:|---:|---:|---:|---:|---:|---:|");
-    let (gcg, mut to_gcg, mut to_better) = (bench.with_peers.then(Gcg::install).transpose()?, Vec::new(), Vec::new());
+    let (gcg, mut to_gcg, mut to_better) =
+        (bench.with_peers.then(|| Gcg::install(GCG_3)).transpose()?, Vec::new(), Vec::new());
     for (file, sense, timing, cells) in ours {
         print!("| {} | {cells} |", stem(&file));
         if let Some(gcg) = &gcg {
@@ -110,7 +116,7 @@ fn beside_gcg(bench: &Bench, terms: Terms) -> Result<(), Failure> {
     Ok(())
 }
 
-fn ratio(ratio: f64) -> String {
+pub fn ratio(ratio: f64) -> String {
     format!("{ratio:.*}", (1.0 - ratio.log10().floor()).max(0.0) as usize)
 }
 
@@ -129,6 +135,36 @@ fn branching(bench: &Bench, files: &[String], terms: Terms) -> Result<(), Failur
                 solution.nodes()
             );
         }
+    }
+    Ok(())
+}
+
+/// The textbook models. Those of routing are left out, since no pricing solver handles paths with resources.
+fn families(bench: &Bench) -> Vec<String> {
+    bench.files().filter(|file| file.starts_with("families/") && !file.contains("vrptw")).cloned().collect()
+}
+
+/// The root of `colgen` beside that of GCG 4, both on the given blocks and with their heuristics.
+fn roots(bench: &Bench, files: &[String], cap: f64) -> Result<(), Failure> {
+    println!("\n| instance | `colgen`, s | its bound | GCG, s | its bound | ratio |\n|---|---:|---:|---:|---:|---:|");
+    let (gcg, mut ratios) = (bench.with_peers.then(|| Gcg::install(GCG_4)).transpose()?, Vec::new());
+    let shown =
+        |bound: Option<f64>| bound.filter(|bound| bound.abs() < 1e19).map_or("-".into(), |bound| format!("{bound:.1}"));
+    for file in files {
+        let model = bench.read_with_blocks(file)?;
+        let root = model
+            .solve_with(ColumnGeneration::default(), &Options::default().node_limit(1).time_limit(cap).threads(2))?;
+        bench.check(file, model.sense(), root.objective(), root.bound())?;
+        let timing = Timing { seconds: root.seconds().min(cap), finished: root.status() != Status::TimeLimit };
+        print!("| {} | {timing} | {} |", stem(file), shown(root.bound()));
+        if let Some((peer, bound)) = gcg.as_ref().map(|gcg| gcg.solve_root(bench, file, cap)) {
+            ratios.push(peer.seconds / timing.seconds);
+            print!(" {peer} | {} | {} |", shown(bound), ratio(peer.seconds / timing.seconds));
+        }
+        println!();
+    }
+    if bench.with_peers {
+        println!("| geometric mean | | | | | **{}** |", ratio(geometric_mean(&ratios)));
     }
     Ok(())
 }

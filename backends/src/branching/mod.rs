@@ -3,6 +3,7 @@
 mod almost_integral;
 mod component_bounds;
 mod ryan_foster;
+mod switch;
 mod variable;
 
 use std::time::Instant;
@@ -85,11 +86,12 @@ pub struct Brancher<'a, R> {
     rules: Vec<Box<dyn BranchingRule<R> + 'a>>,
     pseudocosts: Pseudocosts<u64>,
     probing_work: u64,
+    switches: switch::Switches,
 }
 
 impl<'a, R: NodeRelaxation> Brancher<'a, R> {
     pub fn new(rules: Vec<Box<dyn BranchingRule<R> + 'a>>) -> Self {
-        Self { rules, pseudocosts: Pseudocosts::default(), probing_work: 0 }
+        Self { rules, pseudocosts: Pseudocosts::default(), probing_work: 0, switches: switch::Switches::default() }
     }
 
     /// Takes the value of a child's relaxation.
@@ -101,14 +103,17 @@ impl<'a, R: NodeRelaxation> Brancher<'a, R> {
     }
 
     /// The decision of each child, the one to take first at the front. There are none if no rule has a candidate.
+    ///
+    /// The rules are asked only if the relaxation `is_solved`.
     pub fn branch(
         &mut self,
         relaxation: &mut R,
         node: &mut Subproblem,
+        is_solved: bool,
         visit: &mut Visit<'_>,
     ) -> Result<Vec<(Decision, Origin)>> {
         let (mut candidates, parent_value) = (Vec::new(), relaxation.value());
-        for rule in &mut self.rules {
+        for rule in self.rules.iter_mut().filter(|_| is_solved) {
             if rule.is_fallback() && !candidates.is_empty() {
                 break;
             }
@@ -117,6 +122,9 @@ impl<'a, R: NodeRelaxation> Brancher<'a, R> {
                 rule.candidates(relaxation, node, visit)?.into_iter().map(|candidate| (rule.name(), candidate)),
             );
             visit.run.recorder().record("branching", rule.name(), 1, start.elapsed().as_secs_f64(), 0);
+        }
+        if candidates.is_empty() {
+            candidates.extend(self.switches.candidate(node, visit.run.model()).map(|candidate| ("big M", candidate)));
         }
         let Some((rule, Candidate { key, children, distances, first })) = self.choose(candidates, relaxation, visit)?
         else {

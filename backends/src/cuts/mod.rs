@@ -80,6 +80,7 @@ impl<'a, R: NodeRelaxation> Separation<'a, R> {
         }
         let work = self.work + self.separators.iter().map(|separator| separator.work()).sum::<u64>();
         let share = WORK_SHARE * ((1 + 2 * self.paying_rounds) as f64 / (1 + self.rounds) as f64).min(1.0);
-        self.slow_rounds < MAX_SLOW_ROUNDS && work as f64 <= share * relaxation.work() as f64
+        // The root gets none, so that its bound is that of the decomposition, and comes soon.
+        visit.depth > 0 && self.slow_rounds < MAX_SLOW_ROUNDS && work as f64 <= share * relaxation.work() as f64
     }
 }

@@ -98,12 +98,12 @@ impl Backend for Bundle {
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        conditioned(run, &|run| {
+        conditioned(self, run, |settings, run| {
             let has_rows = |declared: &Decomposition| declared.blocks().iter().any(|block| !block.rows().is_empty());
             let needs_blocks = run.model().decomposition().is_some_and(has_rows) || run.resumed_backend().is_some();
             match Some(run.model()).filter(|_| !needs_blocks).and_then(Separable::new) {
-                Some(problem) => self.solve_separable(&problem, run),
-                None => self.solve_on(&blocks_of(self.name(), run)?, run),
+                Some(problem) => settings.solve_separable(&problem, run),
+                None => settings.solve_on(&blocks_of(settings.name(), run)?, run),
             }
         })
     }

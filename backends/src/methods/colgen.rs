@@ -23,8 +23,8 @@ settings! {
         smoothing: bool = true;
         /// Whether to dive for feasible points.
         diving: bool = true;
-        /// Whether to add clique, cover and MIR cuts at the root.
-        cuts: bool = true;
+        /// Whether to add clique, cover and MIR cuts in the model's variables.
+        separation: bool = true;
         /// The set that the master restricts each block to.
         restriction: Restriction = Restriction::Convex;
         /// How a continuous block's own convex terms of the objective are priced.
@@ -50,7 +50,7 @@ impl ColumnGeneration {
             master.wants_compact_lp = true;
             master.ascent = self.smoothing.then(|| Box::new(Volume) as _);
             let plugins = Plugins {
-                separators: cuts::compact::all().filter(|_| self.cuts).collect(),
+                separators: cuts::compact::all().filter(|_| self.separation).collect(),
                 heuristics: heuristics::for_dantzig_wolfe(self.diving),
                 branching_rules: branching::for_dantzig_wolfe(),
             };
@@ -74,7 +74,7 @@ impl Backend for ColumnGeneration {
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        conditioned(run, &|run| self.solve_on(&blocks_of(self.name(), run)?, None, run))
+        conditioned(self, run, |settings, run| settings.solve_on(&blocks_of(settings.name(), run)?, None, run))
     }
 }
 

@@ -1,37 +1,57 @@
 //! What every built-in backend does before its own method: it migrates an old checkpoint, scales the model, tightens
 //! its big Ms, and lowers its penalties for as long as they are not paid.
 
+use std::time::Instant;
+
 use blockwise_runtime::__internal::{Reformulation, Units};
 use blockwise_runtime::{Decomposition, Result, Run, Status};
 
 use super::{benders, mv, preconditions};
-use crate::numerics::power_of_two;
 use crate::numerics::tolerance::SAFE_RANGE;
-use crate::presolve::{big_m, penalties, ranges, scaling};
+use crate::numerics::{SafeSum, power_of_two};
+use crate::presolve::{PRESOLVERS, Presolved, Presolver, penalties, ranges};
 use crate::tree::checkpoint;
 
 type Solve<'a> = &'a dyn Fn(&mut Run) -> Result<Status>;
 
 /// Runs `solve` on a model that is equivalent to the run's, and easier on double precision.
-pub fn conditioned(run: &mut Run, solve: Solve<'_>) -> Result<Status> {
+pub fn conditioned<B: Clone + Send + 'static>(
+    backend: &B,
+    run: &mut Run,
+    solve: fn(&B, &mut Run) -> Result<Status>,
+) -> Result<Status> {
+    let backend = backend.clone();
+    run.detached(move |run| prepared(run, &|run| solve(&backend, run)))
+}
+
+fn prepared(run: &mut Run, solve: Solve<'_>) -> Result<Status> {
     if run.model().variables().len() == 0 {
         return Ok(preconditions::without_variables(run));
     }
     migrate_checkpoint(run)?;
     ranges::warning(run.model()).into_iter().for_each(|warning| run.note(&warning));
-    match scaling::choose_units(run.model()) {
-        Some(units) => run.reformulated(Reformulation::Scaled(units), |run| with_tight_big_ms(run, solve)),
-        None => with_tight_big_ms(run, solve),
+    let status = presolved(run, PRESOLVERS, solve)?;
+    if status == Status::Stalled && run.model().convex_terms(None).len() == 0 {
+        // Where all costs are penalties, their rounding can hide what the variables' bounds alone prove.
+        let (model, mut bound) = (run.model(), SafeSum::of([run.model().offset()]));
+        model
+            .variables()
+            .map(|variable| model.variable(variable))
+            .for_each(|variable| bound.add_minimum(variable.cost, variable.range()));
+        run.raise_bound(bound.lower_bound());
     }
+    Ok(status)
 }
 
-fn with_tight_big_ms(run: &mut Run, solve: Solve<'_>) -> Result<Status> {
+fn presolved(run: &mut Run, presolvers: &[&dyn Presolver], solve: Solve<'_>) -> Result<Status> {
+    let Some((presolver, later)) = presolvers.split_first() else { return with_rising_penalties(run, solve) };
     // The open nodes of a checkpoint must cover every point, whatever a later release cuts off.
-    let Some((model, rows)) = big_m::tightened(run.model(), run.has_checkpoints()) else {
-        return with_rising_penalties(run, solve);
+    let (start, keeps_all_points) = (Instant::now(), run.has_checkpoints());
+    let Some(Presolved { reformulation, changes }) = presolver.presolve(run.model(), keeps_all_points) else {
+        return presolved(run, later, solve);
     };
-    run.recorder().record("presolver", "big M tightening", 1, 0.0, rows as u64);
-    run.reformulated(Reformulation::Changed(model), |run| with_rising_penalties(run, solve))
+    run.recorder().record("presolver", presolver.name(), 1, start.elapsed().as_secs_f64(), changes as u64);
+    run.reformulated(reformulation, |run| presolved(run, later, solve))
 }
 
 fn with_rising_penalties(run: &mut Run, solve: Solve<'_>) -> Result<Status> {

@@ -35,7 +35,7 @@ impl Backend for Monolithic {
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        conditioned(run, &|run| self.solve_conditioned(run))
+        conditioned(self, run, |settings, run| settings.solve_conditioned(run))
     }
 }
 

@@ -1,11 +1,18 @@
 //! What a backend does before it starts: it refuses what it cannot take, and finds the blocks.
 
-use blockwise_runtime::{Block, Decomposition, Error, Model, Result, Run, Status, Var};
+use blockwise_runtime::{Block, Candidate, Decomposition, Error, Model, Result, Run, Status, Var};
 
+use crate::pricing::Oracle;
 use crate::tree::checkpoint;
 
 /// With more copies of linking variables than this, the scenarios of a continuous tree make too large a master.
 const MAX_COPIES: usize = 5000;
+
+/// How many blocks of a candidate are examined.
+const SAMPLED_BLOCKS: usize = 3;
+
+/// A candidate with stronger blocks is preferred if it has this share of the best score.
+const MIN_SCORE_SHARE: f64 = 0.4;
 
 /// The blocks of the checkpoint that is resumed, or the model's own, or else the best that are detected. Those of a wide continuous scenario tree are its subtrees.
 ///
@@ -25,10 +32,40 @@ pub fn blocks_of(backend: &str, run: &Run) -> Result<Decomposition> {
             Ok(declared.clone())
         };
     }
-    let detection = run.detect_best()?;
-    run.note(&detection.to_string());
-    let best = detection.candidates.into_iter().next().map(|best| best.decomposition);
+    let best = ranked_candidates(run)?.into_iter().next();
+    best.iter().for_each(|best| run.note(&format!("Chose {} ({}).", best.decomposition, best.origin)));
+    let best = best.map(|best| best.decomposition);
     best.ok_or_else(|| Error::refused(backend, "it does not fall into blocks; `monolithic` takes it"))
+}
+
+/// The detected decompositions, the best first.
+///
+/// Blocks whose relaxations are integral give only the bound of the compact LP (Geoffrion, 1974). So if the best
+/// candidate has those, one that relaxes other rows and has harder blocks goes before it.
+pub(super) fn ranked_candidates(run: &Run) -> Result<Vec<Candidate>> {
+    let is_weak = |candidate: &Candidate| {
+        let mut blocks = candidate.decomposition.blocks().iter().take(SAMPLED_BLOCKS);
+        !run.model().is_continuous()
+            && run.model().is_linear()
+            && blocks.all(|block| Oracle::of(run.model(), block).has_integral_relaxation())
+    };
+    let candidates = run.detect_best()?.candidates;
+    let Some(best) = candidates.first().filter(|best| is_weak(best)) else { return Ok(candidates) };
+    let (mut all, least_score) = (run.detect()?.candidates, MIN_SCORE_SHARE * best.score);
+    let is_alternative = |other: &Candidate| {
+        other.score >= least_score && other.decomposition.linking_variables().is_empty() && !is_weak(other)
+    };
+    let alternative = all.iter().position(|other| is_alternative(other) && relax_other_rows(other, best));
+    alternative.into_iter().for_each(|place| all[..=place].rotate_right(1));
+    Ok(all)
+}
+
+fn relax_other_rows(first: &Candidate, second: &Candidate) -> bool {
+    first
+        .decomposition
+        .coupling_rows()
+        .iter()
+        .all(|row| second.decomposition.coupling_rows().binary_search(row).is_err())
 }
 
 /// Refuses, in the name of `backend`, a model with a semi-continuous or semi-integer variable.

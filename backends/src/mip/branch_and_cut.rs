@@ -10,7 +10,7 @@ use blockwise_runtime::Interval;
 use super::root_cuts::RootCuts;
 use super::{Change, Completion, MipResult, Pseudocosts, Task, rounded};
 use crate::lp::{DualBound, Outcome, Stop, WarmLp, checked_ray};
-use crate::numerics::tolerance::{DUAL, INTEGRALITY};
+use crate::numerics::tolerance::{DUAL, INTEGRALITY, SAFE_RANGE};
 use crate::numerics::{IntervalExt, Program, dot, fractionality};
 use crate::presolve::big_m::{self, SwitchedRow};
 use crate::presolve::propagation::{Domain, Propagator};
@@ -272,7 +272,8 @@ impl BranchAndCut {
             )
         };
         found.into_iter().for_each(|found| search.offer(found));
-        if proof.bound + DUAL * proof.size >= search.cutoff() {
+        // The bound's terms are huge where it rests on a big M, and then they say nothing about its accuracy.
+        if proof.bound + DUAL * proof.size.min(SAFE_RANGE.sqrt() * proof.bound.abs().max(1.0)) >= search.cutoff() {
             return None;
         }
         let variable = program.culprit(&point, &values, |variable| !search.domain.bounds()[variable].is_fixed())?;

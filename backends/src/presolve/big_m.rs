@@ -6,11 +6,12 @@
 
 use std::sync::Arc;
 
-use blockwise_runtime::__internal::Changes;
+use blockwise_runtime::__internal::{Changes, Reformulation};
 use blockwise_runtime::{Interval, Kind, Model, Row, Var};
 
 use super::activity::{LeastActivity, least_term, sides};
 use super::propagation::implied_bounds;
+use super::{Presolved, Presolver};
 use crate::numerics::tolerance::SAFE_RANGE;
 use crate::numerics::{IntervalExt, Program, SafeSum, greater, term_range};
 
@@ -47,6 +48,21 @@ fn row_threshold(program: &Program, row: usize, ratio: f64) -> Option<f64> {
 
 pub fn has_big_m(program: &Program) -> bool {
     (0..program.limits.len()).any(|row| row_threshold(program, row, SAFE_RANGE).is_some())
+}
+
+/// The binary variables of a model that have a big M in some row, each once.
+pub fn switches(model: &Model) -> Vec<Var> {
+    let mut switches = Vec::new();
+    for constraint in model.rows().map(|row| model.constraint(row)).filter(|_| !model.is_continuous()) {
+        let sized = |(variable, value): (Var, f64)| {
+            (value, is_switch(model.variable(variable).kind, model.variable(variable).range()))
+        };
+        let threshold = threshold(constraint.terms().map(sized), SAFE_RANGE).unwrap_or(f64::INFINITY);
+        switches.extend(constraint.terms().filter(|(_, value)| value.abs() >= threshold).map(|(variable, _)| variable));
+    }
+    switches.sort_unstable();
+    switches.dedup();
+    switches
 }
 
 /// A row whose big terms are kept out of the LP.
@@ -91,10 +107,23 @@ pub fn split(program: &Program) -> (Program, Vec<SwitchedRow>) {
     (relaxed, switched)
 }
 
+pub struct Tightening;
+
+impl Presolver for Tightening {
+    fn name(&self) -> &'static str {
+        "big M tightening"
+    }
+
+    fn presolve(&self, model: &Model, keeps_all_points: bool) -> Option<Presolved> {
+        let (model, changes) = tightened(model, keeps_all_points)?;
+        Some(Presolved { reformulation: Reformulation::Changed(model), changes })
+    }
+}
+
 /// The model with its big Ms made as small as its bounds allow, and how many rows changed. `None` if none does.
 ///
 /// With `keeps_all_points`, it uses only bounds that every feasible point meets, and not those that some optimum does.
-pub fn tightened(model: &Model, keeps_all_points: bool) -> Option<(Model, usize)> {
+fn tightened(model: &Model, keeps_all_points: bool) -> Option<(Model, usize)> {
     let core = model.core();
     let is_big = |row: Row| {
         let is_switch = |variable: Var| is_switch(core.variable(variable).kind, core.variable(variable).range());

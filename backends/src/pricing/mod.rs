@@ -91,6 +91,8 @@ pub struct Capabilities {
     /// It prices products of binary variables. For other solvers, the oracle linearises them.
     pub products: bool,
     pub profiles: bool,
+    /// The block's LP relaxation has integral vertices, so decomposing gives no better bound than the compact LP.
+    pub is_integral: bool,
 }
 
 /// What the oracles of one solve share.
@@ -124,7 +126,7 @@ impl Context {
 
     /// For a block of a Dantzig-Wolfe master, which takes hundreds of rounds. Of all `blocks`, `copies` are like it.
     pub fn for_many_calls(self, copies: usize, blocks: usize) -> Self {
-        const EARLY_BUDGET: u64 = 400_000_000;
+        const EARLY_BUDGET: u64 = 3_000_000_000;
         Self { early_budget: EARLY_BUDGET / blocks as u64 * copies as u64, copies: copies as u64, ..self }
     }
 }

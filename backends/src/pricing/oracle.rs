@@ -181,6 +181,10 @@ impl Oracle {
         special.into_iter().find(|&(_, capabilities)| has(capabilities)).map(|(place, _)| place)
     }
 
+    pub(crate) fn has_integral_relaxation(&mut self) -> bool {
+        self.entry(0).is_some_and(|entry| entry.solver.capabilities().is_integral)
+    }
+
     pub(crate) fn has_profiles(&mut self) -> bool {
         self.place_with(0, |capabilities| capabilities.profiles).is_some()
     }

@@ -140,8 +140,8 @@ impl<R: NodeRelaxation> NodeLoop<'_, '_, R> {
         match relaxed {
             Relaxed::Ends(_) => Ok(relaxed),
             _ if visit.is_closed() => Ok(Relaxed::Pruned),
-            Relaxed::Solved if visit.is_over() => Ok(Relaxed::Stopped),
-            Relaxed::Solved => self.branch(node, inherited, visit).map(|()| relaxed),
+            Relaxed::Solved | Relaxed::Stopped if visit.is_over() => Ok(Relaxed::Stopped),
+            Relaxed::Solved | Relaxed::Stopped => self.branch(node, inherited, relaxed, visit).map(|()| relaxed),
             _ => Ok(relaxed),
         }
     }
@@ -175,9 +175,16 @@ impl<R: NodeRelaxation> NodeLoop<'_, '_, R> {
     }
 
     /// The children inherit all that has been decided, propagated and fixed in the node.
-    fn branch(&mut self, node: &Node<R::Start>, inherited: Mark, visit: &mut Visit<'_>) -> Result<()> {
+    fn branch(
+        &mut self,
+        node: &Node<R::Start>,
+        inherited: Mark,
+        relaxed: Relaxed,
+        visit: &mut Visit<'_>,
+    ) -> Result<()> {
         let start = Arc::new(self.relaxation.start());
-        let children = self.brancher.branch(self.relaxation, &mut self.subproblem, visit)?;
+        let children =
+            self.brancher.branch(self.relaxation, &mut self.subproblem, relaxed == Relaxed::Solved, visit)?;
         let mut decisions = self.subproblem.bounds_since(inherited);
         decisions.extend(node.decisions.iter().filter(|decision| !matches!(decision, Decision::Bound { .. })).cloned());
         let path = Arc::new(Path { earlier: node.inherited.clone(), decisions });

@@ -80,7 +80,7 @@ impl Model {
             checked.map_err(|violation| Error::model("the start", violation.to_string()))?;
         }
         run.open_checkpoints()?;
-        let status = match self.empty_range() {
+        let status = match self.empty_range(run.limits()) {
             Some(place) => {
                 run.explain(format!("{place} has an empty range"));
                 Status::Infeasible
@@ -93,10 +93,13 @@ impl Model {
         run.finish(status)
     }
 
-    fn empty_range(&self) -> Option<String> {
+    /// On a very large model, it looks no further once a limit is reached.
+    fn empty_range(&self, limits: &super::Limits) -> Option<String> {
         let variable = self.variables().find(|&variable| self.variable(variable).range().is_empty());
         variable.map(|variable| format!("variable `{}`", self.variable_name(variable))).or_else(|| {
-            let row = self.rows().find(|&row| self.constraint(row).limits().is_empty())?;
+            let is_on_time =
+                |row: &crate::Row| !(row.index() + 1).is_multiple_of(1 << 16) || limits.reached().is_none();
+            let row = self.rows().take_while(is_on_time).find(|&row| self.constraint(row).limits().is_empty())?;
             Some(format!("constraint `{}`", self.row_name(row)))
         })
     }

@@ -274,6 +274,7 @@ impl Simplex {
         let violation = greater(bounds.lower - value, value - bounds.upper);
         let is_violated = violation > self.primal_tolerance + RELATIVE_VIOLATION * value.abs();
         self.violations[position] = if is_violated { violation * violation } else { 0.0 };
+        self.farthest_value = greater(self.farthest_value, value.abs());
     }
 
     pub(super) fn is_primal_feasible(&self) -> bool {

@@ -17,7 +17,7 @@ use blockwise_runtime::{Interval, Limits};
 
 use super::lu::Lu;
 use crate::numerics::IndexedVector;
-use crate::numerics::tolerance::PRIMAL;
+use crate::numerics::tolerance::{PRIMAL, SAFE_RANGE};
 pub use basis::{Basis, Status};
 pub use certificate::DualBound;
 use matrix::Matrix;
@@ -132,6 +132,8 @@ pub struct Simplex {
     certificate: Vec<f64>,
     pivots: u64,
     pivots_at_refresh: u64,
+    /// The largest basic value since they were computed anew. The way back from a far vertex loses digits.
+    farthest_value: f64,
     work: u64,
     seed: u64,
 }
@@ -182,6 +184,7 @@ impl Simplex {
             if self.pivots > self.pivots_at_refresh + TRUSTED_PIVOTS {
                 (self.stale.values, self.stale.duals) = (true, true);
             }
+            self.stale.values |= std::mem::take(&mut self.farthest_value) > SAFE_RANGE;
             if round >= MAX_ROUNDS / 2 {
                 // Turns that do not end chase rounding noise.
                 self.primal_tolerance *= 2.0;

@@ -57,7 +57,7 @@ impl DantzigWolfe<'_> {
         };
         visit.prove(bound);
         let mut duals = self.duals_of(&lp);
-        let round = self.price(&mut duals, PricingMode::EXACT, visit)?;
+        let round = self.price(&mut duals, PricingMode::with_effort(self.effort(visit)), visit)?;
         let has_moved = self.update_centre(duals, &round);
         let values = lp.values();
         let (classes, rows, domains) = (&self.problem.classes, &self.rows, &self.domains);
@@ -116,7 +116,11 @@ fn split(
             width => (bounds.lower - value) / (width * width),
         };
         let costs: Vec<f64> = rest.iter().zip(bounds).map(toward).collect();
-        let Some(point) = oracle.price(&Query::new(&costs, bounds, limits))?.points.into_iter().next() else { break };
+        let Some(point) =
+            oracle.price(&Query { slack: 1.0, ..Query::new(&costs, bounds, limits) })?.points.into_iter().next()
+        else {
+            break;
+        };
         let dense = point.values.to_dense(rest.len());
         let room = |((&value, &vertex), bounds): ((&f64, &f64), &Interval)| {
             let end = if vertex > value { bounds.lower } else { bounds.upper };

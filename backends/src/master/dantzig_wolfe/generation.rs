@@ -26,8 +26,12 @@ const RADIUS_GROWTH: f64 = 8.0;
 /// The radius around the duals of the compact LP, which tend to be near the optimal ones.
 const COMPACT_RADIUS: f64 = 0.1;
 
-/// Heuristic pricing may fall short of the optima by this share of the distance from the bound to the master's value.
-const SLACK_SHARE: f64 = 0.3;
+/// Heuristic pricing may fall short of the optima by a share of the distance from the bound to the master's value. It takes
+/// the next share whenever it finds no column, and is exact after the last.
+const SLACK_SHARES: [f64; 2] = [0.4, 0.1];
+
+/// Before a node's first master LP, that distance is guessed as this share of the bound.
+const FIRST_GAP: f64 = 0.002;
 
 /// A step of a dive ends after this many rounds, if the master is feasible.
 const DIVE_ROUNDS: u64 = 5;
@@ -50,8 +54,10 @@ pub struct State {
     smoothing: f64,
     /// In typical multipliers. It is infinite once the master needs no box.
     radius: f64,
-    /// Whether heuristic pricing has stopped finding columns.
-    is_exact: bool,
+    /// How often heuristic pricing has found no column.
+    dry_rounds: usize,
+    /// Whether the master LP is solved from new factors, with a stricter tolerance.
+    is_polished: bool,
     /// The pricing rounds before this solve.
     earlier_rounds: u64,
 }
@@ -75,33 +81,31 @@ impl DantzigWolfe<'_> {
             return Ok(Vec::new());
         }
         let mut duals = self.centre.duals.clone();
-        let round = self.price(&mut duals, PricingMode::with_effort(self.effort()), visit)?;
+        let round = self.price(&mut duals, PricingMode::with_effort(self.effort(visit)), visit)?;
         self.centre.duals.clone_from(&duals);
         self.update_centre(duals, &round);
         Ok(round.columns)
     }
 
-    fn effort(&self) -> Effort {
-        let gap = self.lp.objective + self.problem.offset - self.centre.bound;
-        let slack = if self.rounds == 0 {
-            f64::INFINITY
-        } else if gap.is_finite() {
-            SLACK_SHARE * gap.max(0.0)
-        } else {
-            0.0
-        };
-        if self.generation.is_exact {
-            Effort::Exact
-        } else {
-            Effort::Heuristic { slack: slack / self.classes().len() as f64 }
-        }
+    pub(super) fn effort(&self, visit: &Visit<'_>) -> Effort {
+        let gaps = [
+            self.lp.objective + self.problem.offset - self.centre.bound,
+            visit.missing().min(FIRST_GAP * visit.bound.abs()),
+        ];
+        let gap =
+            gaps.into_iter().find(|gap| gap.is_finite()).unwrap_or(if self.rounds == 0 { f64::INFINITY } else { 0.0 });
+        let slack = |share: &f64| share * gap.max(0.0) / self.classes().len() as f64;
+        SLACK_SHARES
+            .get(self.generation.dry_rounds)
+            .map_or(Effort::Exact, |share| Effort::Heuristic { slack: slack(share) })
     }
 
     pub(super) fn begin_generation(&mut self, visit: &mut Visit<'_>) -> Result<()> {
         self.generation = State {
             smoothing: if self.is_smoothed { FIRST_SMOOTHING } else { 0.0 },
             radius: FIRST_RADIUS,
-            is_exact: false,
+            dry_rounds: 0,
+            is_polished: false,
             earlier_rounds: self.rounds,
         };
         self.price_centre(visit)?.into_iter().for_each(|column| _ = self.lp.add_column(column));
@@ -172,7 +176,7 @@ impl DantzigWolfe<'_> {
                 .collect();
             let round = self.price(
                 &mut duals,
-                PricingMode { wants_many: true, ..PricingMode::with_effort(self.effort()) },
+                PricingMode { wants_many: true, ..PricingMode::with_effort(self.effort(visit)) },
                 visit,
             )?;
             if mispricings == 0 && self.is_smoothed {
@@ -191,9 +195,9 @@ impl DantzigWolfe<'_> {
                 return Ok(true);
             }
             self.report_bound(visit);
-            if !round.is_exact && !self.generation.is_exact {
-                // Heuristic pricing has run dry, so it prices at the same duals again, exactly.
-                self.generation.is_exact = true;
+            if !round.is_exact && self.generation.dry_rounds < SLACK_SHARES.len() {
+                // It prices at the same duals again, more accurately.
+                self.generation.dry_rounds += 1;
                 continue;
             }
             if visit.is_over() || weight == 0.0 || self.has_converged(visit) {
@@ -208,7 +212,7 @@ impl DantzigWolfe<'_> {
         if self.lp.duals.len() == self.rows.len() {
             self.lp.purge(&self.lp.duals.clone());
         }
-        let outcome = self.lp.solve(visit.run.limits());
+        let outcome = self.lp.solve(self.generation.is_polished, visit.run.limits());
         visit.run.recorder().record(
             "relaxation",
             "master LP",
@@ -295,7 +299,9 @@ impl RestrictedMaster for DantzigWolfe<'_> {
             return Ok(None);
         }
         if self.lp.artificial_sum == 0.0 {
-            return Ok(Some(Relaxed::Solved));
+            // No column improves the master, so a bound that still falls short is due to noise in the duals.
+            let needs_polish = !self.has_converged(visit) && !std::mem::replace(&mut self.generation.is_polished, true);
+            return Ok((!needs_polish).then_some(Relaxed::Solved));
         }
         self.generation.radius *= RADIUS_GROWTH;
         self.place_box();

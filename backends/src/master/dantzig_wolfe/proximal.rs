@@ -74,7 +74,7 @@ impl BundleMaster for Steps<'_, '_> {
     fn cutting_plane_value(&mut self, visit: &mut Visit<'_>) -> Result<Option<f64>> {
         self.proximal.stock(self.master)?;
         self.master.lp.set_box(&self.master.centre.duals, |_| f64::INFINITY);
-        Ok((self.master.lp.solve(visit.run.limits()) == Outcome::Optimal)
+        Ok((self.master.lp.solve(false, visit.run.limits()) == Outcome::Optimal)
             .then(|| self.master.lp.objective + visit.run.model().offset()))
     }
 

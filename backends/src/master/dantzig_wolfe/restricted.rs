@@ -236,8 +236,9 @@ impl RestrictedLp {
         self.slots.iter().for_each(|slot| self.lp.set_cost(slot.lp_column, factor * slot.priced.column.cost));
     }
 
-    pub fn solve(&mut self, limits: &Limits) -> Outcome {
-        let outcome = self.lp.solve(Stop::at(limits));
+    pub fn solve(&mut self, polishes: bool, limits: &Limits) -> Outcome {
+        let is_polished = polishes && self.lp.polish(Stop::at(limits)) == Outcome::Optimal;
+        let outcome = if is_polished { Outcome::Optimal } else { self.lp.solve(Stop::at(limits)) };
         if outcome == Outcome::Optimal {
             (self.objective, self.duals) = (self.lp.objective(), self.lp.duals());
             self.master_values.iter_mut().enumerate().for_each(|(variable, value)| *value = self.lp.value(variable));

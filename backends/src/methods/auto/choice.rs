@@ -6,6 +6,7 @@ use super::Route;
 use crate::MvLagrangian;
 use crate::master::separable::Separable;
 use crate::methods::benders::Stages;
+use crate::methods::preconditions::ranked_candidates;
 
 /// The score from which detected blocks are preferred to the whole model.
 const CONVINCING: f64 = 0.55;
@@ -53,7 +54,7 @@ pub fn choose(run: &Run) -> Result<Choice> {
         _ if !model.is_linear() => convex(model),
         Some(blocks) => with_blocks(model, blocks)?,
         None if model.is_continuous() => Choice::monolithic(None),
-        None => detected(model, &run.detect_best()?.candidates)?,
+        None => detected(model, &ranked_candidates(run)?)?,
     };
     choice.rival = choice.rival.filter(|_| model.variables().len() <= MAX_RACED);
     Ok(choice)
@@ -114,7 +115,7 @@ fn detected(model: &Model, candidates: &[Candidate]) -> Result<Choice> {
         _ => Some(Route::Pscg(blocks.clone())),
     };
     let rival = candidates.iter().find_map(|candidate| linked(&candidate.decomposition));
-    Ok(Choice::monolithic(rival.or_else(|| Some(Route::Bundle(best.decomposition.clone())))))
+    Ok(Choice::monolithic(rival.or_else(|| Some(Route::Columns(best.decomposition.clone())))))
 }
 
 /// Over general integers, branch-and-price is a safe choice only where it removes the symmetry of identical blocks.

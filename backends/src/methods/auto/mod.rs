@@ -21,7 +21,6 @@ enum Route {
     Benders(Stages),
     Pscg(Decomposition),
     Columns(Decomposition),
-    Bundle(Decomposition),
     Products(Decomposition),
 }
 
@@ -29,7 +28,7 @@ impl Route {
     fn name(&self) -> &'static str {
         match self {
             Self::Monolithic => "monolithic",
-            Self::Flow(_) | Self::Bundle(_) => "bundle",
+            Self::Flow(_) => "bundle",
             Self::Benders(_) => "benders",
             Self::Pscg(_) => "pscg",
             Self::Columns(_) => "colgen",
@@ -45,7 +44,6 @@ impl Route {
             Self::Benders(stages) => Benders::default().solve_on(stages, run),
             Self::Pscg(blocks) => Pscg::default().solve_on(blocks, run),
             Self::Columns(blocks) => ColumnGeneration::default().solve_on(blocks, None, run),
-            Self::Bundle(blocks) => Bundle::default().solve_on(blocks, run),
             Self::Products(blocks) => MvLagrangian::default().solve_on(blocks, run),
         }
     }
@@ -70,7 +68,7 @@ impl Backend for Auto {
             run.announce(backend.name(), 1);
             return backend.solve(run);
         }
-        conditioned(run, &Self::choose_and_solve)
+        conditioned(self, run, |_, run| Self::choose_and_solve(run))
     }
 }
 

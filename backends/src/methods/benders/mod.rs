@@ -59,6 +59,6 @@ impl Backend for Benders {
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        conditioned(run, &|run| self.solve_on(&Stages::of(run)?, run))
+        conditioned(self, run, |settings, run| settings.solve_on(&Stages::of(run)?, run))
     }
 }

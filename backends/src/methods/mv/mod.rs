@@ -112,6 +112,6 @@ impl Backend for MvLagrangian {
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        conditioned(run, &|run| self.solve_on(&self.blocks(run)?, run))
+        conditioned(self, run, |settings, run| settings.solve_on(&settings.blocks(run)?, run))
     }
 }

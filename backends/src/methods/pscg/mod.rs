@@ -109,6 +109,6 @@ impl Backend for Pscg {
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        conditioned(run, &|run| self.solve_on(&blocks_of(self.name(), run)?, run))
+        conditioned(self, run, |settings, run| settings.solve_on(&blocks_of(settings.name(), run)?, run))
     }
 }

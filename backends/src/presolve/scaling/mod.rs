@@ -9,11 +9,11 @@ mod magnitudes;
 
 use std::ops::RangeInclusive;
 
-use blockwise_runtime::__internal::Units;
+use blockwise_runtime::__internal::{Reformulation, Units};
 use blockwise_runtime::{ConvexTerm, Kind, Model, Row};
 
-use super::big_m;
 use super::ranges::Range;
+use super::{Presolved, Presolver, big_m};
 use crate::numerics::{IntervalExt, greater, median, power_of_two};
 
 /// The sizes of a row's largest coefficient, of a variable's values and of a typical cost that need no scaling.
@@ -27,8 +27,28 @@ const ORDINARY_LIMIT: f64 = 4_194_304.0;
 /// The ratio from which a binary variable's coefficient says nothing about the size of its row.
 const SWITCH_RATIO: f64 = 4096.0;
 
+pub struct Scaling;
+
+impl Presolver for Scaling {
+    fn name(&self) -> &'static str {
+        "scaling"
+    }
+
+    fn presolve(&self, model: &Model, _: bool) -> Option<Presolved> {
+        let units = choose_units(model)?;
+        let changes = units
+            .variables
+            .iter()
+            .chain(&units.rows)
+            .chain([&units.objective])
+            .filter(|&&factor| factor != 1.0)
+            .count();
+        Some(Presolved { reformulation: Reformulation::Scaled(units), changes })
+    }
+}
+
 /// `None` if the model is best left as it is.
-pub fn choose_units(model: &Model) -> Option<Units> {
+fn choose_units(model: &Model) -> Option<Units> {
     let core = &model.core();
     let mut units =
         Units { variables: vec![1.0; core.variables().len()], rows: vec![1.0; core.rows().len()], objective: 1.0 };

@@ -19,6 +19,7 @@ use super::{Context, PricingResult, PricingSolver, Query};
 use crate::numerics::tolerance::CANCELLATION;
 use crate::numerics::{IntervalExt, Program, cheapest_end, dot, greater};
 use crate::presolve::propagation::implied_bounds;
+use crate::presolve::ranges::is_ill_conditioned;
 use function::{Envelope, Piece, evaluate, tolerance};
 use structure::{Chain, Step};
 
@@ -49,7 +50,9 @@ struct Solver {
 
 pub fn recognize(block: &Arc<Program>, context: &Context) -> Option<Box<dyn PricingSolver>> {
     let continuous = block.costs.len() - block.integers().count();
-    let chain = Some(block).filter(|_| continuous > 1).and_then(|block| structure::find(block))?;
+    let chain = Some(block)
+        .filter(|_| continuous > 1 && !is_ill_conditioned(block, &[]))
+        .and_then(|block| structure::find(block))?;
     let (units, Chain { mut program, steps }) = (chain.units(), chain);
     let mut bounds = implied_bounds(block, &block.bounds)?;
     bounds.extend_from_slice(&program.bounds[bounds.len()..]);

@@ -39,7 +39,6 @@ struct UnreducedLayer {
 }
 
 /// The distinct states of one layer.
-#[derive(Default)]
 struct StateSet {
     words: Vec<u64>,
     table: HashTable<u32>,
@@ -97,7 +96,11 @@ fn expand(
 ) -> (UnreducedLayer, Vec<u64>) {
     let (length, open_packings) = (transitions.state_length(), transitions.open_packings(at));
     let mut layer = UnreducedLayer { width: states.len() / length, ..UnreducedLayer::default() };
-    let (mut next, mut state, mut known) = (StateSet::default(), vec![0; length], FxHashMap::default());
+    let (mut next, mut state, mut known) = (
+        StateSet { words: Vec::with_capacity(2 * states.len()), table: HashTable::with_capacity(2 * layer.width) },
+        vec![0; length],
+        FxHashMap::default(),
+    );
     for (from, earlier) in (0..).zip(states.chunks_exact(length)) {
         match subject {
             Subject::Integer(variable) => {

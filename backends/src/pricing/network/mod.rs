@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use blockwise_runtime::{Interval, Result};
 
-use super::{BlockPoint, Context, PricingResult, PricingSolver, Query};
+use super::{BlockPoint, Capabilities, Context, PricingResult, PricingSolver, Query};
 use crate::numerics::{Program, SparseVector};
 use flow::{Flow, Network};
 
@@ -27,6 +27,10 @@ pub fn recognize(program: &Arc<Program>, _: &Context) -> Option<Box<dyn PricingS
 impl PricingSolver for Solver {
     fn name(&self) -> &'static str {
         "network"
+    }
+
+    fn capabilities(&self) -> Capabilities {
+        Capabilities { is_integral: true, ..Capabilities::default() }
     }
 
     fn solve(&mut self, query: &Query<'_>) -> Result<Option<PricingResult>> {

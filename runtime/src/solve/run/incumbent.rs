@@ -4,6 +4,9 @@ use super::Run;
 use crate::tolerance::{FEASIBILITY, INTEGRALITY, ROUNDING};
 use crate::{Model, Var, Violation};
 
+/// A value this near its cheapest bound is rounding noise. Behind a penalty, that would still cost something.
+const NOISE: f64 = 1e-3 * FEASIBILITY;
+
 /// The integer or the bound that a value lies within the tolerance of, or else the value.
 #[inline]
 pub(super) fn snapped(model: &Model, variable: Var, value: f64, snaps_to_bounds: bool) -> f64 {
@@ -12,7 +15,10 @@ pub(super) fn snapped(model: &Model, variable: Var, value: f64, snaps_to_bounds:
         return if (value.round() - value).abs() <= INTEGRALITY { value.round() + 0.0 } else { value };
     }
     let range = variable.range();
-    if snaps_to_bounds && range.distance(value) <= FEASIBILITY {
+    let cheapest = if variable.cost > 0.0 { range.lower } else { range.upper };
+    if snaps_to_bounds && (value - cheapest).abs() <= NOISE && (variable.cost * (value - cheapest)).abs() > NOISE {
+        cheapest
+    } else if snaps_to_bounds && range.distance(value) <= FEASIBILITY {
         value.max(range.lower).min(range.upper) + 0.0
     } else {
         value
@@ -34,7 +40,11 @@ fn checked(model: &Model, values: &[f64]) -> Result<(Vec<f64>, f64), Violation> 
         // Moving a value onto its bound can break a row. It may stay just outside, if that buys nothing.
         let outside =
             || model.variables().zip(values).map(|(at, &value)| (at, model.variable(at).range().distance(value)));
-        if outside().all(|(_, distance)| distance == 0.0) {
+        if model
+            .variables()
+            .zip(values)
+            .all(|(at, &value)| snapped(model, at, value, true) == snapped(model, at, value, false))
+        {
             return Err(violation);
         }
         let gain: f64 = outside().map(|(variable, distance)| model.variable(variable).cost.abs() * distance).sum();

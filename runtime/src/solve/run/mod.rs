@@ -1,5 +1,6 @@
 //! The state of one solve: its incumbent, its bound, its limits and its observers.
 
+mod detached;
 mod duals;
 mod helpers;
 mod incumbent;
@@ -34,6 +35,7 @@ pub struct Run {
     duals: duals::Duals,
     report: Report,
     saving: saving::Saving,
+    link: Option<detached::Link>,
 }
 
 /// What has been proven about the user's model, and the work that it took.
@@ -79,6 +81,7 @@ impl Run {
                 is_first_rank: team.rank() == 0,
             },
             saving: saving::Saving::default(),
+            link: None,
         }
     }
 
@@ -183,6 +186,7 @@ impl Run {
     /// Says which backend is at work, and on how many blocks.
     pub fn announce(&mut self, backend: &str, blocks: usize) {
         (self.report.backend, self.report.blocks) = (backend.to_owned(), blocks);
+        self.send_update();
     }
 
     /// Passes a remark to the observers.
@@ -196,7 +200,11 @@ impl Run {
     }
 
     fn emit(&self, event: Event<'_>) {
-        self.options.observers.iter().filter(|_| self.report.is_first_rank).for_each(|observer| observer.notify(event));
+        self.options
+            .observers
+            .iter()
+            .filter(|_| self.report.is_first_rank && !self.is_abandoned())
+            .for_each(|observer| observer.notify(event));
     }
 
     fn shown(&self, value: f64) -> Option<f64> {
@@ -220,6 +228,7 @@ impl Run {
             *trace = trace.iter().step_by(2).copied().collect();
         }
         trace.push(progress);
+        self.send_update();
         self.emit(Event::Progress(&progress));
     }
 
