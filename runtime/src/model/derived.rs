@@ -5,13 +5,16 @@ use super::{Convex, Interval, Kind, Model, Names, OBJECTIVE, Polynomial, Row, Ro
 /// The recession model's costs are scaled up only if none is larger than this, to keep them in a safe range.
 const MAX_SCALABLE_COST: f64 = 1e6;
 
+/// A row with its new limits and terms.
+type ChangedRow = (Row, Interval, Vec<(Var, f64)>);
+
 /// Other numbers for some variables and rows of a model.
 #[derive(Default)]
 pub struct Changes {
     /// With their new bounds and costs.
     pub variables: Vec<(Var, Variable)>,
-    /// In ascending order, with their new limits and terms.
-    pub rows: Vec<(Row, Interval, Vec<(Var, f64)>)>,
+    /// In ascending order.
+    pub rows: Vec<ChangedRow>,
     /// What is added to the constant of the minimised objective.
     pub offset: f64,
 }
