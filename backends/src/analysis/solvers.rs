@@ -31,7 +31,7 @@ pub fn pricing_solvers(model: &Model, decomposition: &Decomposition) -> Result<V
             let program = oracle.shared_program();
             // Multipliers make most of the bounded variables attractive.
             let attractive = |at: usize| {
-                if program.bounds[at].upper.is_finite() && at % 3 > 0 { -1.0 - (at % 7) as f64 } else { 1.0 }
+                if program.bounds[at].upper.is_finite() && !at.is_multiple_of(3) { -1.0 - (at % 7) as f64 } else { 1.0 }
             };
             let costs: Vec<f64> = (0..program.costs.len()).map(attractive).collect();
             (0..CALLS).try_for_each(|_| oracle.price(&Query::new(&costs, &program.bounds, run.limits())).map(drop))?;

@@ -103,12 +103,12 @@ impl Tree {
 
     /// The node of a variable, and the core's variable of which it is a copy.
     fn locate_variable(&self, index: usize) -> (usize, usize) {
-        let node = self.first_variable.partition_point(|&first| first <= index) - 1;
+        let node = node_of(&self.first_variable, index);
         (node, self.stages[self.nodes[node].stage].variables.start + index - self.first_variable[node])
     }
 
     fn locate_row(&self, index: usize) -> (usize, usize) {
-        let node = self.first_row.partition_point(|&first| first <= index) - 1;
+        let node = node_of(&self.first_row, index);
         (node, self.stages[self.nodes[node].stage].rows.start + index - self.first_row[node])
     }
 
@@ -169,4 +169,17 @@ impl Tree {
         let (node, original) = self.locate_row(index);
         self.nodes[node].qualify(core.row_names.get(original))
     }
+}
+
+/// The node whose range holds an index, given where each range starts and where the last ends.
+fn node_of(starts: &[usize], index: usize) -> usize {
+    // Most nodes are leaves, which come last and are all of one size.
+    if let [.., last, end] = *starts
+        && let Some(from_end) = end.saturating_sub(index + 1).checked_div(end - last)
+        && let Some(leaf) = (starts.len() - 2).checked_sub(from_end)
+        && (starts[leaf]..starts[leaf + 1]).contains(&index)
+    {
+        return leaf;
+    }
+    starts.partition_point(|&first| first <= index) - 1
 }
