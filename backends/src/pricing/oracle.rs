@@ -27,7 +27,7 @@ const TIMED_SECONDS: f64 = 1e-5;
 /// The trials of a general solver may take one part in this many of the best one's work.
 const TRIAL_DIVISOR: u64 = 10;
 
-/// The second general solver is tried only on calls of this much work, and the third on far longer ones.
+/// The first two general solvers are compared only on calls of this much work, and the third on far longer ones.
 const MIN_TRIAL_WORK: u64 = 500_000;
 
 /// A solver, and what it has done.
@@ -277,12 +277,14 @@ impl Oracle {
         let Some(best) = tried.min_by_key(|&place| self.entries[place].recent_work) else { return first };
         let (recent_work, total_work) = (self.entries[best].recent_work, self.entries[best].work);
         let mut least_work = MIN_TRIAL_WORK;
-        for place in first + 1.. {
+        for place in first.. {
             let Some(entry) = (recent_work >= least_work).then(|| self.entry(place)).flatten() else { break };
             if place != best && TRIAL_DIVISOR * (entry.work + 3 * recent_work) < total_work {
                 return place;
             }
-            least_work *= TRIAL_DIVISOR.pow(2);
+            if place > first {
+ least_work *= TRIAL_DIVISOR.pow(2);
+}
         }
         best
     }

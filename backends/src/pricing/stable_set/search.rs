@@ -145,6 +145,7 @@ impl<const W: usize, const N: usize> Search<W, N> {
     }
 
     /// The free vertices that the knapsack rows have room for beside the chosen ones.
+    #[cold]
     fn fitting(&self, chosen: Bits<W>, mut free: Bits<W>) -> Bits<W> {
         for (weights, capacity) in &self.side_rows {
             let mut room = *capacity;

@@ -9,7 +9,7 @@ use crate::Result;
 use crate::solve::Status;
 
 /// A smaller model is set up, and freed again, within a fraction of a second.
-const MIN_VARIABLES: usize = 100_000;
+const MIN_VARIABLES: usize = 250_000;
 
 /// What a detached run has found so far.
 pub(super) struct Update {
