@@ -202,7 +202,7 @@ fn models_are_solved_at_once_from_several_threads() {
 /// A model of this size is solved on a thread of its own, which must not show in the result.
 #[test]
 fn a_large_model_gives_its_result_and_its_events_or_stops() {
-    let size = 120_000;
+    let size = 260_000;
     let built = model! {
         block half[h in 0..2] {
             var x[i in 0..size / 2] in 0..=1;

@@ -17,7 +17,7 @@ use crate::numerics::tolerance::INTEGRALITY;
 
 /// Strong branching looks at this many candidates, and may take this share of the relaxation's work.
 const MAX_PROBED: usize = 12;
-const PROBING_SHARE: f64 = 0.35;
+const PROBING_SHARE: f64 = 0.15;
 
 /// Pseudocosts are trusted after this many branchings in each direction.
 const RELIABLE: f64 = 4.0;

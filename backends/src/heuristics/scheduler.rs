@@ -7,8 +7,7 @@ use blockwise_runtime::{Phase, Result};
 use super::{Heuristic, HeuristicContext};
 use crate::node::{NodeRelaxation, Relaxed, Subproblem, Visit};
 
-/// At the root, a heuristic may take this many times the work of the relaxation, and this much more.
-const ROOT_FACTOR: u64 = 1;
+/// The work that a call of a heuristic gets in any case, beside a share of the search's.
 const FREE_WORK: u64 = 5_000_000;
 
 /// The work from which the expensive heuristics run: a second or two.
@@ -85,7 +84,7 @@ impl<'a, R: NodeRelaxation> Scheduler<'a, R> {
                 start.get_or_insert_with(|| relaxation.start());
             }
             let free_work = if entry.heuristic.is_expensive() { LONG_SEARCH / 4 } else { FREE_WORK };
-            let budget = free_work + if visit.depth == 0 { ROOT_FACTOR * search_work } else { search_work / 8 };
+            let budget = free_work + search_work / if visit.depth == 0 { 2 } else { 8 };
             let (clock, mark, work) = (Instant::now(), node.mark(), work_before + node.work());
             let mut context = HeuristicContext {
                 relaxation,

@@ -283,8 +283,8 @@ impl Oracle {
                 return place;
             }
             if place > first {
- least_work *= TRIAL_DIVISOR.pow(2);
-}
+                least_work *= TRIAL_DIVISOR.pow(2);
+            }
         }
         best
     }
