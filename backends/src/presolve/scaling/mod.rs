@@ -27,6 +27,9 @@ const ORDINARY_LIMIT: f64 = 4_194_304.0;
 /// The ratio from which a binary variable's coefficient says nothing about the size of its row.
 const SWITCH_RATIO: f64 = 4096.0;
 
+/// A large objective is judged by about this many of its terms.
+const SAMPLE: usize = 4096;
+
 pub struct Scaling;
 
 impl Presolver for Scaling {
@@ -94,13 +97,13 @@ fn is_ordinary(model: &Model) -> bool {
         let mut sparse = term.arguments().map(|argument| Range::of(argument.sparse().map(|(_, value)| value)).most);
         sparse.all(|most| most == 0.0 || ORDINARY_ROW.contains(&most))
     };
-    let mut terms = model
-        .rows()
-        .map(Some)
-        .chain([None])
-        .take(if model.is_linear() { 0 } else { usize::MAX })
-        .flat_map(|row| model.convex_terms(row));
+    let rows = model.rows().take(if model.is_linear() { 0 } else { usize::MAX });
+    let mut terms = rows.flat_map(|row| model.convex_terms(Some(row))).chain(sampled_objective_terms(model));
     rows_are_ordinary && columns_are_ordinary && terms.all(is_ordinary_term)
+}
+
+fn sampled_objective_terms(model: &Model) -> impl Iterator<Item = ConvexTerm<'_>> {
+    model.convex_terms(None).step_by(model.convex_terms(None).len() / SAMPLE + 1)
 }
 
 /// The size of a convex term where its variables are at their units.
@@ -127,14 +130,10 @@ fn row_factor(model: &Model, row: Row, units: &[f64]) -> f64 {
 
 /// It goes by the median of the smaller half of the costs, since the larger half may be penalties.
 fn objective_factor(model: &Model, units: &[f64]) -> f64 {
-    const SAMPLE: usize = 4096;
     let costs = model.variables().zip(units).map(|(variable, unit)| (model.variable(variable).cost * unit).abs());
-    let terms = model
-        .convex_terms(None)
-        .step_by(model.convex_terms(None).len() / SAMPLE + 1)
-        .map(|term| term_size(term, units));
+    let terms = sampled_objective_terms(model).map(|term| term_size(term, units));
     let mut sizes: Vec<f64> =
-        costs.filter(|&size| size > 0.0).step_by(units.len() / (16 * SAMPLE) + 1).chain(terms).collect();
+        costs.filter(|&size| size > 0.0).step_by(units.len() / (4 * SAMPLE) + 1).chain(terms).collect();
     let (count, most) = (sizes.len(), Range::of(sizes.iter().copied()).most);
     let Some(middle) = median(&mut sizes) else { return 1.0 };
     let typical = median(&mut sizes[..count / 2]).unwrap_or(middle);
