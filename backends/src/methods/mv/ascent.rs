@@ -11,7 +11,7 @@ use crate::master::stabilizer::Stabilizer;
 use crate::node::Visit;
 
 /// The proximal steps that a sweep's linear multipliers get.
-const STEPS_BEFORE_SWEEP: usize = 5;
+const STEPS_BEFORE_SWEEP: usize = 2;
 
 /// Points are glued and rows renewed after this many proximal steps.
 const STEPS: usize = 4;

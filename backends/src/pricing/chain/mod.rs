@@ -210,7 +210,7 @@ impl Solver {
         if query.bounds.iter().any(|bounds| bounds.is_empty()) {
             return None;
         }
-        let (base, _) = diagram::measure(graph, &self.program, query, &mut self.lengths, |_, _| 0.0)?;
+        let (base, _) = diagram::measure(graph, &self.program, query, &mut self.lengths, |_, _, _| 0.0)?;
         let mut functions = std::mem::take(&mut self.functions);
         let (steps, budget) =
             (self.steps_by_layer(graph), self.compiler.rival_work().map_or(FIRST_BUDGET, |work| PATIENCE * work));

@@ -28,7 +28,7 @@ const MAX_PASSES: usize = 300_000;
 const MIN_COEFFICIENT: f64 = 1e-7;
 
 /// The work of a call: one operation for this many entries of the tableau, and this many for each nonzero of the block.
-const ENTRIES_PER_WORK: usize = 16;
+const ENTRIES_PER_WORK: usize = 6;
 const WORK_PER_NONZERO: usize = 40;
 
 /// Why a call gave up.

@@ -6,7 +6,7 @@ use blockwise_runtime::{Interval, Limits};
 use hashbrown::HashTable;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::graph::{DEAD_END, Graph, Label, Layer, Node, Subject, TERMINAL};
+use super::graph::{DEAD_END, Graph, Label, Layer, Node, Ranges, Subject, TERMINAL};
 use super::states::Transitions;
 use crate::numerics::{IntervalExt, Program};
 
@@ -35,7 +35,7 @@ struct Arc {
 struct UnreducedLayer {
     width: usize,
     arcs: Vec<Arc>,
-    labels: Vec<Box<[Interval]>>,
+    labels: Vec<Ranges>,
 }
 
 /// The distinct states of one layer.
@@ -115,7 +115,7 @@ fn expand(
                 }
             }
             Subject::Continuous(variables) => {
-                let mut ranges: Box<[Interval]> = variables.iter().map(|&variable| program.bounds[variable]).collect();
+                let mut ranges: Ranges = variables.iter().map(|&variable| program.bounds[variable]).collect();
                 state.copy_from_slice(earlier);
                 if transitions.close(&mut state, at, &mut ranges) {
                     let key: Vec<[u64; 2]> =

@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use blockwise_runtime::Interval;
+use smallvec::SmallVec;
 
 use crate::numerics::{greater, lesser};
 
@@ -34,11 +35,14 @@ pub struct Layer {
     pub nodes: Range<u32>,
 }
 
+/// Most labels have one range, which is stored in place.
+pub type Ranges = SmallVec<[Interval; 1]>;
+
 pub struct Label {
     pub layer: u32,
     pub nodes: Range<u32>,
     /// The integer value, or the range of each continuous variable.
-    pub ranges: Box<[Interval]>,
+    pub ranges: Ranges,
 }
 
 /// Layers, labels and nodes all go from the terminal up to the root, so an arc leads to a smaller number.
@@ -61,7 +65,7 @@ pub struct Lengths {
 
 impl Graph {
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.nodes[..]) + self.labels.len() * (size_of::<Label>() + size_of::<Interval>())
+        size_of_val(&self.nodes[..]) + size_of_val(&self.labels[..])
     }
 
     pub fn label_of(&self, node: u32) -> usize {

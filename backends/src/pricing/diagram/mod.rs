@@ -20,11 +20,14 @@ use super::{BlockPoint, Capabilities, Context, PricingResult, PricingSolver, Que
 use crate::numerics::tolerance::{PRIMAL, ROUNDING_MARGIN};
 use crate::numerics::{BINARY, IntervalExt, Program, SparseVector, cheapest_end};
 pub use compiler::{Compiler, Diagrams};
-use graph::{Graph, Label, Layer, Lengths, Subject, TERMINAL};
+use graph::{Graph, Layer, Lengths, Subject, TERMINAL};
 
 /// The work of a shortest path for each node, and for each label.
 const WORK_PER_NODE: u64 = 2;
 const WORK_PER_LABEL: u64 = 8;
+
+/// A diagram is used unless its work is this many times that of the other solvers. Its steps are cheaper than theirs.
+const RIVAL_FACTOR: u64 = 6;
 
 /// A search under pairs or products may take this many times the work of a plain call, and this much more.
 const SEARCH_FACTOR: u64 = 100;
@@ -95,10 +98,9 @@ impl Solver {
         let graph = self
             .graph
             .as_ref()
-            .filter(|graph| self.compiler.rival_work().is_none_or(|rival| work(graph) <= 2 * rival))?;
+            .filter(|graph| self.compiler.rival_work().is_none_or(|rival| work(graph) <= RIVAL_FACTOR * rival))?;
         WORKSPACE.with_borrow_mut(|(lengths, distances)| {
-            let (base, size) =
-                measure(graph, &self.program, query, lengths, |label, layer| continuous_length(label, layer, query))?;
+            let (base, size) = measure(graph, &self.program, query, lengths, continuous_length)?;
             graph.distances_down(lengths, distances);
             answer(&Call {
                 graph,
@@ -126,10 +128,8 @@ fn best_value(range: Interval, cost: f64, bounds: Interval) -> Option<f64> {
 }
 
 #[inline]
-fn continuous_length(label: &Label, layer: &Layer, query: &Query<'_>) -> f64 {
-    let variable = layer.subject.variables()[0];
-    let cost = query.costs[variable];
-    best_value(label.ranges[0], cost, query.bounds[variable]).map_or(f64::INFINITY, |value| cost * value)
+fn continuous_length(range: Interval, cost: f64, bounds: Interval) -> f64 {
+    best_value(range, cost, bounds).map_or(f64::INFINITY, |value| cost * value)
 }
 
 /// Sets the lengths of the arcs. Returns the cost of all integer variables at their lower bounds, and the size of a
@@ -139,7 +139,7 @@ pub fn measure(
     program: &Program,
     query: &Query<'_>,
     lengths: &mut Lengths,
-    continuous_length: impl Fn(&Label, &Layer) -> f64,
+    continuous_length: impl Fn(Interval, f64, Interval) -> f64,
 ) -> Option<(f64, f64)> {
     let (mut base, mut size, mut first_target) = (0.0, 0.0, TERMINAL);
     lengths.of_labels.clear();
@@ -151,11 +151,12 @@ pub fn measure(
         if layer.subject.variables().iter().any(is_wider) {
             return None;
         }
-        let Subject::Integer(variable) = layer.subject else {
-            lengths.of_labels.extend(labels.map(|label| continuous_length(label, layer)));
-            continue;
-        };
+        let variable = layer.subject.variables()[0];
         let (cost, bounds, lower) = (query.costs[variable], query.bounds[variable], program.bounds[variable].lower);
+        if let Subject::Continuous(_) = layer.subject {
+            lengths.of_labels.extend(labels.map(|label| continuous_length(label.ranges[0], cost, bounds)));
+            continue;
+        }
         let length = |value: f64| if bounds.contains(value) { cost * (value - lower) } else { f64::INFINITY };
         lengths.of_labels.extend(labels.map(|label| length(label.ranges[0].lower)));
         (base, size) = (base + cost * lower, size + (cost * lower).abs());
