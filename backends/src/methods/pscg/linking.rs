@@ -166,7 +166,7 @@ pub fn programs(
             team,
             counts: Vec::new(),
             rank_rows,
-            context: Context::of(run),
+            context: Context::of(run).for_many_calls(1, decomposition.blocks().len().max(1)),
         },
         programs,
     )

@@ -141,28 +141,31 @@ pub fn measure(
     lengths: &mut Lengths,
     continuous_length: impl Fn(Interval, f64, Interval) -> f64,
 ) -> Option<(f64, f64)> {
+    let is_within = |(asked, own): (&Interval, &Interval)| (own.lower <= asked.lower) & (asked.upper <= own.upper);
+    if !query.bounds.iter().zip(&program.bounds).fold(true, |all, bounds| all & is_within(bounds)) {
+        return None;
+    }
     let (mut base, mut size, mut first_target) = (0.0, 0.0, TERMINAL);
-    lengths.of_labels.clear();
-    lengths.first_targets.clear();
-    for layer in &graph.layers {
-        lengths.first_targets.push(first_target);
-        let labels = graph.labels[layer.labels.clone()].iter();
-        let is_wider = |&at: &usize| query.bounds[at].intersection(program.bounds[at]) != query.bounds[at];
-        if layer.subject.variables().iter().any(is_wider) {
-            return None;
-        }
+    lengths.of_labels.resize(graph.labels.len(), 0.0);
+    lengths.first_targets.resize(graph.layers.len() + 1, TERMINAL);
+    for (layer, target) in graph.layers.iter().zip(&mut lengths.first_targets) {
+        *target = first_target;
+        let ranges = graph.labels[layer.labels.clone()].iter().map(|label| label.ranges[0]);
+        let labels = lengths.of_labels[layer.labels.clone()].iter_mut().zip(ranges);
         let variable = layer.subject.variables()[0];
-        let (cost, bounds, lower) = (query.costs[variable], query.bounds[variable], program.bounds[variable].lower);
+        let (cost, bounds) = (query.costs[variable], query.bounds[variable]);
         if let Subject::Continuous(_) = layer.subject {
-            lengths.of_labels.extend(labels.map(|label| continuous_length(label.ranges[0], cost, bounds)));
+            labels.for_each(|(length, range)| *length = continuous_length(range, cost, bounds));
             continue;
         }
-        let length = |value: f64| if bounds.contains(value) { cost * (value - lower) } else { f64::INFINITY };
-        lengths.of_labels.extend(labels.map(|label| length(label.ranges[0].lower)));
+        let lower = program.bounds[variable].lower;
+        for (length, Interval { lower: value, .. }) in labels {
+            *length = if bounds.contains(value) { cost * (value - lower) } else { f64::INFINITY };
+        }
         (base, size) = (base + cost * lower, size + (cost * lower).abs());
         first_target = if bounds.lower > lower { layer.nodes.start } else { first_target };
     }
-    lengths.first_targets.push(first_target);
+    lengths.first_targets[graph.layers.len()] = first_target;
     (!lengths.of_labels.contains(&f64::NEG_INFINITY)).then_some((base, size))
 }
 
