@@ -59,6 +59,25 @@ fn identical_blocks() {
 }
 
 #[test]
+fn blocks_are_merged_whatever_the_signs_and_scales_of_their_rows() {
+    let sizes = [4.0, 5.0, 6.0, 7.0, 3.0];
+    let (factors, capacities) = ([1.0, -1.0, 3.0, -2.0], [10.0, 10.0, 10.0, 9.0]);
+    let built = model! {
+        block bin[b in 0..4] {
+            var used: binary; var holds[i in 0..5]: binary; var spare in 0..=10;
+            constraint fits: sum(factors[b] * sizes[i] * holds[i] for i in 0..5) + factors[b] * spare
+                == factors[b] * capacities[b] * used;
+            minimize used;
+        }
+        coupling packed[i in 0..5]: sum(bin[b].holds[i] for b in 0..4) == 1;
+    };
+    let model = built.unwrap().model;
+    let sets = model.decomposition().unwrap().equivalent_blocks(&model);
+    assert_eq!(sets.into_iter().map(|set| set.blocks).collect::<Vec<_>>(), [vec![0, 1, 2], vec![3]]);
+    common::assert_optimum(&model.solve(ColumnGeneration::default()).unwrap(), 3.0, 1e-6, "colgen");
+}
+
+#[test]
 fn assignments_with_every_setting() {
     for seed in 0..30 {
         let model = random::assignment(seed, 4, 14);

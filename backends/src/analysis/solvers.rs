@@ -22,7 +22,7 @@ const CALLS: usize = 2;
 pub fn pricing_solvers(model: &Model, decomposition: &Decomposition) -> Result<Vec<(String, usize)>> {
     let run = Run::new(model, &Options::default().time_limit(SECONDS), "detect");
     let (context, mut counts) = (Context::of(&run).for_many_calls(1, 4), BTreeMap::new());
-    for set in decomposition.identical_blocks(model) {
+    for set in decomposition.equivalent_blocks(model) {
         let (block, mut solver) = (&decomposition.blocks()[set.blocks[0]], None);
         if block.rows().iter().any(|&row| model.convex_terms(Some(row)).len() > 0) {
             solver = Some("Clarabel".to_owned());

@@ -22,10 +22,38 @@ fn bits(interval: Interval) -> [u64; 2] {
     [interval.lower, interval.upper].map(|end| (end + 0.0).to_bits())
 }
 
+/// Appends what a row with these limits and terms is compared as.
+type RowForm = fn(Interval, &[(usize, f64)], &mut Vec<RowBits>);
+
+fn as_written(limits: Interval, terms: &[(usize, f64)], rows: &mut Vec<RowBits>) {
+    rows.push((bits(limits), terms.iter().map(|&(at, value)| (at, value.to_bits())).collect()));
+}
+
+/// Each finite side becomes a row of the form `≤` whose largest coefficient is 1.
+fn normalized(limits: Interval, terms: &[(usize, f64)], rows: &mut Vec<RowBits>) {
+    let largest = terms.iter().map(|(_, value)| value.abs()).reduce(f64::max).unwrap_or(1.0);
+    for (limit, divisor) in [(limits.upper, largest), (limits.lower, -largest)] {
+        if limit.is_finite() {
+            let terms = terms.iter().map(|&(at, value)| (at, (value / divisor).to_bits()));
+            rows.push((bits(Interval::at_most(limit / divisor)), terms.collect()));
+        }
+    }
+}
+
 impl Decomposition {
     /// Sorts the blocks into sets of identical ones. A block with a linking variable is in a set of its own, and so is
     /// each block of a model with convex terms.
     pub fn identical_blocks(&self, model: &Model) -> Vec<IdenticalBlocks> {
+        self.sets_of_blocks(model, as_written)
+    }
+
+    /// Like [`identical_blocks`](Self::identical_blocks), but each row may have another sign and scale in each block.
+    #[doc(hidden)]
+    pub fn equivalent_blocks(&self, model: &Model) -> Vec<IdenticalBlocks> {
+        self.sets_of_blocks(model, normalized)
+    }
+
+    fn sets_of_blocks(&self, model: &Model, row_form: RowForm) -> Vec<IdenticalBlocks> {
         let mut coupled: Vec<Vec<u64>> = vec![Vec::new(); model.variables().len()];
         for &row in self.coupling_rows() {
             model
@@ -39,7 +67,7 @@ impl Decomposition {
             if model.is_linear()
                 && !block.variables.iter().any(|variable| self.linking_variables().binary_search(variable).is_ok())
             {
-                let (form, order) = canonical(model, block, &coupled);
+                let (form, order) = canonical(model, block, &coupled, row_form);
                 let (set, first_order) = known.entry(form).or_insert_with(|| (sets.len(), order.clone()));
                 if let Some(set) = sets.get_mut(*set) {
                     let mut variables = block.variables.clone();
@@ -58,7 +86,7 @@ impl Decomposition {
 /// The whole block as numbers, and the order of its variables in them.
 ///
 /// Hashes only choose the order. Blocks are merged on the numbers themselves, so a poor order can only miss a match.
-fn canonical(model: &Model, block: &Block, coupled: &[Vec<u64>]) -> (Vec<u64>, Vec<usize>) {
+fn canonical(model: &Model, block: &Block, coupled: &[Vec<u64>], form: RowForm) -> (Vec<u64>, Vec<usize>) {
     let describe = |&handle: &Var| {
         let (variable, coupled) = (model.variable(handle), &coupled[handle.index()]);
         [
@@ -69,10 +97,11 @@ fn canonical(model: &Model, block: &Block, coupled: &[Vec<u64>]) -> (Vec<u64>, V
         .concat()
     };
     let descriptions: Vec<Vec<u64>> = block.variables.iter().map(describe).collect();
-    let local =
-        |(variable, value): (Var, f64)| (block.variables.partition_point(|&other| other < variable), value.to_bits());
-    let constraints = block.rows.iter().map(|&row| model.constraint(row));
-    let rows: Vec<RowBits> = constraints.map(|row| (bits(row.limits()), row.terms().map(local).collect())).collect();
+    let local = |(variable, value): (Var, f64)| (block.variables.partition_point(|&other| other < variable), value);
+    let mut rows: Vec<RowBits> = Vec::new();
+    for row in block.rows.iter().map(|&row| model.constraint(row)) {
+        form(row.limits(), &row.terms().map(local).collect::<Vec<_>>(), &mut rows);
+    }
     let mut colours: Vec<u64> = descriptions.iter().map(hash).collect();
     for _ in 0..2 {
         let old = colours.clone();

@@ -84,7 +84,7 @@ pub fn reformulate<'a>(
 ) -> Result<(Reformulation<'a>, Rows, Round<'a, Oracle>)> {
     let (model, blocks) = (run.model(), decomposition.blocks());
     let mut classes = match linking {
-        Linking::InMaster { merge: true } => merged_classes(model, decomposition),
+        Linking::InMaster { merge: true } => merged_classes(run, decomposition),
         _ => (0..blocks.len()).map(|block| single_class(decomposition, block)).collect(),
     };
     let (firsts, own_model, context): (Vec<usize>, _, _) =
@@ -170,7 +170,14 @@ fn single_class(decomposition: &Decomposition, block: usize) -> Class {
 }
 
 /// A ray could not be shared out among the blocks, so only bounded ones are merged.
-fn merged_classes(model: &Model, decomposition: &Decomposition) -> Vec<Class> {
+fn merged_classes(run: &Run, decomposition: &Decomposition) -> Vec<Class> {
+    let model = run.model();
+    // The nodes of a stored search refer to the sets of blocks that are identical as written.
+    let sets = if run.has_checkpoints() {
+        decomposition.identical_blocks(model)
+    } else {
+        decomposition.equivalent_blocks(model)
+    };
     let is_bounded = |block: usize| {
         let program = Arc::new(Program::of_block(model, &decomposition.blocks()[block]));
         program.is_boxed()
@@ -181,7 +188,7 @@ fn merged_classes(model: &Model, decomposition: &Decomposition) -> Vec<Class> {
         true => vec![class_of(decomposition, set.blocks, set.variables)],
         false => set.blocks.into_iter().map(|block| single_class(decomposition, block)).collect(),
     };
-    decomposition.identical_blocks(model).into_iter().flat_map(classes).collect()
+    sets.into_iter().flat_map(classes).collect()
 }
 
 /// The model with each set of merged blocks summed into its first. The coupling rows come first. It also returns

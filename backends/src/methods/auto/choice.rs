@@ -126,7 +126,7 @@ fn is_convincing(candidate: &Candidate, model: &Model) -> bool {
     candidate.score >= CONVINCING
         && (is_stochastic
             || model.variables().all(is_binary)
-            || 2 * blocks.identical_blocks(model).len() <= blocks.blocks().len())
+            || 2 * blocks.equivalent_blocks(model).len() <= blocks.blocks().len())
 }
 
 /// The master of a convex model has a row for each coupling row, copy and argument, and should be far smaller than the model.
