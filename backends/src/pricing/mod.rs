@@ -48,6 +48,7 @@ const SPECIAL_SOLVERS: &[Constructor] = &[
     simplified::recognize,
     chain::recognize,
     diagram::recognize,
+    diagram::relaxed::recognize,
 ];
 
 /// Those that follow them, for any block.
@@ -124,7 +125,7 @@ impl Context {
         }
     }
 
-    /// For a block of a Dantzig-Wolfe master, which takes hundreds of rounds. Of all `blocks`, `copies` are like it.
+    /// For a block that is priced in hundreds of rounds. Of all `blocks`, `copies` are like it.
     pub fn for_many_calls(self, copies: usize, blocks: usize) -> Self {
         const EARLY_BUDGET: u64 = 3_000_000_000;
         Self { early_budget: EARLY_BUDGET / blocks as u64 * copies as u64, copies: copies as u64, ..self }

@@ -8,12 +8,13 @@ mod compile;
 mod compiler;
 pub mod graph;
 pub mod order;
+pub mod relaxed;
 mod states;
 
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use blockwise_runtime::{Interval, Result};
+use blockwise_runtime::{Interval, Limits, Result};
 
 use super::guided_search::{self, LayeredGraph, SideTerms};
 use super::{BlockPoint, Capabilities, Context, PricingResult, PricingSolver, Query};
@@ -77,12 +78,7 @@ impl PricingSolver for Solver {
     }
 
     fn solve(&mut self, query: &Query<'_>) -> Result<Option<PricingResult>> {
-        if self.graph.is_none() {
-            let orders = |budget| {
-                if order::work(&self.program) <= budget { order::candidates(&self.program) } else { Vec::new() }
-            };
-            self.graph = self.compiler.try_compile(orders, query.limits);
-        }
+        self.compile_if_due(query.limits);
         Ok(self.call(query, |call| call.minimize()))
     }
 
@@ -92,6 +88,15 @@ impl PricingSolver for Solver {
 }
 
 impl Solver {
+    fn compile_if_due(&mut self, limits: &Limits) {
+        if self.graph.is_none() {
+            let orders = |budget| {
+                if order::work(&self.program) <= budget { order::candidates(&self.program) } else { Vec::new() }
+            };
+            self.graph = self.compiler.try_compile(orders, limits);
+        }
+    }
+
     /// `None` while there is no diagram, if the other solvers have been faster than it would be, or if a cost leads to
     /// an infinite bound.
     fn call<T>(&self, query: &Query<'_>, answer: impl FnOnce(&Call<'_>) -> Option<T>) -> Option<T> {

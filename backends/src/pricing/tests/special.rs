@@ -119,6 +119,37 @@ fn diagrams() {
     check(diagram::recognize, structures::graph, 0.9);
 }
 
+/// The relaxed diagram, after it has seen that the other solvers are slow.
+fn relaxed_diagram(program: &Arc<Program>, context: &Context) -> Option<Box<dyn PricingSolver>> {
+    let mut solver = diagram::relaxed::recognize(program, context)?;
+    solver.observe(1 << 30);
+    Some(solver)
+}
+
+#[test]
+fn relaxed_diagrams() {
+    check(relaxed_diagram, |random| structures::packing(random, 10), 0.9);
+    check(relaxed_diagram, structures::graph, 0.3);
+}
+
+#[test]
+fn a_relaxed_diagram_keeps_its_bound_valid_under_slack() {
+    let (limits, mut inexact) = (Limits::default(), 0);
+    for seed in 0..30 {
+        let random = &mut ChaCha8Rng::seed_from_u64(seed);
+        let mut block = structures::packing(random, 22);
+        block.costs.iter_mut().for_each(|cost| *cost = random.random_range(-10.0..-5.0));
+        let asked = Query { slack: 8.0, ..query(&block, f64::INFINITY, &limits) };
+        let Some(Answer { bound, found: Found::Point(point) }) = answer_of(relaxed_diagram, &block, &asked) else {
+            continue;
+        };
+        let (optimum, cost) = (highs(&block).bound, dot(&block.costs, &point));
+        assert!(block.rows_hold(&point) && bound <= optimum + 1e-5 && cost <= bound + 8.000_001, "seed {seed}");
+        inexact += usize::from(bound < optimum - 0.01);
+    }
+    assert!(inexact > 0);
+}
+
 #[test]
 fn a_near_miss_of_a_network_is_declined() {
     let mut triangle = Program::default();

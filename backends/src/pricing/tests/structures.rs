@@ -224,3 +224,20 @@ pub fn store(random: &mut ChaCha8Rng) -> Program {
     }
     program
 }
+
+/// Several knapsack rows over general integers, and an item that needs another.
+pub fn packing(random: &mut ChaCha8Rng, items: usize) -> Program {
+    let mut program = Program::default();
+    for _ in 0..items {
+        let lower = number(random, -1, 1);
+        program.add_variable(0.0, Interval::between(lower, lower + number(random, 1, 2)), Kind::Integer);
+    }
+    for _ in 0..4 {
+        let weights = (0..items).map(|item| (item, number(random, -2, 9))).filter(|&(_, weight)| weight > 0.0);
+        let weights: Vec<(usize, f64)> = weights.collect();
+        let least: f64 = weights.iter().map(|&(item, weight)| weight * program.bounds[item].lower).sum();
+        program.add_row(Interval::at_most(least + number(random, 0, 3 * items as i32)), weights);
+    }
+    program.add_row(Interval::at_most(1.0), [(0, 1.0), (1, -1.0)]);
+    program
+}
