@@ -30,6 +30,8 @@ pub struct Step {
     pub penalty_share: f64,
     /// Whether the bound fell by more than the gap. It is set only at the root, where the strength is still a guess.
     pub overshot: bool,
+    /// Whether many steps in a row have brought no progress.
+    pub is_stalling: bool,
 }
 
 pub struct Penalty {
@@ -100,14 +102,20 @@ impl Penalty {
     }
 
     pub fn scale(&mut self, factor: f64) {
-        let least = if self.rule == PenaltyRule::Kiwiel { KIWIEL_FLOOR } else { 1.0 / MAX_STRENGTH_FACTOR };
+        self.scale_under(self.rule, factor);
+    }
+
+    fn scale_under(&mut self, rule: PenaltyRule, factor: f64) {
+        let least = if rule == PenaltyRule::Kiwiel { KIWIEL_FLOOR } else { 1.0 / MAX_STRENGTH_FACTOR };
         self.strength =
             (factor * self.strength).clamp(least * self.first_strength, MAX_STRENGTH_FACTOR * self.first_strength);
     }
 
     pub fn update(&mut self, step: &Step) {
         self.null_steps = if step.is_serious { 0 } else { self.null_steps + 1 };
-        self.scale(match self.rule {
+        // Kiwiel's rule changes the penalty after every step, so it leaves a value at which the other is stuck.
+        let rule = if step.is_stalling { PenaltyRule::Kiwiel } else { self.rule };
+        let factor = match rule {
             PenaltyRule::Kiwiel => 1.0 / (2.0 * (1.0 - step.gain_ratio)).clamp(0.1, 10.0),
             PenaltyRule::Adaptive if step.gain_ratio > 0.7 && step.penalty_share > 0.3 => 2.0,
             PenaltyRule::Adaptive if step.overshot => 0.6,
@@ -116,6 +124,7 @@ impl Penalty {
                 0.8
             }
             PenaltyRule::Adaptive => 1.0,
-        });
+        };
+        self.scale_under(rule, factor);
     }
 }

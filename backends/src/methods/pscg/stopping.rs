@@ -93,6 +93,7 @@ impl Ascent {
         {
             self.last_progress = Progress { step: self.steps, bound: self.centre_bound, incumbent };
         }
-        Step { gain_ratio, is_serious, penalty_share: prediction.penalty_share(), overshot }
+        let is_stalling = self.centre_bound.is_finite() && self.steps > self.last_progress.step + MAX_IDLE_STEPS / 5;
+        Step { gain_ratio, is_serious, penalty_share: prediction.penalty_share(), overshot, is_stalling }
     }
 }
