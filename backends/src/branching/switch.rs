@@ -11,11 +11,14 @@ use crate::numerics::IntervalExt;
 use crate::presolve::big_m;
 
 #[derive(Default)]
-pub struct Switches(Option<Vec<Var>>);
+pub struct Switches {
+    /// Found when the first node needs them.
+    variables: Option<Vec<Var>>,
+}
 
 impl Switches {
     pub fn candidate(&mut self, node: &Subproblem, model: &Model) -> Option<Candidate> {
-        let switches = self.0.get_or_insert_with(|| big_m::switches(model));
+        let switches = self.variables.get_or_insert_with(|| big_m::switches(model));
         let mut positions = switches.iter().filter_map(|&switch| node.space.position(switch));
         let variable = positions.find(|&at| node.space.copies[at] == 1 && !node.bounds()[at].is_fixed())?;
         let bounds = node.bounds()[variable];

@@ -13,6 +13,9 @@ use crate::numerics::tolerance::{CANCELLATION, CUT_VIOLATION, INTEGRALITY, SAFE_
 use crate::numerics::{IndexedVector, IntervalExt, Program};
 use crate::presolve::activity::sides;
 
+/// In a sum of rows, a coefficient below this share of the largest is what rounding has left of a cancelled one.
+const CANCELLED_SHARE: f64 = 1e-3 * CANCELLATION;
+
 /// The fractional part of the right side must keep this far from 0 and 1, or the cut would be inaccurate.
 const MIN_FRACTION: f64 = 0.01;
 
@@ -144,7 +147,7 @@ impl Rounder {
                 let variable = self.sum.positions[at] as usize;
                 let (coefficient, bounds) = (self.sum.values[variable], program.bounds[variable]);
                 if program.kinds[variable].is_integer() != wants_integers
-                    || coefficient.abs() <= 1e-3 * CANCELLATION * largest
+                    || coefficient.abs() <= CANCELLED_SHARE * largest
                 {
                     continue;
                 }

@@ -31,6 +31,9 @@ const TRUSTED_PIVOTS: u64 = 24;
 /// A perturbation begins after this many pivots in a row without progress.
 const STALL_LENGTH: usize = 12;
 
+/// The factor of the dual tolerance when a solution is polished.
+const POLISHED_STRICTNESS: f64 = 1e-4;
+
 const NONBASIC: u32 = u32::MAX;
 
 /// How a solve ended.
@@ -164,7 +167,7 @@ impl Simplex {
     /// Solves again from new factors, and accepts smaller reduced costs of the wrong sign than [`solve`](Self::solve).
     pub fn polish(&mut self, stop: Stop<'_>) -> Outcome {
         self.stale.factors = true;
-        self.solve_strictly(stop, 1e-4)
+        self.solve_strictly(stop, POLISHED_STRICTNESS)
     }
 
     fn solve_strictly(&mut self, stop: Stop<'_>, strictness: f64) -> Outcome {

@@ -62,9 +62,6 @@ struct SideRows {
 struct RelaxedSolver {
     diagram: Solver,
     side_rows: SideRows,
-    /// The calls that other solvers have answered, and their work.
-    rival_calls: u64,
-    rival_work: u64,
     /// A search that passes its budget adds a failure, and each failure doubles the number of calls that it then skips.
     failures: u32,
     skipped_calls: u64,
@@ -103,7 +100,7 @@ pub fn recognize(program: &Arc<Program>, context: &Context) -> Option<Box<dyn Pr
     let context = Context { early_budget: context.early_budget / COMPILE_DIVISOR, ..context.clone() };
     let program = Arc::new(relaxation);
     let diagram = Solver { compiler: Compiler::new(&program, &context, 0), program, graph: None };
-    Some(Box::new(RelaxedSolver { diagram, side_rows, rival_calls: 0, rival_work: 0, failures: 0, skipped_calls: 0 }))
+    Some(Box::new(RelaxedSolver { diagram, side_rows, failures: 0, skipped_calls: 0 }))
 }
 
 impl PricingSolver for RelaxedSolver {
@@ -112,12 +109,11 @@ impl PricingSolver for RelaxedSolver {
     }
 
     fn observe(&mut self, work: u64) {
-        (self.rival_calls, self.rival_work) = (self.rival_calls + 1, self.rival_work + work);
         self.diagram.observe(work / COMPILE_DIVISOR);
     }
 
     fn solve(&mut self, query: &Query<'_>) -> Result<Option<PricingResult>> {
-        let rival_work = self.rival_work.checked_div(self.rival_calls).unwrap_or(0);
+        let rival_work = COMPILE_DIVISOR * self.diagram.compiler.rival_work().unwrap_or(0);
         if rival_work < MIN_RIVAL_WORK || self.skipped_calls > 0 {
             self.skipped_calls = self.skipped_calls.saturating_sub(1);
             return Ok(None);

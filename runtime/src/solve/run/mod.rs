@@ -17,6 +17,9 @@ use levels::Level;
 pub use levels::{Postsolve, Reformulation};
 pub use saving::SavedSearch;
 
+/// A smaller gap is rounding in the objective, so it counts as closed even where none is allowed.
+const MIN_RELATIVE_GAP: f64 = 1e-3 * ROUNDING;
+
 /// By what share of the objective's size tolerances may lift a bound above a checked point.
 const MAX_OVERSHOOT: f64 = 1e-5;
 
@@ -140,7 +143,7 @@ impl Run {
     pub fn allowed_gap(&self, objective: f64) -> f64 {
         (self.options.gap.min(1.0) * objective.abs())
             .max(self.level().absolute_gap)
-            .max(1e-3 * ROUNDING * objective.abs())
+            .max(MIN_RELATIVE_GAP * objective.abs())
     }
 
     /// How many more nodes may be bounded.
