@@ -20,6 +20,7 @@ mod numerics;
 mod parallel;
 mod presolve;
 mod pricing;
+mod primal;
 pub mod toolkit;
 mod tree;
 

@@ -40,5 +40,5 @@ pub mod __internal {
         pub use crate::checkpoint::{Column, Cut, Decision, Node, Search, Start, Subject, version1};
     }
     pub use crate::model::{Changes, Units};
-    pub use crate::solve::{Postsolve, Recorder, Reformulation, SavedSearch};
+    pub use crate::solve::{BusyThreads, Postsolve, Recorder, Reformulation, RivalState, SavedSearch};
 }

@@ -1,14 +1,14 @@
-//! Primal heuristics: each looks for feasible points within a budget of work. One technique a file, and one scheduler.
+//! Primal heuristics that work on a node and its relaxation, each within a budget of work. One technique a file, and one
+//! scheduler. Those that need only the compact model are in [`primal`](crate::primal).
 
-mod block_neighbourhood;
 mod column_diving;
 mod linking;
-mod rens;
+
 mod restricted_master;
-mod rins;
+
 mod rounding;
 mod scheduler;
-mod sub_mip;
+
 mod variable_diving;
 
 use blockwise_runtime::Result;
@@ -25,9 +25,6 @@ pub fn for_dantzig_wolfe<'a, 'm>(dives: bool) -> Vec<Box<dyn Heuristic<DantzigWo
         Box::new(Rounding),
         Box::new(column_diving::ColumnDiving),
         Box::new(restricted_master::RestrictedMaster),
-        Box::new(rens::Rens),
-        Box::new(rins::Rins),
-        Box::new(block_neighbourhood::BlockNeighbourhood::default()),
     ];
     heuristics.retain(|heuristic| dives || !heuristic.is_dive());
     heuristics
@@ -46,11 +43,6 @@ pub trait Heuristic<R> {
 
     /// Whether it also runs at the root before the cuts, so that there is an incumbent early.
     fn is_early(&self) -> bool {
-        false
-    }
-
-    /// Whether it is worth its start only in a search that has taken a while, or that has no incumbent.
-    fn is_expensive(&self) -> bool {
         false
     }
 

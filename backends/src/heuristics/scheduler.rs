@@ -10,9 +10,6 @@ use crate::node::{NodeRelaxation, Relaxed, Subproblem, Visit};
 /// The work that a call of a heuristic gets in any case, beside a share of the search's.
 const FREE_WORK: u64 = 5_000_000;
 
-/// The work from which the expensive heuristics run: a second or two.
-const LONG_SEARCH: u64 = 1_000_000_000;
-
 /// While there is no incumbent, each share is this many times larger.
 const URGENCY: f64 = 4.0;
 
@@ -73,18 +70,10 @@ impl<'a, R: NodeRelaxation> Scheduler<'a, R> {
             if visit.is_over() || visit.depth > 0 && !entry.is_due(search_work, incumbent.is_finite()) {
                 continue;
             }
-            let is_early_days = visit.depth == 0 || search_work < LONG_SEARCH;
-            if entry.heuristic.is_expensive()
-                && is_early_days
-                && (incumbent.is_finite() || search_work < LONG_SEARCH / 20)
-            {
-                continue;
-            }
             if entry.heuristic.is_dive() {
                 start.get_or_insert_with(|| relaxation.start());
             }
-            let free_work = if entry.heuristic.is_expensive() { LONG_SEARCH / 4 } else { FREE_WORK };
-            let budget = free_work + search_work / if visit.depth == 0 { 2 } else { 8 };
+            let budget = FREE_WORK + search_work / if visit.depth == 0 { 2 } else { 8 };
             let (clock, mark, work) = (Instant::now(), node.mark(), work_before + node.work());
             let mut context = HeuristicContext {
                 relaxation,

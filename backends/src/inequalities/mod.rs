@@ -49,11 +49,15 @@ pub struct Inequality {
 impl Inequality {
     /// Takes out terms too small for an LP, at their worst values, and scales the rest to about 1. `None` if a term
     /// that has to go is unbounded.
-    fn cleaned(terms: impl Iterator<Item = (usize, f64)> + Clone, mut limit: f64, bounds: &[Interval]) -> Option<Self> {
+    pub fn cleaned(
+        terms: impl Iterator<Item = (usize, f64)> + Clone,
+        mut limit: f64,
+        bounds: impl Fn(usize) -> Interval,
+    ) -> Option<Self> {
         let largest = terms.clone().fold(0.0, |largest, (_, value)| greater(value.abs(), largest));
         let (scale, is_small) = (power_of_two(largest.recip()), |value: f64| value.abs() * SAFE_RANGE < largest);
         for (variable, value) in terms.clone().filter(|&(_, value)| value != 0.0 && is_small(value)) {
-            limit -= value * cheapest_end(value, bounds[variable]);
+            limit -= value * cheapest_end(value, bounds(variable));
         }
         let terms = terms.filter(|&(_, value)| !is_small(value)).map(|(variable, value)| (variable, scale * value));
         (limit.is_finite() && largest > 0.0).then(|| Self { terms: terms.collect(), limit: scale * limit })

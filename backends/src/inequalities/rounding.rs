@@ -207,7 +207,7 @@ impl Rounder {
             }
         }
         let terms = self.sum.iter().filter(|(_, value)| value.abs() > f64::EPSILON.powi(2));
-        Inequality::cleaned(terms, floor + CANCELLATION * size, &self.program.bounds)
+        Inequality::cleaned(terms, floor + CANCELLATION * size, |variable| self.program.bounds[variable])
     }
 }
 

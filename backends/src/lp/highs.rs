@@ -3,6 +3,7 @@
 
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::ptr::null_mut;
+use std::sync::{Arc, Mutex};
 
 use blockwise_runtime::{Error, Interval, Kind, Limits, Result};
 use highs_sys::{self as sys, HighsCallbackDataIn, HighsCallbackDataOut, HighsInt};
@@ -37,10 +38,16 @@ pub struct Report<'a> {
 const INTERRUPTS: [c_int; 3] = [1, 2, 6];
 const MIP_INTERRUPT: c_int = 6;
 const IMPROVING_SOLUTION: c_int = 4;
+/// The callback in which it asks for a point from outside.
+const USER_SOLUTION: c_int = 9;
+
+/// Where another thread leaves its best point, for the search of a MIP to take.
+pub type Mailbox = Arc<Mutex<Option<Vec<f64>>>>;
 
 struct Watcher<'a> {
     limits: &'a Limits,
     max_pivots: u64,
+    mailbox: Option<Mailbox>,
     report: &'a mut dyn FnMut(Report<'_>),
 }
 
@@ -52,6 +59,7 @@ pub struct Highs {
     is_mip: bool,
     /// The search of a MIP stops after this many.
     pub max_pivots: u64,
+    pub mailbox: Option<Mailbox>,
 }
 
 // SAFETY: an instance holds no reference to its thread between runs, and `&mut self` keeps runs apart.
@@ -76,7 +84,7 @@ impl Highs {
     pub fn new(program: &Program, threads: usize) -> Result<Self> {
         let model = highs::Model::try_new(highs::ColProblem::default());
         let model = model.map_err(|_| Error::Solver("HiGHS could not start".into()))?;
-        let mut highs = Self { model, is_mip: !program.is_continuous(), max_pivots: u64::MAX };
+        let mut highs = Self { model, is_mip: !program.is_continuous(), max_pivots: u64::MAX, mailbox: None };
         highs.set("threads", count(threads)?)?;
         // By default HiGHS drops coefficients below 1e-9. It rejects those above 1e15, and would crash on them otherwise.
         highs.set("small_matrix_value", 1e-12)?;
@@ -193,15 +201,18 @@ impl Highs {
             return Ok(Outcome::Stopped);
         }
         self.set("time_limit", limits.seconds_left())?;
-        let (mut watcher, raw) = (Watcher { limits, max_pivots: self.max_pivots, report }, self.raw());
+        let callbacks =
+            INTERRUPTS.into_iter().chain([IMPROVING_SOLUTION]).chain(self.mailbox.is_some().then_some(USER_SOLUTION));
+        let (mut watcher, raw) =
+            (Watcher { limits, max_pivots: self.max_pivots, mailbox: self.mailbox.clone(), report }, self.raw());
         // SAFETY: the watcher outlives the run, and the callback is removed before it goes.
         let status = unsafe {
             // The time limit is measured on a clock that otherwise goes on from run to run.
             sys::Highs_zeroAllClocks(raw);
             sys::Highs_setCallback(raw, Some(watch), (&raw mut watcher).cast());
-            INTERRUPTS.into_iter().chain([IMPROVING_SOLUTION]).for_each(|kind| _ = sys::Highs_startCallback(raw, kind));
+            callbacks.clone().for_each(|kind| _ = sys::Highs_startCallback(raw, kind));
             sys::Highs_run(raw);
-            INTERRUPTS.into_iter().chain([IMPROVING_SOLUTION]).for_each(|kind| _ = sys::Highs_stopCallback(raw, kind));
+            callbacks.for_each(|kind| _ = sys::Highs_stopCallback(raw, kind));
             sys::Highs_getModelStatus(raw)
         };
         Ok(match status {
@@ -287,7 +298,14 @@ unsafe extern "C" fn watch(
         let bound = if kind == MIP_INTERRUPT { output.mip_dual_bound } else { f64::NEG_INFINITY };
         (watcher.report)(Report { bound, nodes: output.mip_node_count.max(0) as u64, point });
     }
-    if let Some(input) = input.filter(|_| INTERRUPTS.contains(&kind)) {
+    let Some(input) = input else { return };
+    if kind == USER_SOLUTION
+        && let Some(point) = watcher.mailbox.as_ref().and_then(|mailbox| mailbox.lock().ok()?.take())
+    {
+        // SAFETY: the length is that of the point. HiGHS copies it, and refuses one of another length than its model's.
+        let status = unsafe { sys::Highs_setCallbackSolution(input, point.len() as HighsInt, point.as_ptr()) };
+        input.user_has_solution = c_int::from(status == sys::STATUS_OK);
+    } else if INTERRUPTS.contains(&kind) {
         let pivots =
             output.filter(|_| kind == MIP_INTERRUPT).map_or(0, |output| output.mip_total_lp_iterations.max(0) as u64);
         input.user_interrupt = c_int::from(pivots > watcher.max_pivots || watcher.limits.reached().is_some());

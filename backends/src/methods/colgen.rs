@@ -8,7 +8,7 @@ use super::conditioning::{conditioned, migrate_checkpoint};
 use super::conic;
 use super::preconditions::{blocks_of, refuse_semi};
 use crate::master::conic::{PricingRule, Restriction, Scheme};
-use crate::master::dantzig_wolfe::{DantzigWolfe, Linking, Priced, Pricing, PricingClosure, Volume};
+use crate::master::dantzig_wolfe::{DantzigWolfe, Linking, Priced, Pricing, PricingClosure, RootObserver, Volume};
 use crate::tree::{Plugins, branch_cut_and_price};
 use crate::{branching, cuts, heuristics, parallel};
 
@@ -32,13 +32,15 @@ settings! {
     }
 }
 
+/// Code from outside that takes part in a solve.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Hooks<'a> {
+    pub closure: Option<PricingClosure<'a>>,
+    pub root_observer: Option<RootObserver<'a>>,
+}
+
 impl ColumnGeneration {
-    pub(crate) fn solve_on(
-        &self,
-        decomposition: &Decomposition,
-        closure: Option<PricingClosure<'_>>,
-        run: &mut Run,
-    ) -> Result<Status> {
+    pub(crate) fn solve_on(&self, decomposition: &Decomposition, hooks: Hooks<'_>, run: &mut Run) -> Result<Status> {
         run.announce(self.name(), decomposition.blocks().len());
         parallel::on_threads(run, |run| {
             if !self.has_linear_master(run.model()) {
@@ -46,7 +48,8 @@ impl ColumnGeneration {
                 return conic::solve(self, decomposition, scheme, self.diving, run);
             }
             let mut master = DantzigWolfe::new(self, decomposition, Linking::InMaster { merge: self.merge }, run)?;
-            (master.closure, master.is_smoothed) = (closure, self.smoothing);
+            (master.closure, master.root_observer, master.is_smoothed) =
+                (hooks.closure, hooks.root_observer, self.smoothing);
             master.wants_compact_lp = true;
             master.ascent = self.smoothing.then(|| Box::new(Volume) as _);
             let plugins = Plugins {
@@ -74,7 +77,9 @@ impl Backend for ColumnGeneration {
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        conditioned(self, run, |settings, run| settings.solve_on(&blocks_of(settings.name(), run)?, None, run))
+        conditioned(self, run, |settings, run| {
+            settings.solve_on(&blocks_of(settings.name(), run)?, Hooks::default(), run)
+        })
     }
 }
 
@@ -105,6 +110,10 @@ impl<F: Fn(&Pricing<'_>) -> Priced + Sync> Backend for WithPricing<F> {
     /// The closure works in the user's units, so the model stays as it is.
     fn solve(&self, run: &mut Run) -> Result<Status> {
         migrate_checkpoint(run)?;
-        self.settings.solve_on(&blocks_of(self.name(), run)?, Some(&self.pricer), run)
+        self.settings.solve_on(
+            &blocks_of(self.name(), run)?,
+            Hooks { closure: Some(&self.pricer), ..Hooks::default() },
+            run,
+        )
     }
 }

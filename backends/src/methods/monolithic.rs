@@ -2,12 +2,15 @@
 
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
+use std::time::{Duration, Instant};
 
 use blockwise_runtime::{Backend, Decomposition, Interval, Kind, Model, Result, Run, Status, settings};
 
 use super::conditioning::conditioned;
 use super::conic;
 use super::preconditions::refuse_semi;
+use crate::inequalities::Inequality;
+use crate::lp::highs::Mailbox;
 use crate::lp::{Outcome, Stop, WarmLp, checked_ray};
 use crate::master::conic::Scheme;
 use crate::master::unbounded;
@@ -19,6 +22,9 @@ const MAX_SEMI_CONTINUOUS: f64 = 1e5;
 
 /// Such a range is covered by the ranges from `k` to this many times `k` times its near end.
 const SEMI_CONTINUOUS_SPREAD: f64 = 1024.0;
+
+/// How often HiGHS reports while its bound stays the same. Each report lets the run hand it a better point.
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(10);
 
 settings! {
     /// Solves the whole model and ignores its blocks: with HiGHS, or with Clarabel if it has convex terms.
@@ -35,12 +41,18 @@ impl Backend for Monolithic {
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        conditioned(self, run, |settings, run| settings.solve_conditioned(run))
+        conditioned(self, run, |settings, run| settings.solve_conditioned(run, Vec::new(), &|_| false))
     }
 }
 
 impl Monolithic {
-    pub(super) fn solve_conditioned(&self, run: &mut Run) -> Result<Status> {
+    /// The `cuts` must hold for every point. A linear solve is interrupted as soon as it `should_stop`.
+    pub(super) fn solve_conditioned(
+        &self,
+        run: &mut Run,
+        cuts: Vec<Inequality>,
+        should_stop: &dyn Fn(&Run) -> bool,
+    ) -> Result<Status> {
         run.leave_team();
         if !run.model().is_linear() {
             return conic::solve(self, &Decomposition::new(run.model(), [])?, Scheme::PLAIN, true, run);
@@ -48,7 +60,7 @@ impl Monolithic {
         if run.nodes_left() == 0 {
             return Ok(Status::NodeLimit);
         }
-        let result = solve_on_own_thread(run)?;
+        let result = solve_on_own_thread(run, cuts, should_stop)?;
         let limit = run.limits().reached().or((run.nodes_left() == 0).then_some(Status::NodeLimit));
         match result {
             MipResult { ray: Some(_), .. } => unbounded::unless_infeasible(self, run),
@@ -67,13 +79,17 @@ enum Message {
 }
 
 /// HiGHS gets a thread of its own: it ties a thread count to its caller, and heeds no limit in some of its phases.
-fn solve_on_own_thread(run: &mut Run) -> Result<MipResult> {
+fn solve_on_own_thread(run: &mut Run, cuts: Vec<Inequality>, should_stop: &dyn Fn(&Run) -> bool) -> Result<MipResult> {
     let (model, limits, threads, start) =
-        (run.model().clone(), run.limits().clone(), run.threads(), run.point().map(<[f64]>::to_vec));
+        (run.model().clone(), run.limits().for_part(), run.threads(), run.point().map(<[f64]>::to_vec));
     let (offset, absolute_gap, relative_gap, nodes) =
         (model.offset(), run.allowed_gap(0.0), run.relative_gap(), run.nodes_left());
+    let mailbox = run.rival_state().map(|_| Mailbox::default());
+    let (highs_limits, highs_mailbox) = (limits.clone(), mailbox.clone());
     let solve = move |sender: &Sender<Message>| {
-        let program = Arc::new(with_switches(Program::whole(&model)));
+        let mut program = with_switches(Program::whole(&model));
+        cuts.iter().for_each(|cut| program.add_row(Interval::at_most(cut.limit), cut.terms.iter()));
+        let program = Arc::new(program);
         let start = start.as_deref().filter(|start| start.len() == program.costs.len());
         let task = Task {
             offset,
@@ -81,12 +97,12 @@ fn solve_on_own_thread(run: &mut Run) -> Result<MipResult> {
             relative_gap,
             nodes,
             start,
-            ..Task::new(&program.costs, &program.bounds, &limits)
+            ..Task::new(&program.costs, &program.bounds, &highs_limits)
         };
         if program.is_continuous() {
             Ok(solve_lp(&program, &task, threads, sender))
         } else {
-            solve_mip(&program, &task, threads, sender)
+            solve_mip(GuardedHighs::new(program.clone(), threads).with_mailbox(highs_mailbox), &task, sender)
         }
     };
     let mut counted = 0;
@@ -105,6 +121,14 @@ fn solve_on_own_thread(run: &mut Run) -> Result<MipResult> {
             }
             run.count_nodes(nodes.saturating_sub(counted + early));
             counted = counted.max(nodes);
+            if run.take_shared_point()
+                && let Some(Ok(mut point)) = mailbox.as_ref().map(|mailbox| mailbox.lock())
+            {
+                *point = run.point().map(<[f64]>::to_vec);
+            }
+            if should_stop(run) {
+                limits.dismiss();
+            }
             if run.wants_checkpoint(false) {
                 let _ = run.save(|_| Ok(None));
             }
@@ -135,12 +159,13 @@ fn solve_lp(program: &Program, task: &Task<'_>, threads: usize, sender: &Sender<
     MipResult { pivots: result.pivots + lp.pivots(), ..result }
 }
 
-fn solve_mip(program: &Arc<Program>, task: &Task<'_>, threads: usize, sender: &Sender<Message>) -> Result<MipResult> {
-    let mut last = (f64::NAN, 0);
-    GuardedHighs::new(program.clone(), threads).solve(task, &mut |event| match event {
+fn solve_mip(mut highs: GuardedHighs, task: &Task<'_>, sender: &Sender<Message>) -> Result<MipResult> {
+    let (mut last, mut last_sent) = ((f64::NAN, 0), Instant::now());
+    highs.solve(task, &mut |event| match event {
         Event::Point(point) => _ = sender.send(Message::Point(point.to_vec())),
         Event::Progress { bound, nodes } => {
-            if std::mem::replace(&mut last, (bound, nodes / 64 + nodes.min(2))) != last {
+            if std::mem::replace(&mut last, (bound, nodes.min(2))) != last || last_sent.elapsed() > PROGRESS_INTERVAL {
+                last_sent = Instant::now();
                 let _ = sender.send(Message::Progress { bound, nodes });
             }
         }

@@ -105,6 +105,11 @@ impl BranchAndCut {
         }
     }
 
+    /// Lets the first call separate cuts too, for a program that is solved only once.
+    pub fn with_root_cuts(self) -> Self {
+        Self { last_nodes: 4 * NODES_FOR_CUTS, ..self }
+    }
+
     /// About how many multiplications all calls have taken.
     pub fn work(&self) -> u64 {
         self.lp.work() + 4 * self.propagator.work + self.node_work + self.cuts.as_ref().map_or(0, |cuts| cuts.work)

@@ -12,7 +12,7 @@ use blockwise_runtime::tolerance::INFINITE;
 
 use super::{BranchAndCut, Completion, MipResult, Task, rounded};
 use crate::lp::RaySearch;
-use crate::lp::highs::{Highs, Outcome, Report};
+use crate::lp::highs::{Highs, Mailbox, Outcome, Report};
 use crate::numerics::tolerance::{FEASIBILITY, PRIMAL, SAFE_RANGE};
 use crate::numerics::{Program, dot, power_of_two};
 use crate::presolve::ranges::{Range, is_ill_conditioned};
@@ -51,6 +51,7 @@ pub struct GuardedHighs {
     /// Whether the program is solved many times, for its exact optimum.
     is_block: bool,
     is_heuristic: bool,
+    mailbox: Option<Mailbox>,
     highs: Option<Highs>,
     rays: RaySearch,
     completion: Option<Completion>,
@@ -67,10 +68,16 @@ impl GuardedHighs {
             threads,
             is_block: false,
             is_heuristic: false,
+            mailbox: None,
             highs: None,
             rays: RaySearch::default(),
             completion: None,
         }
+    }
+
+    /// Lets HiGHS take the points that are left in the mailbox while it searches.
+    pub fn with_mailbox(self, mailbox: Option<Mailbox>) -> Self {
+        Self { mailbox, ..self }
     }
 
     pub fn solve(&mut self, task: &Task<'_>, observe: &mut dyn FnMut(Event<'_>)) -> Result<MipResult> {
@@ -138,6 +145,7 @@ impl GuardedHighs {
             return Ok(None);
         };
         let scale = attempt.cost_factor * cost_scale(task.costs, self.is_block);
+        highs.mailbox.clone_from(&self.mailbox);
         highs.set_bounds(task.bounds)?;
         highs.set_costs(&task.costs.iter().map(|cost| scale * cost).collect::<Vec<f64>>(), scale * task.offset)?;
         highs.set("presolve", attempt.presolve)?;

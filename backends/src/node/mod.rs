@@ -75,6 +75,11 @@ pub trait NodeRelaxation {
         Ok(None)
     }
 
+    /// Ends its work on the side, after the search.
+    fn finish(&mut self, _run: &mut Run) -> Result<()> {
+        Ok(())
+    }
+
     /// Describes its blocks, its columns or cuts, and the starts of the open nodes for a checkpoint.
     fn save(&mut self, starts: &[&Self::Start], search: &mut Search, run: &Run) -> Result<()>;
 

@@ -73,7 +73,13 @@ pub fn branch_cut_and_price<R: NodeRelaxation>(
         brancher: Brancher::new(plugins.branching_rules),
         children: Vec::new(),
     };
-    explore(&mut node_loop, queue, |node_loop, queue, run| checkpoint::save(node_loop.relaxation, queue, run), run)
+    let status = explore(
+        &mut node_loop,
+        queue,
+        |node_loop, queue, run| checkpoint::save(node_loop.relaxation, queue, run),
+        run,
+    )?;
+    node_loop.relaxation.finish(run).map(|()| status)
 }
 
 struct NodeLoop<'a, 'p, R: NodeRelaxation> {

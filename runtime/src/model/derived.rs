@@ -47,6 +47,31 @@ impl Model {
         })
     }
 
+    /// The linear model that has only the listed variables and rows, both in ascending order. It has no blocks.
+    #[doc(hidden)]
+    pub fn reduced(&self, kept: &Changes) -> Self {
+        let (handles, variables): (Vec<Var>, Vec<Variable>) = kept.variables.iter().copied().unzip();
+        let (mut rows, mut places) = (RowBuffer::default(), vec![0; self.variables().len()]);
+        (0..).zip(&handles).for_each(|(place, handle)| places[handle.index()] = place);
+        for (_, _, terms) in &kept.rows {
+            terms.iter().for_each(|&(variable, coefficient)| rows.push(places[variable.index()], coefficient));
+            rows.normalize_open_row();
+            rows.end_row();
+        }
+        let table = Table {
+            name: self.name().to_owned(),
+            sense: self.sense(),
+            offset: self.offset() + kept.offset,
+            matrix: rows.into_matrix(variables.len()),
+            convex: Convex::default(),
+            variables,
+            limits: kept.rows.iter().map(|&(_, limits, _)| limits).collect(),
+            variable_names: Names::listed(handles.iter().map(|&variable| self.variable_name(variable))),
+            row_names: Names::listed(kept.rows.iter().map(|&(row, _, _)| self.row_name(row))),
+        };
+        Self::new(table, None)
+    }
+
     /// The model of the directions in which a linear one goes on for ever, each entry between −1 and 1.
     ///
     /// A feasible linear model is unbounded exactly when the optimum of this one is below 0. Handles and the

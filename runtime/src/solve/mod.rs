@@ -12,11 +12,11 @@ mod statistics;
 mod team;
 
 pub use backend::Backend;
-pub use limits::{Cancel, Limits};
+pub use limits::{BusyThreads, Cancel, Limits};
 pub use observer::{Event, Log, Observer, Progress};
 pub use options::Options;
 pub use phases::{Phase, Timer};
-pub use run::{Postsolve, Reformulation, Run, SavedSearch};
+pub use run::{Postsolve, Reformulation, RivalState, Run, SavedSearch};
 pub use settings::{Setting, SettingValue, Settings};
 pub use solution::{Solution, Status};
 pub use statistics::{Recorder, Statistic};

@@ -17,11 +17,10 @@ use crate::numerics::tolerance::{FEASIBILITY, NEGLIGIBLE};
 use crate::numerics::{IntervalExt, SparseVector};
 use crate::presolve::big_m;
 use crate::pricing::{Oracle, Query};
+use crate::primal::expected_lp_work;
 
-/// The expected work of the LP: for each of its rows, for each nonzero, and in any case. It is solved once the root has
-/// taken as much, or at once if the master is so large that it will.
-const WORK_PER_ROW: u64 = 80_000;
-const WORK_PER_NONZERO: u64 = 1000;
+/// The LP is solved once the root has taken the work that is expected of it and this much more, or at once if the master is
+/// so large that it will.
 const MIN_WORK: u64 = 30_000_000;
 
 /// Into how many points a block's values are split at most, and how much work that may take.
@@ -32,9 +31,7 @@ impl DantzigWolfe<'_> {
     /// Solves the compact LP if that is due. True if it has moved the centre.
     pub(super) fn start_from_compact_lp(&mut self, visit: &mut Visit<'_>) -> Result<bool> {
         let (space, start) = (self.problem.space.clone(), Instant::now());
-        let expected = MIN_WORK
-            + WORK_PER_ROW * space.program.limits.len() as u64
-            + WORK_PER_NONZERO * space.program.nonzeros() as u64;
+        let expected = MIN_WORK + expected_lp_work(&space.program);
         let is_due = visit.is_root() && self.work().max((self.rows.model_rows() as u64).saturating_pow(3)) > expected;
         if !is_due
             || !std::mem::take(&mut self.wants_compact_lp)

@@ -12,6 +12,7 @@ mod compact;
 mod cut_pool;
 mod domain;
 mod generation;
+mod original_space;
 mod pricing;
 mod probing;
 mod proximal;
@@ -37,6 +38,7 @@ use crate::mip::Completion;
 use crate::node::{Decision, NodeRelaxation, Relaxed, SearchSpace, Subproblem, Visit};
 use crate::parallel::Round;
 use crate::pricing::Oracle;
+use crate::primal::Background;
 pub use closure::{Priced, Pricing, PricingClosure};
 use domain::ClassDomain;
 pub use proximal::{BundleAscent, Proximal};
@@ -70,6 +72,8 @@ pub struct WarmStart {
     master_variables: Vec<BasisStatus>,
 }
 
+pub type RootObserver<'a> = &'a (dyn Fn(&DantzigWolfe<'_>, &mut Run) + Sync);
+
 pub struct DantzigWolfe<'a> {
     /// It finds a feasible point of a model that has an unbounded ray.
     backend: &'a dyn Backend,
@@ -89,6 +93,9 @@ pub struct DantzigWolfe<'a> {
     pub reports_exact_root: bool,
     /// Whether a slow root may start again from the compact LP.
     pub wants_compact_lp: bool,
+    /// It is told of the root once that is solved, before any cut or fixing.
+    pub root_observer: Option<RootObserver<'a>>,
+    background: Option<Background>,
     generation: generation::State,
     solution: solution::Solution,
     /// Every cut in the model's variables that has been found.
@@ -106,6 +113,7 @@ impl<'a> DantzigWolfe<'a> {
         linking: Linking<'_>,
         run: &mut Run,
     ) -> Result<Self> {
+        let background = Background::new(run, Some(decomposition));
         let (problem, rows, round) = reformulation::reformulate(run, decomposition, linking)?;
         run.declare_multipliers(decomposition.coupling_rows().iter().copied(), rows.copied_variables());
         Ok(Self {
@@ -127,6 +135,8 @@ impl<'a> DantzigWolfe<'a> {
             is_smoothed: true,
             reports_exact_root: false,
             wants_compact_lp: false,
+            root_observer: None,
+            background,
             generation: generation::State::default(),
             solution: solution::Solution::default(),
             cut_pool: FxHashMap::default(),
@@ -148,8 +158,24 @@ impl<'a> DantzigWolfe<'a> {
         if relaxed == Relaxed::Solved {
             self.read_solution()?;
             self.offer_solution(visit)?;
+            if !visit.is_probing && !self.is_merged() {
+                self.background.iter_mut().for_each(|background| background.guide(&self.solution.values));
+            }
         }
         Ok(if visit.is_closed() { Relaxed::Pruned } else { relaxed })
+    }
+
+    /// Takes the points and the bound that the heuristics in the background have found.
+    fn attend_to_background(&mut self, visit: &mut Visit<'_>) -> Result<()> {
+        let work = self.work();
+        let Some(background) = &mut self.background else { return Ok(()) };
+        background.attend(work, visit.run)?;
+        if self.reports_exact_root {
+            visit.prove_unrounded(background.bound())
+        } else {
+            visit.prove(background.bound())
+        }
+        Ok(())
     }
 
     /// The multipliers of the model's own rows and copies, which come first.
@@ -194,6 +220,7 @@ impl NodeRelaxation for DantzigWolfe<'_> {
         }
         if visit.is_root() && self.centre.bound.is_finite() {
             self.report_multipliers(visit.run);
+            self.root_observer.take().into_iter().for_each(|observe| observe(self, visit.run));
         }
         // An unbounded ray can have a cost within the master's tolerance, and then no multipliers prove a bound.
         if visit.is_root()
@@ -243,6 +270,10 @@ impl NodeRelaxation for DantzigWolfe<'_> {
 
     fn reduced_cost_bounds(&mut self, visit: &mut Visit<'_>) -> Result<Vec<(usize, Interval)>> {
         self.reduced_cost_fixings(visit)
+    }
+
+    fn finish(&mut self, run: &mut Run) -> Result<()> {
+        self.background.take().map_or(Ok(()), |background| background.finish(run))
     }
 
     fn save(&mut self, starts: &[&WarmStart], search: &mut Search, _: &Run) -> Result<()> {

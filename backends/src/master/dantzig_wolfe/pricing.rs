@@ -240,6 +240,7 @@ impl DantzigWolfe<'_> {
         subgradient[self.rows.convexity_rows()].fill(0.0);
         self.rounds += 1;
         visit.run.count_iterations(1);
+        self.attend_to_background(visit)?;
         Ok(PricingRound {
             bound: if is_infeasible { f64::INFINITY } else { sum.lower_bound() },
             columns,

@@ -1,5 +1,7 @@
 //! The rules by which a route is chosen.
 
+use std::fmt;
+
 use blockwise_runtime::{Candidate, Decomposition, Interval, Model, Result, Run};
 
 use super::Route;
@@ -11,53 +13,65 @@ use crate::methods::preconditions::ranked_candidates;
 /// The score from which detected blocks are preferred to the whole model.
 const CONVINCING: f64 = 0.55;
 
+/// Below this score, a thread does more for the solve by looking for points than by decomposing.
+const PROMISING: f64 = 0.15;
 /// From this many linked blocks on, the whole model is no rival.
 const MANY_BLOCKS: usize = 30;
 
-/// A model of more variables gets no rival, which would double its memory.
-const MAX_RACED: usize = 200_000;
-
-/// The seconds before a rival starts: beside a favourite that leaves threads idle, and beside one that is likely to win.
-const SHORT_HEAD_START: f64 = 0.03;
-const LONG_HEAD_START: f64 = 2.0;
+#[derive(Clone, Copy, PartialEq)]
+pub enum Confidence {
+    /// HiGHS on the whole model is no rival.
+    Sure,
+    Likely,
+    /// It is worth a thread beside HiGHS, and no more.
+    Doubtful,
+}
 
 pub struct Choice {
-    pub favourite: Route,
-    pub reason: String,
-    /// With the favourite's head start.
-    pub rival: Option<(Route, f64)>,
+    pub route: Route,
+    pub confidence: Confidence,
+    reason: String,
 }
 
 impl Choice {
-    fn sure(favourite: Route, reason: impl Into<String>) -> Self {
-        Self { favourite, reason: reason.into(), rival: None }
+    fn sure(route: Route, reason: impl Into<String>) -> Self {
+        Self { route, confidence: Confidence::Sure, reason: reason.into() }
     }
 
-    fn monolithic(rival: Option<Route>) -> Self {
-        Self {
-            rival: rival.map(|rival| (rival, SHORT_HEAD_START)),
-            ..Self::sure(Route::Monolithic, "no decomposition is likely to pay")
-        }
+    fn likely(self) -> Self {
+        Self { confidence: Confidence::Likely, ..self }
     }
 
-    fn against_monolithic(self, head_start: f64) -> Self {
-        Self { rival: Some((Route::Monolithic, head_start)), ..self }
+    fn doubtful(route: Route) -> Self {
+        Self { route, confidence: Confidence::Doubtful, reason: String::new() }
+    }
+
+    pub fn whole_model() -> Self {
+        Self::sure(Route::Monolithic, "no decomposition is likely to pay")
     }
 }
 
-pub fn choose(run: &Run) -> Result<Choice> {
-    let model = run.model();
-    let mut choice = match model.decomposition().filter(|blocks| blocks.blocks().len() > 1) {
-        _ if model.variables().any(|variable| model.variable(variable).kind.is_semi()) => {
-            Choice::sure(Route::Monolithic, "the model has semi-continuous variables")
+impl fmt::Display for Choice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.confidence {
+            Confidence::Doubtful => {
+                write!(f, "auto chose monolithic, with {} beside it: the blocks may not pay", self.route.name())
+            }
+            _ => write!(f, "auto chose {}: {}", self.route.name(), self.reason),
         }
-        _ if !model.is_linear() => convex(model),
-        Some(blocks) => with_blocks(model, blocks)?,
-        None if model.is_continuous() => Choice::monolithic(None),
-        None => detected(model, &ranked_candidates(run)?)?,
-    };
-    choice.rival = choice.rival.filter(|_| model.variables().len() <= MAX_RACED);
-    Ok(choice)
+    }
+}
+
+/// `None` for a linear model without blocks.
+pub fn without_detection(model: &Model) -> Result<Option<Choice>> {
+    Ok(match model.decomposition().filter(|blocks| blocks.blocks().len() > 1) {
+        _ if model.variables().any(|variable| model.variable(variable).kind.is_semi()) => {
+            Some(Choice::sure(Route::Monolithic, "the model has semi-continuous variables"))
+        }
+        _ if !model.is_linear() => Some(convex(model)),
+        Some(blocks) => Some(with_blocks(model, blocks)?),
+        None => None,
+    })
 }
 
 fn convex(model: &Model) -> Choice {
@@ -78,44 +92,64 @@ fn with_blocks(model: &Model, blocks: &Decomposition) -> Result<Choice> {
     if MvLagrangian::excels_on(model, blocks) {
         return Ok(Choice::sure(Route::Products(blocks.clone()), format!("the model is set packing in {blocks}")));
     }
-    let (favourite, count, reason) = match Stages::new(model, blocks) {
+    let (route, count, reason) = match Stages::new(model, blocks) {
         Ok(stages) if is_linked => {
             let count = stages.blocks.blocks().len();
             (Route::Benders(stages), count, "only variables link the blocks, and those are linear or the links binary")
         }
         _ if model.is_continuous() => {
-            return Ok(Choice::monolithic((!is_linked).then(|| Route::Columns(blocks.clone()))));
+            return Ok(if is_linked {
+                Choice::whole_model()
+            } else {
+                Choice::doubtful(Route::Columns(blocks.clone()))
+            });
         }
         _ if blocks.without_master(model)?.coupling_rows().is_empty() => (
             Route::Pscg(blocks.clone()),
             blocks.blocks().len(),
             "the model has integer blocks that only variables link",
         ),
-        _ if is_linked => return Ok(Choice::monolithic(Some(Route::Columns(blocks.clone())))),
+        _ if is_linked => return Ok(Choice::doubtful(Route::Columns(blocks.clone()))),
         _ => {
             let reason = format!("the model has integer variables in {blocks}");
-            return Ok(Choice::sure(Route::Columns(blocks.clone()), reason).against_monolithic(LONG_HEAD_START));
+            return Ok(Choice::sure(Route::Columns(blocks.clone()), reason).likely());
         }
     };
-    let choice = Choice::sure(favourite, reason);
-    Ok(if count < MANY_BLOCKS { choice.against_monolithic(SHORT_HEAD_START) } else { choice })
+    let choice = Choice::sure(route, reason);
+    Ok(if count < MANY_BLOCKS { choice.likely() } else { choice })
 }
 
-fn detected(model: &Model, candidates: &[Candidate]) -> Result<Choice> {
-    let Some(best) = candidates.first() else { return Ok(Choice::monolithic(None)) };
+pub fn detected(run: &Run) -> Result<Choice> {
+    let (model, candidates) = (run.model(), ranked_candidates(run)?);
+    let Some(best) = candidates.first() else { return Ok(Choice::whole_model()) };
+    run.note(&format!("Chose {} ({}).", best.decomposition, best.origin));
+    if model.is_continuous() {
+        let is_block_angular = best.score >= PROMISING && best.decomposition.linking_variables().is_empty();
+        return Ok(if is_block_angular {
+            Choice::doubtful(Route::Columns(best.decomposition.clone()))
+        } else {
+            Choice::whole_model()
+        });
+    }
     if is_convincing(best, model) || MvLagrangian::excels_on(model, &best.decomposition) {
         return with_blocks(model, &best.decomposition);
     }
     let linked = |blocks: &Decomposition| match Stages::new(model, blocks) {
         Ok(stages) if stages.has_linear_blocks(model) => Some(Route::Benders(stages)),
-        _ if !blocks.coupling_rows().is_empty() => None,
+
         _ if blocks.linking_variables().iter().all(|&link| model.variable(link).kind.is_integer()) => {
             Some(Route::Products(blocks.clone()))
         }
         _ => Some(Route::Pscg(blocks.clone())),
     };
-    let rival = candidates.iter().find_map(|candidate| linked(&candidate.decomposition));
-    Ok(Choice::monolithic(rival.or_else(|| Some(Route::Columns(best.decomposition.clone())))))
+    if best.score < PROMISING {
+        return Ok(Choice::whole_model());
+    }
+    let route = candidates
+        .iter()
+        .take_while(|candidate| candidate.decomposition.coupling_rows().is_empty())
+        .find_map(|candidate| linked(&candidate.decomposition));
+    Ok(Choice::doubtful(route.unwrap_or_else(|| Route::Columns(best.decomposition.clone()))))
 }
 
 /// Over general integers, branch-and-price is a safe choice only where it removes the symmetry of identical blocks.

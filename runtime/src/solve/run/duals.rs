@@ -36,7 +36,7 @@ impl Run {
     /// Says what the backend's multipliers price: these rows, and then copies of these linking variables.
     #[doc(hidden)]
     pub fn declare_multipliers(&mut self, rows: impl Iterator<Item = Row>, copies: impl Iterator<Item = Var>) {
-        if self.scalings().next().is_some() {
+        if self.scalings().next().is_some() && !self.is_renumbered() {
             let units = rows.map(|row| self.row_factor(row)).chain(copies.map(|copy| self.variable_unit(copy).recip()));
             self.duals.units = units.map(|unit| unit / self.level().total_objective_scale).collect();
         }
@@ -53,8 +53,11 @@ impl Run {
             rows.iter().zip(multipliers).for_each(|(row, &dual)| duals[row.index()] = dual);
             self.set_duals(duals);
         }
-        self.duals.multipliers =
-            multipliers.iter().zip(self.multiplier_units()).map(|(value, unit)| value * unit).collect();
+        // Those of a presolved model would not fit the user's rows.
+        if !self.is_renumbered() {
+            self.duals.multipliers =
+                multipliers.iter().zip(self.multiplier_units()).map(|(value, unit)| value * unit).collect();
+        }
     }
 
     /// The multipliers that the user wants to start from, or zeros.
@@ -69,6 +72,13 @@ impl Run {
                 .zip(self.multiplier_units())
                 .map(|(&value, unit)| self.model().sense().apply(value) / unit)
                 .collect()),
+            // Another backend may have chosen other blocks for an integer model.
+            Some(given)
+                if given.len() != count && self.model().decomposition().is_none() && !self.model().is_continuous() =>
+            {
+                self.note("the multipliers to start from do not fit the detected blocks, so they are left out");
+                Ok(vec![0.0; count])
+            }
             Some(given) => Err(Error::Setting(format!(
                 "{} multipliers were given to start from, and this model needs {count} finite ones",
                 given.len()

@@ -80,16 +80,21 @@ impl Run {
     /// # Errors
     /// What the point breaks. The run is unchanged then.
     pub fn offer(&mut self, values: &[f64]) -> Result<f64, Violation> {
-        let (point, objective) = checked(self.model(), values)?;
-        if objective >= self.incumbent() {
+        self.offer_in(self.levels.len() - 1, values)
+    }
+
+    /// Takes a point of the model at some level, and of those before it.
+    pub(super) fn offer_in(&mut self, last: usize, values: &[f64]) -> Result<f64, Violation> {
+        let (point, objective) = checked(&self.levels[last].model, values)?;
+        if objective >= self.levels[last].incumbent {
             return Ok(objective);
         }
         let mut found = vec![(point, objective)];
-        for pair in self.levels.windows(2).rev() {
+        for pair in self.levels[..=last].windows(2).rev() {
             let (later, _) = &found[found.len() - 1];
             found.push(checked(&pair[0].model, &pair[1].earlier_point(later))?);
         }
-        for (level, (point, objective)) in self.levels.iter_mut().rev().zip(found) {
+        for (level, (point, objective)) in self.levels[..=last].iter_mut().rev().zip(found) {
             if objective < level.incumbent {
                 (level.incumbent, level.point, level.is_spread) = (objective, Some(point), false);
             }

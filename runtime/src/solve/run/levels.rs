@@ -118,16 +118,30 @@ impl Run {
         let scale = level.scaling.as_ref().map_or(1.0, |scaling| scaling.objective);
         level.total_objective_scale = earlier.total_objective_scale * scale;
         level.absolute_gap = (earlier.absolute_gap * scale).min(ABSOLUTE_GAP);
-        if let Some(start) = &earlier.point {
-            let point = level.later_point(start);
-            // A point that the reformulation cuts off still bounds what is worth finding.
-            let objective = level.model.check(&point).map(|objective| level.model.sense().apply(objective));
-            (level.incumbent, level.point) = (objective.unwrap_or(earlier.incumbent * scale), Some(point));
-        }
         self.levels.push(level);
+        self.inherit_point(self.levels.len() - 1);
         let result = solve(self);
         self.levels.pop();
         result
+    }
+
+    /// Gives a level the best point of the one before.
+    pub(super) fn inherit_point(&mut self, at: usize) {
+        let (earlier, level) = (&self.levels[at - 1], &self.levels[at]);
+        let Some(point) = earlier.point.as_deref().map(|point| level.later_point(point)) else { return };
+        let objective = earlier.incumbent * level.scaling.as_ref().map_or(1.0, |scaling| scaling.objective);
+        // A point that the reformulation cuts off or makes dearer still bounds what is worth finding.
+        _ = self.offer_in(at, &point);
+        let level = &mut self.levels[at];
+        if objective < level.incumbent {
+            (level.incumbent, level.point) = (objective, Some(point));
+        }
+    }
+
+    /// Whether the variables and rows of the present model are other ones than the user's.
+    pub(super) fn is_renumbered(&self) -> bool {
+        let shape = |model: &Model| (model.rows().len(), model.variables().len());
+        shape(self.model()) != shape(self.original_model())
     }
 
     /// The scalings from the user's model to the present one, the last first.

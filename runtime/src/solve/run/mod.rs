@@ -6,6 +6,7 @@ mod helpers;
 mod incumbent;
 mod levels;
 mod race;
+mod referee;
 mod saving;
 mod spread;
 
@@ -15,6 +16,7 @@ use crate::tolerance::{ABSOLUTE_GAP, ROUNDING};
 use crate::{Error, Model, Result};
 use levels::Level;
 pub use levels::{Postsolve, Reformulation};
+pub use referee::RivalState;
 pub use saving::SavedSearch;
 
 /// A smaller gap is rounding in the objective, so it counts as closed even where none is allowed.
@@ -39,6 +41,7 @@ pub struct Run {
     report: Report,
     saving: saving::Saving,
     link: Option<detached::Link>,
+    seat: Option<race::Seat>,
 }
 
 /// What has been proven about the user's model, and the work that it took.
@@ -85,6 +88,7 @@ impl Run {
             },
             saving: saving::Saving::default(),
             link: None,
+            seat: None,
         }
     }
 
@@ -141,9 +145,11 @@ impl Run {
 
     /// The distance between objective and bound that is close enough, for an objective of this value.
     pub fn allowed_gap(&self, objective: f64) -> f64 {
-        (self.options.gap.min(1.0) * objective.abs())
-            .max(self.level().absolute_gap)
-            .max(MIN_RELATIVE_GAP * objective.abs())
+        self.allowed_gap_in(self.level(), objective)
+    }
+
+    fn allowed_gap_in(&self, level: &Level, objective: f64) -> f64 {
+        (self.options.gap.min(1.0) * objective.abs()).max(level.absolute_gap).max(MIN_RELATIVE_GAP * objective.abs())
     }
 
     /// How many more nodes may be bounded.
@@ -183,6 +189,7 @@ impl Run {
     /// Counts iterations of the backend's method.
     pub fn count_iterations(&mut self, iterations: u64) {
         self.proof.iterations += iterations;
+        self.take_shared_point();
         self.emit(Event::Progress(&self.progress()));
     }
 
@@ -219,13 +226,14 @@ impl Run {
         Progress {
             seconds: self.limits.elapsed(),
             objective: self.shown(incumbent),
-            bound: self.shown(self.proof.bound.min(incumbent)),
+            bound: self.shown(self.proof.bound.max(self.shared_bound()).min(incumbent)),
             nodes: self.proof.nodes,
             iterations: self.proof.iterations,
         }
     }
 
     fn record(&mut self) {
+        self.post();
         let (progress, trace) = (self.progress(), &mut self.report.trace);
         if trace.len() >= MAX_TRACE_LENGTH {
             *trace = trace.iter().step_by(2).copied().collect();

@@ -37,7 +37,7 @@ pub(super) fn propose(model: &Model, incidence: &Incidence, consider: &mut dyn F
     }
 }
 
-fn components(incidence: &Incidence, rows: Option<&Class>, variables: Option<&Class>) -> Proposal {
+pub(super) fn components(incidence: &Incidence, rows: Option<&Class>, variables: Option<&Class>) -> Proposal {
     let is_out = |class: Option<&Class>, at: usize| class.is_some_and(|class| class.members[at]);
     let mut groups = UnionFind::<u32>::new(incidence.columns.len());
     let mut join = |(row, terms): (usize, &[u32])| {

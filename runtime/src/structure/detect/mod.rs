@@ -8,6 +8,8 @@ mod incidence;
 mod partition;
 mod regions;
 mod score;
+mod staircase;
+mod symmetry;
 mod tree;
 
 use std::cell::Cell;
@@ -140,7 +142,11 @@ pub(crate) fn detect_within(model: &Model, is_thorough: bool, limits: &Limits) -
     borders::propose(model, &incidence, &mut consider);
     let goes_on = || limits.reached().is_none() && (is_thorough || best.get() < DECISIVE);
     if goes_on() {
+        symmetry::propose(model, &incidence, &mut consider);
+    }
+    if goes_on() {
         partition::propose(&incidence, &mut consider);
+        staircase::propose(&incidence, &mut consider);
     }
     let treewidth = goes_on().then(|| tree::propose(&incidence, &mut consider)).flatten();
     let candidate = |(rating, proposal): (Rating, Proposal)| {

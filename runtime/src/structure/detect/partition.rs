@@ -1,9 +1,12 @@
 //! Cuts the variables into even parts, for matrices whose rows fall into no classes.
 //!
 //! A breadth-first order keeps neighbours together. It is cut into stretches, and variables then move to the part in
-//! which their rows mostly lie. Rows that still span parts couple them.
+//! which their rows mostly lie. Rows that still span parts couple them, and the blocks are the components
+//! that the other rows leave.
 
 use super::Proposal;
+use super::borders::components;
+use super::classes::Class;
 use super::incidence::Incidence;
 
 /// The numbers of parts that are tried.
@@ -16,20 +19,31 @@ const PASSES: usize = 3;
 const LONG: usize = 4;
 
 pub(super) fn propose(incidence: &Incidence, consider: &mut dyn FnMut(Proposal)) {
-    let (count, longest) = (incidence.columns.len(), LONG * incidence.rows.total() / incidence.rows.len().max(1));
-    // The end of one search is far from the middle, and so a good start for the next.
-    let Some(&start) = order(incidence, 0, longest).last() else { return };
-    let order = order(incidence, start, longest);
+    let (count, longest, order) = (incidence.columns.len(), longest_row(incidence), banded_order(incidence));
     for parts in PART_COUNTS.into_iter().filter(|parts| 4 * parts <= count) {
         let mut part_of = vec![0; count];
         order.iter().enumerate().for_each(|(place, &variable)| part_of[variable] = place * parts / count);
         (0..PASSES).for_each(|_| refine(incidence, &mut part_of, parts, longest));
-        let label = |terms: &[u32]| {
-            let part = part_of[*terms.first()? as usize];
-            terms.iter().all(|&variable| part_of[variable as usize] == part).then_some(part)
+        let spans_parts =
+            |terms: &[u32]| terms.iter().any(|&variable| part_of[variable as usize] != part_of[terms[0] as usize]);
+        let cut = Class {
+            name: format!("the rows of an even cut into {parts}"),
+            members: incidence.rows.iter().map(spans_parts).collect(),
         };
-        consider(Proposal::new(format!("an even cut into {parts}"), incidence.rows.iter().map(label), parts));
+        consider(components(incidence, Some(&cut), None));
     }
+}
+
+/// The length beyond which a row is left to couple.
+pub(super) fn longest_row(incidence: &Incidence) -> usize {
+    LONG * incidence.rows.total() / incidence.rows.len().max(1)
+}
+
+/// The variables in a breadth-first order, from one end of the matrix.
+pub(super) fn banded_order(incidence: &Incidence) -> Vec<usize> {
+    // The end of one search is far from the middle, and so a good start for the next.
+    let far = order(incidence, 0, longest_row(incidence)).pop();
+    far.map_or_else(Vec::new, |start| order(incidence, start, longest_row(incidence)))
 }
 
 fn order(incidence: &Incidence, start: usize, longest: usize) -> Vec<usize> {

@@ -10,6 +10,9 @@ const SMALL_BLOCK: usize = 30_000;
 /// So does a set-packing block with at most this many variables.
 const SMALL_PACKING: usize = 128;
 
+/// Networks add nothing to the LP bound, but they take most rows out of the master, and their columns are paths.
+const NETWORK_STRENGTH: f64 = 0.5;
+
 pub(super) struct Rating {
     pub score: f64,
     pub reason: String,
@@ -51,7 +54,12 @@ impl Rating {
             let is_packing = has_integer && rows.iter().all(|&row| incidence.types[row as usize] == RowType::Packing);
             tally.in_small_blocks +=
                 share(rows.len() * variables <= SMALL_BLOCK || is_packing && variables <= SMALL_PACKING);
-            tally.in_strong_blocks += share(!is_integral);
+            // In a network, each variable leaves one node and enters one.
+            let is_node = |&row: &u32| incidence.types[row as usize] <= RowType::Balance;
+            let balances = rows.iter().filter(|&&row| incidence.types[row as usize] == RowType::Balance).count();
+            let is_network =
+                rows.iter().all(is_node) && 2 * balances > rows.len() && nonzeros as usize <= 2 * variables;
+            tally.in_strong_blocks += share(!is_integral) * if is_network { NETWORK_STRENGTH } else { 1.0 };
         }
         let count = |keep: fn(u32) -> bool| holders.iter().filter(|&&(_, blocks, ..)| keep(blocks)).count() as f64;
         let (covered, linking) = (count(|holders| holders > 0), count(|holders| holders > 1));

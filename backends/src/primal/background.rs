@@ -1,0 +1,295 @@
+//! Runs the [`Portfolio`] beside a method, on a thread of its own where one is spare, and with repeatable results.
+//!
+//! The method's work earns credit. Whenever it has enough, it takes the findings of its oldest order and places a new one.
+//! What an order finds depends only on the orders before it. So the method sees the same points at the same moments,
+//! whether the thread has served an order ahead of time or the method serves it itself.
+//!
+//! Until the method has something to tell, all orders are blank, and the thread may run far ahead. What it has found by
+//! then counts only if a limit ends the solve.
+
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use blockwise_runtime::__internal::{Recorder, RivalState};
+use blockwise_runtime::{Block, Decomposition, Error, Limits, Model, Phase, Result, Run};
+
+use super::context::{Context, Structure};
+use super::portfolio::{Findings, Order, Portfolio};
+use crate::numerics::Program;
+use crate::presolve::integrality::objective_step;
+
+/// A model with more variables is left to the method's own heuristics, since a copy of it would take too much memory.
+const MAX_VARIABLES: usize = 1_000_000;
+/// How many orders wait at once, so that the thread need not stand idle between two.
+const OPEN_ORDERS: usize = 3;
+/// The work of an order: this part of the method's work so far, within this range.
+const ORDER_DIVISOR: u64 = 20;
+const ORDER_WORK: std::ops::RangeInclusive<u64> = 20_000_000..=300_000_000;
+/// The share of the method's work that it earns rises from this to the full share while the method does this much.
+const FIRST_SHARE: f64 = 0.1;
+const RAMP_WORK: f64 = 1e9;
+/// The full share falls from 1 to this while no better point is found.
+const MIN_SHARE: f64 = 0.2;
+/// The factor of the share while another method has the better bound.
+const SUPPORT_FACTOR: f64 = 4.0;
+/// The thread waits this long before its first order, since most small models are solved by then.
+const FIRST_WAIT: Duration = Duration::from_millis(40);
+const POLL: Duration = Duration::from_millis(1);
+/// How long the order in progress may take to end, once a limit is reached.
+const LAST_WAIT: Duration = Duration::from_millis(60);
+
+pub struct Background {
+    structure: Structure,
+    worker: Worker,
+    /// Whether the orders are still blank.
+    is_opening: bool,
+    master_solution: Option<Arc<[f64]>>,
+    /// The best objective among the findings that have been taken.
+    found_objective: f64,
+    credit: f64,
+    /// The method's work: now, and when the last better point was found.
+    method_work: u64,
+    work_at_success: u64,
+    bound: f64,
+}
+
+impl Background {
+    /// `None` unless the model is linear and has integer variables.
+    pub fn new(run: &Run, decomposition: Option<&Decomposition>) -> Option<Self> {
+        let model = run.model();
+        if model.is_continuous() || !model.is_linear() || model.variables().len() > MAX_VARIABLES {
+            return None;
+        }
+        let variables = |block: &Block| block.variables().iter().map(|variable| variable.index()).collect();
+        let structure = Structure {
+            blocks: decomposition.iter().flat_map(|blocks| blocks.blocks()).map(variables).collect(),
+            coupling_rows: decomposition
+                .iter()
+                .flat_map(|blocks| blocks.coupling_rows())
+                .map(|row| row.index())
+                .collect(),
+            cost_step: 0.0,
+        };
+        Some(Self {
+            worker: Worker::start(run, &structure, true),
+            structure,
+            is_opening: true,
+            master_solution: None,
+            found_objective: f64::INFINITY,
+            credit: 0.0,
+            method_work: 0,
+            work_at_success: 0,
+            bound: f64::NEG_INFINITY,
+        })
+    }
+
+    /// Takes a solution of the master, with a value for each variable of the model.
+    pub fn guide(&mut self, solution: &[f64]) {
+        self.master_solution = Some(solution.into());
+    }
+
+    /// The bound of the compact LP, or minus infinity until that is solved.
+    pub fn bound(&self) -> f64 {
+        self.bound
+    }
+
+    /// Offers the run what is due, now that the method has done this much work in all.
+    pub fn attend(&mut self, method_work: u64, run: &mut Run) -> Result<()> {
+        self.credit += self.share(run) * (method_work - self.method_work) as f64;
+        self.method_work = method_work;
+        if self.is_opening && (self.master_solution.is_some() || run.incumbent() < self.found_objective) {
+            (self.worker, self.is_opening) = (Worker::start(run, &self.structure, false), false);
+            (0..OPEN_ORDERS).for_each(|_| self.place_order(run));
+        }
+        while self.credit >= self.order_work() as f64 && run.limits().reached().is_none() {
+            let _timer = run.time(Phase::Heuristics);
+            let findings = on_first_rank(run, || self.worker.next_findings())?;
+            self.credit -= findings.work.max(1) as f64;
+            self.take(findings, run);
+            if !self.is_opening {
+                self.place_order(run);
+            }
+        }
+        Ok(())
+    }
+
+    /// Searches on this thread for as long as the run's rival works on the bound.
+    pub fn support_rival(run: &mut Run) {
+        let (model, limits) = (run.model().clone(), run.limits().clone());
+        let mut portfolio = portfolio(&model, Structure::default(), limits.clone(), run.recorder().clone());
+        let _timer = run.time(Phase::Heuristics);
+        while limits.reached().is_none() && run.rival_state().is_some_and(|state| state != RivalState::Ended) {
+            run.count_iterations(0);
+            let order =
+                Order { incumbent: run.point().map(Arc::from), master_solution: None, work: *ORDER_WORK.start() };
+            portfolio.serve(order).point.into_iter().for_each(|point| _ = run.offer(&point));
+        }
+    }
+
+    /// Ends the search. If a limit is reached, the run also gets the findings that are not yet due.
+    pub fn finish(mut self, run: &mut Run) -> Result<()> {
+        if run.limits().reached().is_some() && !run.is_gap_closed() {
+            let findings = on_first_rank(run, || self.worker.last_findings())?;
+            self.take(findings, run);
+        }
+        Ok(())
+    }
+
+    fn share(&self, run: &Run) -> f64 {
+        let freshness = if run.point().is_some() {
+            (self.work_at_success as f64 + RAMP_WORK) / (self.method_work as f64 + RAMP_WORK)
+        } else {
+            1.0
+        };
+        let ramp = (FIRST_SHARE + self.method_work as f64 / RAMP_WORK).min(1.0);
+        ramp * freshness.max(MIN_SHARE)
+            * if run.rival_state() == Some(RivalState::Ahead) { SUPPORT_FACTOR } else { 1.0 }
+    }
+
+    fn order_work(&self) -> u64 {
+        (self.method_work / ORDER_DIVISOR).clamp(*ORDER_WORK.start(), *ORDER_WORK.end())
+    }
+
+    fn place_order(&self, run: &Run) {
+        let order = Order {
+            incumbent: run.point().map(Arc::from),
+            master_solution: self.master_solution.clone(),
+            work: self.order_work(),
+        };
+        // The desk, which holds the receiver, lives as long as the worker does.
+        _ = self.worker.orders.send(order);
+    }
+
+    fn take(&mut self, findings: Findings, run: &mut Run) {
+        let incumbent = run.incumbent();
+        if let Some(objective) = findings.point.and_then(|point| run.offer(&point).ok()) {
+            self.found_objective = self.found_objective.min(objective);
+        }
+        if run.incumbent() < incumbent {
+            self.work_at_success = self.method_work;
+        }
+        if let Some(bound) = findings.bound.filter(|bound| bound.is_finite()) {
+            self.bound = bound + run.model().offset();
+            run.raise_bound(self.bound.min(run.incumbent()));
+        }
+    }
+}
+
+/// One rank searches, since the others could be stopped at another moment.
+fn on_first_rank(run: &Run, search: impl FnOnce() -> Result<Findings>) -> Result<Findings> {
+    let team = run.team();
+    let findings = if team.rank() == 0 { search() } else { Ok(Findings::default()) };
+    Ok(team.gather(findings)?.swap_remove(0))
+}
+
+fn portfolio(model: &Model, structure: Structure, limits: Limits, recorder: Recorder) -> Portfolio {
+    let structure = Structure { cost_step: objective_step(model).unwrap_or(0.0), ..structure };
+    Portfolio::new(Context::new(Program::whole(model), structure, limits), recorder)
+}
+
+/// Whoever holds the desk serves the next order.
+struct Desk {
+    build: Box<dyn Fn() -> Portfolio + Send>,
+    portfolio: Option<Portfolio>,
+    orders: Receiver<Order>,
+    findings: Sender<Findings>,
+    /// Whether it serves blank orders without end.
+    is_opening: bool,
+}
+
+impl Desk {
+    /// False if there is no order.
+    fn serve(&mut self) -> bool {
+        let blank = self.is_opening.then(|| Order { work: *ORDER_WORK.start(), ..Order::default() });
+        let Some(order) = blank.or_else(|| self.orders.try_recv().ok()) else { return false };
+        self.findings.send(self.portfolio.get_or_insert_with(&self.build).serve(order)).is_ok()
+    }
+}
+
+struct Worker {
+    desk: Arc<Mutex<Desk>>,
+    orders: Sender<Order>,
+    findings: Receiver<Findings>,
+    limits: Limits,
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        self.limits.dismiss();
+    }
+}
+
+impl Worker {
+    fn start(run: &Run, structure: &Structure, is_opening: bool) -> Self {
+        let (limits, (orders, order_queue), (finding_queue, findings)) =
+            (run.limits().for_part(), mpsc::channel(), mpsc::channel());
+        let (model, structure, own_limits, recorder) =
+            (run.model().clone(), structure.clone(), limits.clone(), run.recorder().clone());
+        let build = Box::new(move || portfolio(&model, structure.clone(), own_limits.clone(), recorder.clone()));
+        let desk = Arc::new(Mutex::new(Desk {
+            build,
+            portfolio: None,
+            orders: order_queue,
+            findings: finding_queue,
+            is_opening,
+        }));
+        if run.threads() > 1 && run.team().rank() == 0 {
+            let (desk, limits, threads) = (desk.clone(), limits.clone(), run.threads());
+            // If the thread cannot start, the method serves all orders itself.
+            _ = std::thread::Builder::new().stack_size(16 << 20).spawn(move || serve_ahead(&desk, &limits, threads));
+        }
+        Self { desk, orders, findings, limits }
+    }
+
+    fn next_findings(&self) -> Result<Findings> {
+        while self.limits.reached().is_none() {
+            if let Ok(findings) = self.findings.try_recv() {
+                return Ok(findings);
+            }
+            match self.desk.try_lock() {
+                Ok(mut desk) => {
+                    return Ok(self
+                        .findings
+                        .try_recv()
+                        .ok()
+                        .or_else(|| desk.serve().then(|| self.findings.try_recv().ok())?)
+                        .unwrap_or_default());
+                }
+                Err(std::sync::TryLockError::WouldBlock) => {}
+                Err(_) => return Err(Error::Solver("a primal heuristic panicked".into())),
+            }
+            if let Ok(findings) = self.findings.recv_timeout(POLL) {
+                return Ok(findings);
+            }
+        }
+        Ok(Findings::default())
+    }
+
+    /// The best of all that has been found ahead of time.
+    fn last_findings(&self) -> Result<Findings> {
+        let start = Instant::now();
+        while self.desk.try_lock().is_err() && start.elapsed() < LAST_WAIT {
+            std::thread::sleep(POLL);
+        }
+        Ok(self
+            .findings
+            .try_iter()
+            .fold(Findings::default(), |earlier, later| Findings { point: later.point.or(earlier.point), ..later }))
+    }
+}
+
+/// Serves orders whenever the method leaves a thread to spare.
+fn serve_ahead(desk: &Mutex<Desk>, limits: &Limits, threads: usize) {
+    std::thread::sleep(FIRST_WAIT);
+    while limits.reached().is_none() {
+        let has_served = limits.busy_threads().count() + 1 < threads
+            && desk.try_lock().is_ok_and(|mut desk| {
+                let _busy = limits.busy_threads().occupy(1);
+                desk.serve()
+            });
+        if !has_served {
+            std::thread::sleep(POLL);
+        }
+    }
+}
