@@ -1,8 +1,10 @@
 //! Branching rules: each proposes ways to split a node. One technique a file, and one choice among their candidates.
 
+mod aggregates;
 mod almost_integral;
 mod component_bounds;
 mod ryan_foster;
+mod strong;
 mod switch;
 mod variable;
 
@@ -15,16 +17,6 @@ use crate::mip::{Change, Pseudocosts};
 use crate::node::{Decision, NodeRelaxation, Subproblem, Visit};
 use crate::numerics::tolerance::INTEGRALITY;
 
-/// Strong branching looks at this many candidates, and may take this share of the relaxation's work.
-const MAX_PROBED: usize = 12;
-const PROBING_SHARE: f64 = 0.15;
-
-/// Pseudocosts are trusted after this many branchings in each direction.
-const RELIABLE: f64 = 4.0;
-
-/// A gain counts as at least this share of the largest, so that a child without one does not hide its sibling's.
-const MIN_GAIN_SHARE: f64 = 0.001;
-
 /// A candidate, with the name of its rule.
 type Proposal = (&'static str, Candidate);
 
@@ -35,6 +27,7 @@ pub fn on_variables<'a, R: NodeRelaxation>() -> Vec<Box<dyn BranchingRule<R> + '
 
 pub fn for_dantzig_wolfe<'a, 'm>() -> Vec<Box<dyn BranchingRule<DantzigWolfe<'m>> + 'a>> {
     vec![
+        Box::new(aggregates::Aggregates::default()),
         Box::new(variable::Variable),
         Box::new(ryan_foster::RyanFoster::default()),
         Box::new(component_bounds::ComponentBounds),
@@ -68,6 +61,11 @@ pub trait BranchingRule<R> {
 
     fn candidates(&mut self, relaxation: &mut R, node: &Subproblem, visit: &mut Visit<'_>) -> Result<Vec<Candidate>>;
 
+    /// Whether the rules after it are asked only where it has no candidate.
+    fn has_priority(&self) -> bool {
+        false
+    }
+
     /// Whether it is asked only where the rules before it have no candidate.
     fn is_fallback(&self) -> bool {
         false
@@ -85,13 +83,18 @@ pub struct Origin {
 pub struct Brancher<'a, R> {
     rules: Vec<Box<dyn BranchingRule<R> + 'a>>,
     pseudocosts: Pseudocosts<u64>,
-    probing_work: u64,
+    strong: strong::StrongBranching,
     switches: switch::Switches,
 }
 
 impl<'a, R: NodeRelaxation> Brancher<'a, R> {
     pub fn new(rules: Vec<Box<dyn BranchingRule<R> + 'a>>) -> Self {
-        Self { rules, pseudocosts: Pseudocosts::default(), probing_work: 0, switches: switch::Switches::default() }
+        Self {
+            rules,
+            pseudocosts: Pseudocosts::default(),
+            strong: strong::StrongBranching::default(),
+            switches: switch::Switches::default(),
+        }
     }
 
     /// Takes the value of a child's relaxation.
@@ -122,11 +125,15 @@ impl<'a, R: NodeRelaxation> Brancher<'a, R> {
                 rule.candidates(relaxation, node, visit)?.into_iter().map(|candidate| (rule.name(), candidate)),
             );
             visit.run.recorder().record("branching", rule.name(), 1, start.elapsed().as_secs_f64(), 0);
+            if rule.has_priority() && !candidates.is_empty() {
+                break;
+            }
         }
         if candidates.is_empty() {
             candidates.extend(self.switches.candidate(node, visit.run.model()).map(|candidate| ("big M", candidate)));
         }
-        let Some((rule, Candidate { key, children, distances, first })) = self.choose(candidates, relaxation, visit)?
+        let Some((rule, Candidate { key, children, distances, first })) =
+            self.strong.choose(candidates, &mut self.pseudocosts, relaxation, node, visit)?
         else {
             return Ok(Vec::new());
         };
@@ -134,52 +141,5 @@ impl<'a, R: NodeRelaxation> Brancher<'a, R> {
         let child =
             |side: usize| (children[side].clone(), Origin { change: (key, side, distances[side]), parent_value });
         Ok(vec![child(first), child(1 - first)])
-    }
-}
-
-impl<R: NodeRelaxation> Brancher<'_, R> {
-    /// Ranks the candidates by their pseudocosts, and lets strong branching decide among the best while it has work left.
-    fn choose(
-        &mut self,
-        mut candidates: Vec<Proposal>,
-        relaxation: &mut R,
-        visit: &mut Visit<'_>,
-    ) -> Result<Option<Proposal>> {
-        let score = |(_, candidate): &Proposal| {
-            self.pseudocosts.estimates(&candidate.key, candidate.distances).iter().product::<f64>()
-        };
-        candidates.sort_by_cached_key(|proposal| std::cmp::Reverse(score(proposal).to_bits()));
-        let (start, work) = (Instant::now(), relaxation.work());
-        let has_work = self.probing_work as f64 <= PROBING_SHARE * work as f64 && visit.run.nodes_left() > 1;
-        let is_reliable = |(_, candidate): &Proposal| self.pseudocosts.observations(&candidate.key) >= RELIABLE;
-        candidates.truncate(if has_work && !candidates.iter().take(MAX_PROBED).all(is_reliable) {
-            MAX_PROBED
-        } else {
-            1
-        });
-        let decisions: Vec<&Decision> = candidates.iter().flat_map(|(_, candidate)| &candidate.children).collect();
-        let Some(gains) = (candidates.len() > 1).then(|| relaxation.probe(&decisions, visit)).transpose()?.flatten()
-        else {
-            return Ok(candidates.into_iter().next());
-        };
-        self.probing_work += relaxation.work() - work;
-        visit.run.recorder().record(
-            "branching",
-            "strong branching",
-            1,
-            start.elapsed().as_secs_f64(),
-            decisions.len() as u64,
-        );
-        let room = (visit.target() - relaxation.value()).max(0.0);
-        let least =
-            MIN_GAIN_SHARE * gains.iter().copied().filter(|gain| gain.is_finite()).fold(0.0, f64::max).min(room);
-        let scores =
-            gains.chunks(2).map(|pair| pair.iter().map(|gain| gain.min(2.0 * room).max(least)).product::<f64>());
-        Ok(candidates
-            .into_iter()
-            .zip(scores)
-            .rev()
-            .max_by(|(_, a), (_, b)| a.total_cmp(b))
-            .map(|(proposal, _)| proposal))
     }
 }

@@ -1,11 +1,15 @@
 //! Separators: each finds rows that the relaxation's solution violates. One technique a file.
 
-pub mod compact;
+mod compact;
+mod gomory;
+mod subset_rows;
+mod total_capacity;
 
 use std::time::Instant;
 
 use blockwise_runtime::Result;
 
+use crate::master::dantzig_wolfe::DantzigWolfe;
 use crate::node::{NodeRelaxation, Subproblem, Visit};
 
 /// The rounds of a node end once this many in a row have each closed less than this share of its gap.
@@ -14,6 +18,17 @@ const SLOW_SHARE: f64 = 0.015;
 
 /// Cuts and the solves after them may take this share of the search's work. The share falls while they do not pay.
 const WORK_SHARE: f64 = 0.4;
+
+/// A separator that has found nothing in `n` calls in a row sits out `2ⁿ / 8` rounds. The exponent ends at this.
+const MAX_FAILURES: u32 = 9;
+
+pub fn for_dantzig_wolfe<'a, 'm>() -> Vec<Box<dyn Separator<DantzigWolfe<'m>> + 'a>> {
+    let mut separators: Vec<_> = compact::all().collect();
+    separators.push(Box::new(total_capacity::TotalCapacity::default()));
+    separators.push(Box::new(gomory::BasisGomory::default()));
+    separators.push(Box::new(subset_rows::SubsetRows::default()));
+    separators
+}
 
 pub trait Separator<R> {
     fn name(&self) -> &'static str;
@@ -32,9 +47,15 @@ pub trait Separator<R> {
     }
 }
 
+struct Entry<'a, R> {
+    separator: Box<dyn Separator<R> + 'a>,
+    failures: u32,
+    rounds_to_wait: u32,
+}
+
 /// Runs the separators of a search, and decides when more rounds do not pay.
 pub struct Separation<'a, R> {
-    separators: Vec<Box<dyn Separator<R> + 'a>>,
+    entries: Vec<Entry<'a, R>>,
     /// The relaxation's value and its work before the last round, until it has been solved again.
     pending: Option<(f64, u64)>,
     slow_rounds: usize,
@@ -46,7 +67,9 @@ pub struct Separation<'a, R> {
 
 impl<'a, R: NodeRelaxation> Separation<'a, R> {
     pub fn new(separators: Vec<Box<dyn Separator<R> + 'a>>) -> Self {
-        Self { separators, pending: None, slow_rounds: 0, rounds: 0, paying_rounds: 0, work: 0 }
+        let entries =
+            separators.into_iter().map(|separator| Entry { separator, failures: 0, rounds_to_wait: 0 }).collect();
+        Self { entries, pending: None, slow_rounds: 0, rounds: 0, paying_rounds: 0, work: 0 }
     }
 
     /// Ends the rounds of a node. One that was still pending has closed it.
@@ -58,11 +81,16 @@ impl<'a, R: NodeRelaxation> Separation<'a, R> {
     /// One round. False if it added nothing.
     pub fn separate(&mut self, relaxation: &mut R, node: &Subproblem, visit: &mut Visit<'_>) -> Result<bool> {
         let (is_due, mut added) = (self.is_due(relaxation, visit), 0);
-        for separator in self.separators.iter_mut().filter(|separator| is_due || separator.is_required()) {
+        for Entry { separator, failures, rounds_to_wait } in &mut self.entries {
+            if !separator.is_required() && (!is_due || *rounds_to_wait > 0) {
+                *rounds_to_wait -= u32::from(is_due);
+                continue;
+            }
             let start = Instant::now();
             let found = separator.separate(relaxation, node, visit)?;
             visit.run.recorder().record("separator", separator.name(), 1, start.elapsed().as_secs_f64(), found as u64);
-            added += found;
+            *failures = if found > 0 { 0 } else { (*failures + 1).min(MAX_FAILURES) };
+            (*rounds_to_wait, added) = ((1 << *failures) / 8, added + found);
         }
         self.rounds += u64::from(is_due);
         self.pending = (is_due && added > 0).then(|| (relaxation.value(), relaxation.work()));
@@ -78,7 +106,7 @@ impl<'a, R: NodeRelaxation> Separation<'a, R> {
             (self.paying_rounds, self.work) =
                 (self.paying_rounds + u64::from(has_paid), self.work + relaxation.work() - work);
         }
-        let work = self.work + self.separators.iter().map(|separator| separator.work()).sum::<u64>();
+        let work = self.work + self.entries.iter().map(|entry| entry.separator.work()).sum::<u64>();
         let share = WORK_SHARE * ((1 + 2 * self.paying_rounds) as f64 / (1 + self.rounds) as f64).min(1.0);
         // The root gets none, so that its bound is that of the decomposition, and comes soon.
         visit.depth > 0 && self.slow_rounds < MAX_SLOW_ROUNDS && work as f64 <= share * relaxation.work() as f64

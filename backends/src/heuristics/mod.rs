@@ -2,6 +2,7 @@
 //! scheduler. Those that need only the compact model are in [`primal`](crate::primal).
 
 mod column_diving;
+mod enumeration;
 mod linking;
 
 mod restricted_master;
@@ -25,6 +26,7 @@ pub fn for_dantzig_wolfe<'a, 'm>(dives: bool) -> Vec<Box<dyn Heuristic<DantzigWo
         Box::new(Rounding),
         Box::new(column_diving::ColumnDiving),
         Box::new(restricted_master::RestrictedMaster),
+        Box::new(enumeration::Enumeration::default()),
     ];
     heuristics.retain(|heuristic| dives || !heuristic.is_dive());
     heuristics

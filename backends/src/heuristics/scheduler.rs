@@ -84,7 +84,8 @@ impl<'a, R: NodeRelaxation> Scheduler<'a, R> {
                 has_moved: false,
             };
             let has_run = entry.heuristic.run(&mut context)?;
-            let (has_moved, is_better) = (context.has_moved, context.visit.run.incumbent() < incumbent);
+            let (has_moved, is_better) =
+                (context.has_moved, context.visit.run.incumbent() < incumbent || context.visit.is_closed());
             entry.work += context.work() - work;
             node.backtrack(mark);
             if has_run {

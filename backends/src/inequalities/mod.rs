@@ -2,7 +2,7 @@
 
 mod clique;
 mod cover;
-mod gomory;
+pub mod gomory;
 mod literals;
 mod mir;
 mod rounding;

@@ -6,9 +6,13 @@ use blockwise_runtime::{Backend, Decomposition, Error, Model, Result, Run, Setti
 
 use super::conditioning::{conditioned, migrate_checkpoint};
 use super::conic;
-use super::preconditions::{blocks_of, refuse_semi};
+use super::detected::{contenders, with_candidates};
+use super::preconditions::{blocks_of, no_blocks, refuse_semi};
 use crate::master::conic::{PricingRule, Restriction, Scheme};
-use crate::master::dantzig_wolfe::{DantzigWolfe, Linking, Priced, Pricing, PricingClosure, RootObserver, Volume};
+use crate::master::dantzig_wolfe::{
+    DantzigWolfe, Linking, Priced, Pricing, PricingClosure, RootObserver, Volume, best_by_trial,
+};
+use crate::presolve::ordering_rows::drop_ordering_rows;
 use crate::tree::{Plugins, branch_cut_and_price};
 use crate::{branching, cuts, heuristics, parallel};
 
@@ -23,7 +27,7 @@ settings! {
         smoothing: bool = true;
         /// Whether to dive for feasible points.
         diving: bool = true;
-        /// Whether to add clique, cover and MIR cuts in the model's variables.
+        /// Whether to add cuts: those in the model's variables, and subset-row cuts.
         separation: bool = true;
         /// The set that the master restricts each block to.
         restriction: Restriction = Restriction::Convex;
@@ -40,24 +44,54 @@ pub(crate) struct Hooks<'a> {
 }
 
 impl ColumnGeneration {
-    pub(crate) fn solve_on(&self, decomposition: &Decomposition, hooks: Hooks<'_>, run: &mut Run) -> Result<Status> {
-        run.announce(self.name(), decomposition.blocks().len());
+    /// Solves with the best of some decompositions. There must be one, and the most promising comes first.
+    pub(crate) fn solve_on(&self, candidates: &[Decomposition], hooks: Hooks<'_>, run: &mut Run) -> Result<Status> {
+        run.announce(self.name(), candidates[0].blocks().len());
         parallel::on_threads(run, |run| {
             if !self.has_linear_master(run.model()) {
                 let scheme = Scheme { restriction: self.restriction, pricing: self.pricing, stabilizer: None };
-                return conic::solve(self, decomposition, scheme, self.diving, run);
+                return conic::solve(self, &candidates[0], scheme, self.diving, run);
             }
-            let mut master = DantzigWolfe::new(self, decomposition, Linking::InMaster { merge: self.merge }, run)?;
-            (master.closure, master.root_observer, master.is_smoothed) =
-                (hooks.closure, hooks.root_observer, self.smoothing);
-            master.wants_compact_lp = true;
-            master.ascent = self.smoothing.then(|| Box::new(Volume) as _);
-            let plugins = Plugins {
-                separators: cuts::compact::all().filter(|_| self.separation).collect(),
-                heuristics: heuristics::for_dantzig_wolfe(self.diving),
-                branching_rules: branching::for_dantzig_wolfe(),
+            let may_reorder =
+                self.merge && hooks.closure.is_none() && !run.has_checkpoints() && !run.model().is_continuous();
+            let Some(unordered) = may_reorder.then(|| drop_ordering_rows(run.model(), &candidates[0])).flatten() else {
+                return self.branch_and_price(candidates, hooks, run);
             };
-            branch_cut_and_price(&mut master, plugins, run)
+            run.recorder().record("presolver", "ordering rows", 1, 0.0, unordered.changes as u64);
+            run.reformulated(unordered.reformulation, |run| self.branch_and_price(&candidates[..1], hooks, run))
+        })
+    }
+
+    fn branch_and_price(&self, candidates: &[Decomposition], hooks: Hooks<'_>, run: &mut Run) -> Result<Status> {
+        let build = |decomposition, run: &Run| {
+            let mut master = DantzigWolfe::new(self, decomposition, Linking::InMaster { merge: self.merge }, run)?;
+            (master.closure, master.root_observer) = (hooks.closure, hooks.root_observer);
+            (master.is_smoothed, master.wants_compact_lp) = (self.smoothing, true);
+            master.ascent = self.smoothing.then(|| Box::new(Volume::default()) as _);
+            Ok(master)
+        };
+        let mut master = best_by_trial(candidates, build, run)?;
+        let chosen = master.problem.decomposition;
+        if *chosen != candidates[0] {
+            run.note(&format!("A trial prefers {chosen}."));
+            run.announce(self.name(), chosen.blocks().len());
+        }
+        let plugins = Plugins {
+            separators: if self.separation { cuts::for_dantzig_wolfe() } else { Vec::new() },
+            heuristics: heuristics::for_dantzig_wolfe(self.diving),
+            branching_rules: branching::for_dantzig_wolfe(),
+        };
+        branch_cut_and_price(&mut master, plugins, run)
+    }
+
+    fn solve_conditioned(&self, run: &mut Run) -> Result<Status> {
+        if run.model().decomposition().is_some() || run.has_checkpoints() {
+            return self.solve_on(&[blocks_of(self.name(), run)?], Hooks::default(), run);
+        }
+        with_candidates(run, &|run, candidates| {
+            let best = candidates.first().ok_or_else(|| no_blocks(self.name()))?;
+            run.note(&format!("Chose {} ({}).", best.decomposition, best.origin));
+            self.solve_on(&contenders(candidates), Hooks::default(), run)
         })
     }
 
@@ -77,9 +111,7 @@ impl Backend for ColumnGeneration {
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        conditioned(self, run, |settings, run| {
-            settings.solve_on(&blocks_of(settings.name(), run)?, Hooks::default(), run)
-        })
+        conditioned(self, run, Self::solve_conditioned)
     }
 }
 
@@ -111,7 +143,7 @@ impl<F: Fn(&Pricing<'_>) -> Priced + Sync> Backend for WithPricing<F> {
     fn solve(&self, run: &mut Run) -> Result<Status> {
         migrate_checkpoint(run)?;
         self.settings.solve_on(
-            &blocks_of(self.name(), run)?,
+            &[blocks_of(self.name(), run)?],
             Hooks { closure: Some(&self.pricer), ..Hooks::default() },
             run,
         )

@@ -6,6 +6,7 @@ mod bundle;
 mod colgen;
 mod conditioning;
 mod conic;
+mod detected;
 mod monolithic;
 mod mv;
 pub mod preconditions;

@@ -35,7 +35,11 @@ pub fn blocks_of(backend: &str, run: &Run) -> Result<Decomposition> {
     let best = ranked_candidates(run)?.into_iter().next();
     best.iter().for_each(|best| run.note(&format!("Chose {} ({}).", best.decomposition, best.origin)));
     let best = best.map(|best| best.decomposition);
-    best.ok_or_else(|| Error::refused(backend, "it does not fall into blocks; `monolithic` takes it"))
+    best.ok_or_else(|| no_blocks(backend))
+}
+
+pub(super) fn no_blocks(backend: &str) -> Error {
+    Error::refused(backend, "it does not fall into blocks; `monolithic` takes it")
 }
 
 /// The detected decompositions, the best first.

@@ -167,6 +167,7 @@ impl GuardedHighs {
             highs.set("objective_bound", scale * (task.cutoff + task.offset))?;
             highs.set("mip_allow_restart", false)?;
             highs.set("mip_pscost_minreliable", 2)?;
+            highs.set("mip_detect_symmetry", false)?;
         }
         let (unscaled, earlier_nodes) = (|bound: f64| bound / scale - task.offset, result.nodes);
         let outcome = highs.run_reporting(task.limits, &mut |Report { bound, nodes, point }| match point {

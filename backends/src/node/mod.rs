@@ -39,6 +39,9 @@ pub trait NodeRelaxation {
 
     fn space(&self) -> &Arc<SearchSpace>;
 
+    /// Starts its work on the side, before the search.
+    fn begin(&mut self, _run: &mut Run) {}
+
     /// Moves to a node. Without a start, it keeps its multipliers and its basis: that is for a node whose bounds have changed.
     fn enter(&mut self, node: &Subproblem, start: Option<&Self::Start>, visit: &mut Visit<'_>) -> Result<()>;
 

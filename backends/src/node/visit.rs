@@ -22,6 +22,23 @@ pub struct Visit<'a> {
     pub(crate) is_probing: bool,
 }
 
+impl<'a> Visit<'a> {
+    /// A visit to the root, outside of any search.
+    pub(crate) fn root(run: &'a mut Run) -> Self {
+        let (grid, none) = (ObjectiveGrid::of(run.model()), f64::INFINITY);
+        Self {
+            run,
+            depth: 0,
+            bound: f64::NEG_INFINITY,
+            other_bound: none,
+            open_bound: none,
+            excluded_bound: none,
+            grid,
+            is_probing: false,
+        }
+    }
+}
+
 impl Visit<'_> {
     /// Raises the bound of this node to a *proven* one: infinity if it is infeasible.
     pub fn prove(&mut self, bound: f64) {

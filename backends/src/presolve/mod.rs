@@ -3,10 +3,13 @@
 pub mod activity;
 pub mod big_m;
 pub mod block;
+pub mod capacity;
 pub mod integrality;
+pub mod ordering_rows;
 pub mod penalties;
 pub mod propagation;
 pub mod ranges;
+pub mod reductions;
 pub mod scaling;
 
 use blockwise_runtime::__internal::Reformulation;

@@ -11,6 +11,7 @@ use crate::numerics::Program;
 /// The work of a call, beyond which HiGHS is likely to be faster.
 const BUDGET: u64 = 100_000_000;
 
+const TRIAL_BUDGET: u64 = BUDGET / 20;
 /// By this factor a search takes longer than its multiplications do, beside the solvers that it is compared with.
 const OVERHEAD: u64 = 4;
 
@@ -33,10 +34,11 @@ impl PricingSolver for Solver {
     }
 
     fn solve(&mut self, query: &Query<'_>) -> Result<Option<PricingResult>> {
-        let mut result = self.search.solve(&Task { work: BUDGET >> self.failures.min(8), ..query.as_task() });
+        let work = if query.is_trial { TRIAL_BUDGET } else { BUDGET >> self.failures.min(8) };
+        let mut result = self.search.solve(&Task { work, ..query.as_task() });
         self.failures = if result.is_complete { 0 } else { self.failures + 1 };
         result.work *= if self.is_continuous { 1 } else { OVERHEAD };
-        let is_final = result.is_complete || self.is_continuous || query.limits.reached().is_some();
+        let is_final = result.is_complete || self.is_continuous || query.is_trial || query.limits.reached().is_some();
         Ok(is_final.then(|| PricingResult::of_mip(result, query)))
     }
 }

@@ -18,6 +18,9 @@ impl PricingSolver for GuardedHighs {
     }
 
     fn solve(&mut self, query: &Query<'_>) -> Result<Option<PricingResult>> {
+        if query.is_trial {
+            return Ok(Some(PricingResult::unknown()));
+        }
         let result = GuardedHighs::solve(self, &query.as_task(), &mut |_| ())?;
         Ok(Some(PricingResult::of_mip(result, query)))
     }

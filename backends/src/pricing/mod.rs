@@ -9,6 +9,7 @@ mod conic;
 mod continuous_knapsack;
 mod dense;
 mod diagram;
+mod enumeration;
 mod guided_search;
 mod highs;
 mod knapsack;
@@ -30,6 +31,7 @@ use blockwise_runtime::{Interval, Options, Result, Run};
 
 use crate::numerics::Program;
 use diagram::Diagrams;
+pub use enumeration::SubsetRow;
 pub use oracle::Oracle;
 pub use pairs::Pair;
 pub use query::{Answer, BlockPoint, Effort, Found, PricingResult, Query};
@@ -79,6 +81,11 @@ pub trait PricingSolver: Send + Sync {
         None
     }
 
+    /// All points that cost less than the query's cutoff, unless they are more than it asks for.
+    fn enumerate(&mut self, _query: &Query<'_>) -> Option<PricingResult> {
+        None
+    }
+
     /// The least cost at each state of `scope` that comes within `width` of the best. `None` if that takes too long.
     fn profile(&mut self, _query: &Query<'_>, _scope: &[usize], _width: f64) -> Option<Profile> {
         None
@@ -92,6 +99,8 @@ pub struct Capabilities {
     /// It prices products of binary variables. For other solvers, the oracle linearises them.
     pub products: bool,
     pub profiles: bool,
+    /// It carries subset rows, and can enumerate.
+    pub enumerates: bool,
     /// The block's LP relaxation has integral vertices, so decomposing gives no better bound than the compact LP.
     pub is_integral: bool,
 }

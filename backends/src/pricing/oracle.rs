@@ -199,6 +199,15 @@ impl Oracle {
         able.find_map(|entry| entry.solver.bounds_below_cutoff(query)).unwrap_or_default()
     }
 
+    /// Whether the solver of the last call carries subset rows, and can enumerate.
+    pub(crate) fn enumerates(&self) -> bool {
+        self.last.is_some_and(|place| self.entries[place].solver.capabilities().enumerates)
+    }
+
+    pub(crate) fn enumerate(&mut self, query: &Query<'_>) -> Option<PricingResult> {
+        self.entries.iter_mut().find_map(|entry| entry.solver.enumerate(query))
+    }
+
     pub(crate) fn profile(&mut self, query: &Query<'_>, scope: &[usize], width: f64) -> Option<Profile> {
         let place = self.place_with(0, |capabilities| capabilities.profiles)?;
         self.entries[place].solver.profile(query, scope, width)

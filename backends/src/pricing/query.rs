@@ -3,8 +3,8 @@
 use blockwise_runtime::{Interval, Limits};
 use serde::{Deserialize, Serialize};
 
-use super::Pair;
 use super::products::Products;
+use super::{Pair, SubsetRow};
 use crate::mip::{MipResult, Task};
 use crate::numerics::{SparseVector, dot};
 
@@ -35,7 +35,10 @@ pub struct Query<'a> {
     /// Further costs, on products of binary variables.
     pub(crate) products: &'a [Products<'a>],
     pub(crate) pairs: &'a [Pair],
+    pub(crate) subset_rows: &'a [SubsetRow],
     pub(crate) effort: Effort,
+    /// Whether the decomposition is on trial, so that a long search is given up.
+    pub(crate) is_trial: bool,
     /// How many points are of use. Beside the best one, only those that cost less than `threshold` are.
     pub(crate) max_points: usize,
     pub(crate) threshold: f64,
@@ -53,7 +56,9 @@ impl<'a> Query<'a> {
             convex_weight: 1.0,
             products: &[],
             pairs: &[],
+            subset_rows: &[],
             effort: Effort::Exact,
+            is_trial: false,
             max_points: 1,
             threshold: f64::INFINITY,
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use blockwise_runtime::{Interval, Result};
 
-use super::{BlockPoint, Capabilities, Context, Oracle, Pair, PricingResult, PricingSolver, Query, pairs};
+use super::{BlockPoint, Capabilities, Context, Oracle, Pair, PricingResult, PricingSolver, Query, SubsetRow, pairs};
 use crate::numerics::tolerance::{PRIMAL, ROUNDING_MARGIN};
 use crate::numerics::{IntervalExt, Program, SafeSum, SparseVector, cheapest_end};
 use crate::presolve::block::{self, Reduced};
@@ -70,7 +70,20 @@ impl PricingSolver for Solver {
     }
 
     fn capabilities(&self) -> Capabilities {
-        Capabilities { pairs: true, ..Capabilities::default() }
+        let enumerates = |case: &Case| {
+            case.components.len() <= 1 && case.components.iter().all(|component| component.oracle.enumerates())
+        };
+        Capabilities { pairs: true, enumerates: self.cases.iter().all(enumerates), ..Capabilities::default() }
+    }
+
+    fn enumerate(&mut self, query: &Query<'_>) -> Option<PricingResult> {
+        let mut all = PricingResult::infeasible();
+        for case in &mut self.cases {
+            let found = case.enumerate(query)?;
+            (all.bound, all.work) = (all.bound.min(found.bound), all.work + found.work);
+            all.points.extend(found.points);
+        }
+        Some(all)
     }
 
     fn solve(&mut self, query: &Query<'_>) -> Result<Option<PricingResult>> {
@@ -119,7 +132,19 @@ impl Component {
             Some(Pair { first: first?, second: second?, ..*pair })
         };
         let pairs: Vec<Pair> = query.pairs.iter().filter_map(local).collect();
-        question(&mut self.oracle, &Query { costs: &costs, bounds: &bounds, pairs: &pairs, ..*query })
+        let local_row = |row: &SubsetRow| SubsetRow {
+            variables: row
+                .variables
+                .iter()
+                .filter_map(|variable| self.variables.binary_search(variable).ok())
+                .collect(),
+            ..*row
+        };
+        let subset_rows: Vec<SubsetRow> = query.subset_rows.iter().map(local_row).collect();
+        question(
+            &mut self.oracle,
+            &Query { costs: &costs, bounds: &bounds, pairs: &pairs, subset_rows: &subset_rows, ..*query },
+        )
     }
 
     fn entries(&self, point: &BlockPoint) -> impl Iterator<Item = (u32, f64)> {
@@ -180,6 +205,7 @@ impl Case {
                 cutoff: f64::INFINITY,
                 max_points: 1,
                 slack: query.slack / count as f64,
+                subset_rows: if count == 1 { query.subset_rows } else { &[] },
                 ..*query
             };
             if at + 1 == count {
@@ -209,6 +235,33 @@ impl Case {
             }
         };
         Ok(PricingResult { bound: bound.lower_bound(), points: parts.iter().map(joined).collect(), ray: None, work })
+    }
+
+    /// Only where all that is not fixed lies in one component.
+    fn enumerate(&mut self, query: &Query<'_>) -> Option<PricingResult> {
+        let Some(bounds) = self.narrowed(query) else { return Some(PricingResult::infeasible()) };
+        if self.loose.iter().any(|&variable| !bounds[variable].is_fixed()) {
+            return None;
+        }
+        let (common, cost) = self.loose_values(query.costs, &bounds);
+        let mut found = match &mut self.components[..] {
+            [] => PricingResult::with_best(BlockPoint::default()),
+            [component] => component.ask(
+                &Query { bounds: &bounds, cutoff: query.cutoff - cost.lower_bound(), ..*query },
+                Oracle::enumerate,
+            )?,
+            _ => return None,
+        };
+        for point in &mut found.points {
+            let entries = self
+                .components
+                .iter()
+                .flat_map(|component| component.entries(point))
+                .chain(common.iter().copied())
+                .collect();
+            *point = BlockPoint { values: SparseVector::from_entries(entries), cost: point.cost + cost.value() };
+        }
+        Some(PricingResult { bound: found.bound + cost.lower_bound(), ..found })
     }
 
     /// The bounds of its points below the cutoff. There are none if it has no such point.

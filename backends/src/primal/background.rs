@@ -56,19 +56,15 @@ pub struct Background {
 
 impl Background {
     /// `None` unless the model is linear and has integer variables.
-    pub fn new(run: &Run, decomposition: Option<&Decomposition>) -> Option<Self> {
+    pub fn new(run: &Run, decomposition: &Decomposition) -> Option<Self> {
         let model = run.model();
         if model.is_continuous() || !model.is_linear() || model.variables().len() > MAX_VARIABLES {
             return None;
         }
         let variables = |block: &Block| block.variables().iter().map(|variable| variable.index()).collect();
         let structure = Structure {
-            blocks: decomposition.iter().flat_map(|blocks| blocks.blocks()).map(variables).collect(),
-            coupling_rows: decomposition
-                .iter()
-                .flat_map(|blocks| blocks.coupling_rows())
-                .map(|row| row.index())
-                .collect(),
+            blocks: decomposition.blocks().iter().map(variables).collect(),
+            coupling_rows: decomposition.coupling_rows().iter().map(|row| row.index()).collect(),
             cost_step: 0.0,
         };
         Some(Self {
@@ -143,7 +139,9 @@ impl Background {
             1.0
         };
         let ramp = (FIRST_SHARE + self.method_work as f64 / RAMP_WORK).min(1.0);
-        ramp * freshness.max(MIN_SHARE)
+        crate::tune("SH", 1.0)
+            * ramp
+            * freshness.max(MIN_SHARE)
             * if run.rival_state() == Some(RivalState::Ahead) { SUPPORT_FACTOR } else { 1.0 }
     }
 

@@ -22,26 +22,24 @@ pub struct SolvedLp {
     pub reduced_costs: Vec<f64>,
 }
 
-#[derive(Default)]
-pub struct CompactLp {
-    has_run: bool,
-}
+pub struct CompactLp;
 
 impl CompactHeuristic for CompactLp {
     fn name(&self) -> &'static str {
         "LP rounding"
     }
 
-    fn weight(&self, _: &Context) -> f64 {
-        f64::from(!self.has_run)
+    fn weight(&self, context: &Context) -> f64 {
+        f64::from(!context.has_tried_lp)
     }
 
     fn delay(&self, context: &Context) -> u64 {
-        expected_work(&context.program) / 16
+        // It is less urgent where the master gives a relaxed solution.
+        expected_work(&context.program) / if context.master_solution.is_some() { 2 } else { 32 }
     }
 
     fn run(&mut self, context: &mut Context) {
-        self.has_run = true;
+        context.has_tried_lp = true;
         let mut lp = WarmLp::new(&big_m::split(&context.program).0);
         let outcome = lp.solve(Stop::at(&context.limits));
         // The work of a cold start in HiGHS is not counted by the LP.

@@ -37,6 +37,7 @@ pub struct Context {
     pub integers: Vec<usize>,
     pub structure: Structure,
     pub incumbent: Option<Incumbent>,
+    pub has_tried_lp: bool,
     pub lp: Option<SolvedLp>,
     /// The latest solution of the method's master.
     pub master_solution: Option<Arc<[f64]>>,
@@ -61,6 +62,7 @@ impl Context {
             program: Arc::new(program),
             structure,
             incumbent: None,
+            has_tried_lp: false,
             lp: None,
             master_solution: None,
             propagator,

@@ -17,9 +17,9 @@ const FIRST_STEP_DIVISOR: usize = 6;
 const LP_MULTIPLE: u64 = 2;
 const MIN_WORK: u64 = 50_000_000;
 
-/// Which variable goes first, and which way.
+/// Which variable goes first, and which way. The dives take the rules in turn.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Rule {
+enum Rule {
     /// The largest fractional part goes up. This suits assignments, and variables that open capacity.
     Up,
     /// Toward the side on which fewer rows can be violated.
@@ -28,8 +28,10 @@ pub enum Rule {
     Guided,
 }
 
+const RULES: [Rule; 3] = [Rule::Up, Rule::Locks, Rule::Guided];
+
+#[derive(Default)]
 pub struct Diving {
-    rule: Rule,
     dives: usize,
 }
 
@@ -50,12 +52,8 @@ impl Rounding {
 }
 
 impl Diving {
-    pub fn new(rule: Rule) -> Self {
-        Self { rule, dives: 0 }
-    }
-
     fn rounding(&self, context: &mut Context, variable: usize, value: f64) -> Rounding {
-        let is_up = match (self.rule, &context.incumbent) {
+        let is_up = match (RULES[self.dives % RULES.len()], &context.incumbent) {
             (Rule::Up, _) => true,
             (Rule::Guided, Some(incumbent)) => incumbent.values[variable] > value,
             (Rule::Guided, None) => value.round() > value,
@@ -68,7 +66,7 @@ impl Diving {
             }
         };
         let distance = if is_up { value.ceil() - value } else { value - value.floor() };
-        let noise = if self.dives > 1 { 0.2 * context.random.random::<f64>() } else { 0.0 };
+        let noise = if self.dives >= RULES.len() { 0.2 * context.random.random::<f64>() } else { 0.0 };
         Rounding { variable, value, is_up, rank: distance + noise }
     }
 }
@@ -81,15 +79,15 @@ impl CompactHeuristic for Diving {
     fn weight(&self, context: &Context) -> f64 {
         match (&context.lp, &context.incumbent) {
             (None, _) => 0.0,
-            (_, None) => 1.0,
-            _ => 0.25,
+            (_, None) => 2.0,
+            _ => 0.5,
         }
     }
 
     fn run(&mut self, context: &mut Context) {
         let Some(mut lp) = context.lp.as_ref().map(|solved| solved.lp.clone()) else { return };
-        self.dives += 1;
-        let budget = (MIN_WORK + LP_MULTIPLE * compact_lp::expected_work(&context.program)) * self.dives as u64;
+        let patience = 1 + self.dives / RULES.len();
+        let budget = (MIN_WORK + LP_MULTIPLE * compact_lp::expected_work(&context.program)) * patience as u64;
         let (work_limit, mut domain, mut marks) = (context.work() + budget, context.root_domain(), Vec::new());
         while !context.is_over(work_limit) {
             let mut roundings = Vec::new();
@@ -101,10 +99,10 @@ impl CompactHeuristic for Diving {
             roundings.sort_by(|a, b| a.rank.total_cmp(&b.rank));
             let Some(&first) = roundings.first() else {
                 _ = context.offer(&lp.values()) || context.complete_and_offer(&lp.values());
-                return;
+                break;
             };
             marks.push(domain.mark());
-            let few = &roundings[..roundings.len().div_ceil(FIRST_STEP_DIVISOR * self.dives)];
+            let few = &roundings[..roundings.len().div_ceil(FIRST_STEP_DIVISOR * patience)];
             let steps = [few, &[first], &[Rounding { is_up: !first.is_up, ..first }]];
             if !steps
                 .into_iter()
@@ -114,6 +112,7 @@ impl CompactHeuristic for Diving {
                 break;
             }
         }
+        self.dives += 1;
         if context.incumbent.is_none() {
             search_from_first_steps(context, domain, &marks);
         }

@@ -19,7 +19,7 @@ mod tests;
 pub use background::Background;
 pub use compact_lp::expected_work as expected_lp_work;
 use context::Context;
-use diving::{Diving, Rule};
+
 use neighbourhood_search::NeighbourhoodSearch;
 use neighbourhoods::Neighbourhood;
 use sub_mip::Effort;
@@ -42,8 +42,8 @@ trait CompactHeuristic: Send {
 /// Of two with an equal claim, the earlier runs first.
 fn heuristics() -> Vec<Box<dyn CompactHeuristic>> {
     let mut all: Vec<Box<dyn CompactHeuristic>> =
-        vec![Box::new(repair::Repair::default()), Box::new(compact_lp::CompactLp::default())];
-    all.extend([Rule::Up, Rule::Locks, Rule::Guided].map(|rule| Box::new(Diving::new(rule)) as _));
+        vec![Box::new(repair::Repair::default()), Box::new(compact_lp::CompactLp)];
+    all.push(Box::new(diving::Diving::default()));
     for effort in [Effort::Quick, Effort::Deep] {
         all.extend(
             Neighbourhood::ALL.map(|neighbourhood| Box::new(NeighbourhoodSearch::new(neighbourhood, effort)) as _),

@@ -6,7 +6,7 @@ use super::{CompactHeuristic, Context, Neighbourhood};
 
 /// How many integer variables are free at first, for each effort. It is at most this share of all.
 const FIRST_QUICK_SIZE: f64 = 60.0;
-const FIRST_DEEP_SIZE: f64 = 600.0;
+const FIRST_DEEP_SIZE: f64 = 200.0;
 const MAX_FIRST_SHARE: f64 = 0.3;
 /// The factor by which the size changes, at first and in the end.
 const FIRST_GROWTH: f64 = 1.8;
@@ -33,12 +33,17 @@ impl CompactHeuristic for NeighbourhoodSearch {
     }
 
     fn weight(&self, context: &Context) -> f64 {
-        f64::from(self.neighbourhood.applies(context)) * if self.effort == Effort::Quick { 0.5 } else { 1.0 }
+        match self.effort {
+            _ if !self.neighbourhood.applies(context) => 0.0,
+            Effort::Quick => crate::tune("QWT", 1.0),
+            // Until a relaxation has been solved, that is the better use of so much work.
+            Effort::Deep => f64::from(context.has_tried_lp || context.master_solution.is_some()),
+        }
     }
 
     fn run(&mut self, context: &mut Context) {
         let (integers, cost) = (context.integers.len() as f64, context.cutoff());
-        let first = if self.effort == Effort::Quick { FIRST_QUICK_SIZE } else { FIRST_DEEP_SIZE };
+        let first = if self.effort == Effort::Quick { FIRST_QUICK_SIZE } else { crate::tune("DS", FIRST_DEEP_SIZE) };
         let size = self.size.unwrap_or(first.min(MAX_FIRST_SHARE * integers));
         let bounds = self.neighbourhood.bounds(context, size as usize, self.effort);
         let is_complete = sub_mip::search(context, &bounds, self.effort);

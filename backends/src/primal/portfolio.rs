@@ -46,17 +46,16 @@ pub struct Portfolio {
 
 impl Portfolio {
     pub fn new(context: Context, recorder: Recorder) -> Self {
-        let entry = |heuristic: Box<dyn CompactHeuristic>| Entry {
-            clock: heuristic.delay(&context) as f64,
-            heuristic,
-            fruitless_work: 0,
-        };
+        let entry = |heuristic: Box<dyn CompactHeuristic>| Entry { clock: 0.0, heuristic, fruitless_work: 0 };
         Self { entries: super::heuristics().into_iter().map(entry).collect(), context, recorder }
     }
 
     pub fn serve(&mut self, order: Order) -> Findings {
         order.incumbent.into_iter().for_each(|values| self.context.adopt(values));
         self.context.master_solution = order.master_solution;
+        if self.entries.iter().all(|entry| entry.clock == 0.0) {
+            self.entries.iter_mut().for_each(|entry| entry.clock = entry.heuristic.delay(&self.context) as f64);
+        }
         let (start, cutoff) = (self.context.work(), self.context.cutoff());
         while !self.context.is_over(start + order.work) && self.context.best_cost() >= cutoff {
             if !self.call_next() {

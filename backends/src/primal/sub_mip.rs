@@ -17,6 +17,8 @@ const QUICK_WORK: u64 = 15_000_000;
 const QUICK_DIVISOR: u64 = 200;
 const DEEP_WORK: u64 = 200_000_000;
 const DEEP_DIVISOR: u64 = 15;
+/// By this factor a short run of HiGHS takes longer than its pivots do, since it is mostly at its root.
+const HIGHS_FACTOR: u64 = 2;
 /// The relative gap of a sub-MIP.
 const GAP: f64 = 1e-5;
 
@@ -81,8 +83,8 @@ pub fn search(context: &mut Context, bounds: &[Interval], effort: Effort) -> boo
 
 fn budget(context: &Context, effort: Effort) -> u64 {
     match effort {
-        Effort::Quick => QUICK_WORK + context.work() / QUICK_DIVISOR,
-        Effort::Deep => DEEP_WORK + context.work() / DEEP_DIVISOR,
+        Effort::Quick => crate::tune("QW", QUICK_WORK as f64) as u64 + context.work() / QUICK_DIVISOR,
+        Effort::Deep => crate::tune("DW", DEEP_WORK as f64) as u64 + context.work() / DEEP_DIVISOR,
     }
 }
 
@@ -94,8 +96,8 @@ fn solve(program: &Arc<Program>, task: &Task<'_>, effort: Effort) -> MipResult {
     }
     let start = ours.points.last().map(Vec::as_slice).or(task.start);
     let theirs = GuardedHighs::new(program.clone(), 1)
-        .solve_heuristically(&Task { start, ..*task })
+        .solve_heuristically(&Task { start, work: task.work / HIGHS_FACTOR, ..*task })
         .unwrap_or(MipResult::UNKNOWN);
     ours.points.extend(theirs.points);
-    MipResult { work: ours.work + theirs.work, is_complete: theirs.is_complete, ..ours }
+    MipResult { work: ours.work + HIGHS_FACTOR * theirs.work, is_complete: theirs.is_complete, ..ours }
 }

@@ -63,6 +63,7 @@ pub fn branch_cut_and_price<R: NodeRelaxation>(
     plugins: Plugins<'_, R>,
     run: &mut Run,
 ) -> Result<Status> {
+    relaxation.begin(run);
     let root = Node { inherited: None, decisions: Vec::new(), start: Arc::default(), origin: None };
     let queue = checkpoint::restore(relaxation, run)?.unwrap_or_else(|| Queue::new(root));
     let mut node_loop = NodeLoop {

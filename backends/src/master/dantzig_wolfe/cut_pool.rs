@@ -2,12 +2,18 @@
 
 use blockwise_runtime::Result;
 
-use super::{DantzigWolfe, WarmStart};
+use super::{DantzigWolfe, MasterRow, WarmStart};
 
 /// In how many solves in a row a cut may have a multiplier of zero.
 const MAX_AGE: u32 = 3;
 
 impl DantzigWolfe<'_> {
+    /// Adds rows that hold in every node to the master and to the pool. Returns how many are new to the master.
+    pub fn add_cut_rows(&mut self, rows: Vec<MasterRow>) -> Result<usize> {
+        self.cut_pool.extend(rows.iter().map(|row| (row.id, row.clone())));
+        self.add_rows(rows)
+    }
+
     pub(super) fn age_cuts(&mut self) {
         for at in self.rows.first_temporary()..self.rows.len() {
             let row = self.rows.get_mut(at);

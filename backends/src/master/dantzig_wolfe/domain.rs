@@ -34,6 +34,11 @@ impl ClassDomain {
         Self { bounds: class.bounds.clone(), pairs: Vec::new(), cells: vec![Cell::default()] }
     }
 
+    /// Whether no count row tells its points apart.
+    pub fn is_one_cell(&self) -> bool {
+        self.cells.len() <= 1 && self.cells.iter().all(|cell| cell.count_rows.is_empty())
+    }
+
     /// A test for the columns that it allows.
     pub fn filter(&self) -> impl Fn(&SparseVector, bool) -> bool {
         let excluding_zero = self.bounds.iter().filter(|bounds| bounds.distance(0.0) > PRIMAL).count();

@@ -12,6 +12,7 @@ mod compact;
 mod cut_pool;
 mod domain;
 mod generation;
+mod integer_master;
 mod original_space;
 mod pricing;
 mod probing;
@@ -21,6 +22,7 @@ mod reformulation;
 mod restricted;
 mod rows;
 mod solution;
+mod trial;
 mod volume;
 
 use std::sync::Arc;
@@ -42,10 +44,11 @@ use crate::primal::Background;
 pub use closure::{Priced, Pricing, PricingClosure};
 use domain::ClassDomain;
 pub use proximal::{BundleAscent, Proximal};
-pub use reformulation::{Class, Linking, Reformulation};
+pub use reformulation::{Class, Linking, Owner, Reformulation};
 use restricted::RestrictedLp;
 pub use rows::{Coefficients, MasterRow, ProductSide, RowId, RowKind, Rows};
 pub use solution::Pattern;
+pub use trial::best_by_trial;
 pub use volume::Volume;
 
 /// How a method moves the multipliers in a node, before the master LP finishes it.
@@ -96,9 +99,11 @@ pub struct DantzigWolfe<'a> {
     /// It is told of the root once that is solved, before any cut or fixing.
     pub root_observer: Option<RootObserver<'a>>,
     background: Option<Background>,
+    /// While its decomposition is on trial: the work at which that ends.
+    trial_work: Option<u64>,
     generation: generation::State,
     solution: solution::Solution,
-    /// Every cut in the model's variables that has been found.
+    /// Every cut that has been found.
     cut_pool: FxHashMap<RowId, MasterRow>,
     completion: Option<Completion>,
     pub rounds: u64,
@@ -111,11 +116,10 @@ impl<'a> DantzigWolfe<'a> {
         backend: &'a dyn Backend,
         decomposition: &'a Decomposition,
         linking: Linking<'_>,
-        run: &mut Run,
+        run: &Run,
     ) -> Result<Self> {
-        let background = Background::new(run, Some(decomposition));
         let (problem, rows, round) = reformulation::reformulate(run, decomposition, linking)?;
-        run.declare_multipliers(decomposition.coupling_rows().iter().copied(), rows.copied_variables());
+
         Ok(Self {
             backend,
             lp: RestrictedLp::new(&problem, &rows),
@@ -136,7 +140,8 @@ impl<'a> DantzigWolfe<'a> {
             reports_exact_root: false,
             wants_compact_lp: false,
             root_observer: None,
-            background,
+            background: None,
+            trial_work: None,
             generation: generation::State::default(),
             solution: solution::Solution::default(),
             cut_pool: FxHashMap::default(),
@@ -191,6 +196,14 @@ impl NodeRelaxation for DantzigWolfe<'_> {
         &self.problem.space
     }
 
+    fn begin(&mut self, run: &mut Run) {
+        run.declare_multipliers(
+            self.problem.decomposition.coupling_rows().iter().copied(),
+            self.rows.copied_variables(),
+        );
+        self.background = Background::new(run, self.problem.decomposition);
+    }
+
     fn enter(&mut self, node: &Subproblem, start: Option<&WarmStart>, visit: &mut Visit<'_>) -> Result<()> {
         self.restrict_to(node)?;
         if !visit.is_probing {
@@ -217,6 +230,9 @@ impl NodeRelaxation for DantzigWolfe<'_> {
         let relaxed = self.generate(visit)?;
         if relaxed == Relaxed::Solved && !visit.is_probing {
             self.age_cuts();
+        }
+        if self.trial_work.is_some() {
+            return Ok(relaxed);
         }
         if visit.is_root() && self.centre.bound.is_finite() {
             self.report_multipliers(visit.run);
@@ -259,9 +275,7 @@ impl NodeRelaxation for DantzigWolfe<'_> {
         let rows = cuts
             .into_iter()
             .map(|cut| MasterRow::linear(RowKind::Cut, &cut.terms, Interval::at_most(cut.limit), &self.problem));
-        let rows: Vec<MasterRow> = rows.collect();
-        self.cut_pool.extend(rows.iter().map(|row| (row.id, row.clone())));
-        self.add_rows(rows)
+        self.add_cut_rows(rows.collect())
     }
 
     fn probe(&mut self, decisions: &[&Decision], visit: &mut Visit<'_>) -> Result<Option<Vec<f64>>> {

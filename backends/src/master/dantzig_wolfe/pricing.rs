@@ -11,10 +11,10 @@ use super::domain::{Cell, ClassDomain};
 use super::restricted::Slot;
 use super::{Class, DantzigWolfe, Rows};
 use crate::master::column::{Column, MasterColumn};
-use crate::node::Visit;
+use crate::node::{NodeRelaxation, Visit};
 use crate::numerics::tolerance::{DUAL, ZERO};
 use crate::numerics::{IntervalExt, SafeSum, SparseVector, cheapest_end, largest};
-use crate::pricing::{Effort, Oracle, Query};
+use crate::pricing::{BlockPoint, Effort, Oracle, Query};
 
 /// A round asks for about this many columns in all, and for at most this many of one class.
 const COLUMNS_PER_ROUND: usize = 60;
@@ -74,6 +74,7 @@ struct Pricer<'r> {
     /// For each class, the cheapest column that the master has, if that is worth looking up.
     known: Vec<Option<&'r MasterColumn>>,
     limits: &'r Limits,
+    is_trial: bool,
 }
 
 fn cell_bounds<'d>(domain: &'d ClassDomain, cell: &Cell) -> Cow<'d, [Interval]> {
@@ -88,7 +89,8 @@ impl Pricer<'_> {
     fn price(&self, at: usize, oracle: &mut Oracle) -> Result<ClassResult> {
         let (class, domain, work) = (&self.classes[at], &self.domains[at], oracle.work());
         let costs = self.rows.reduced_costs(at, &class.costs, self.mode.cost_factor, self.duals);
-        let products = self.rows.priced_products(at, self.duals);
+        let (products, subset_rows) =
+            (self.rows.priced_products(at, self.duals), self.rows.priced_subset_rows(at, self.duals));
         let column = |values: SparseVector, is_ray: bool| MasterColumn {
             entries: self.rows.entries(at, &values, is_ray),
             column: Arc::new(Column::new(at, values, is_ray, &class.costs)),
@@ -109,6 +111,8 @@ impl Pricer<'_> {
                 cutoff,
                 products: &products,
                 pairs: &domain.pairs,
+                subset_rows: &subset_rows,
+                is_trial: self.is_trial,
                 slack: if let Effort::Heuristic { slack } = self.mode.effort { slack } else { 0.0 },
                 effort: self.mode.effort,
                 max_points,
@@ -221,6 +225,7 @@ impl DantzigWolfe<'_> {
             mode,
             known,
             limits,
+            is_trial: self.trial_work.is_some(),
         };
         let results = self.round.visit(visit.run, open.iter().copied(), |class, oracle| pricer.price(class, oracle))?;
         let (mut columns, mut class_bounds) = (Vec::new(), duals[self.rows.convexity_rows()].to_vec());
@@ -241,6 +246,9 @@ impl DantzigWolfe<'_> {
         self.rounds += 1;
         visit.run.count_iterations(1);
         self.attend_to_background(visit)?;
+        if self.trial_work.is_some_and(|work| self.work() > work) {
+            visit.run.limits().dismiss();
+        }
         Ok(PricingRound {
             bound: if is_infeasible { f64::INFINITY } else { sum.lower_bound() },
             columns,
@@ -249,6 +257,34 @@ impl DantzigWolfe<'_> {
             is_exact,
             work,
         })
+    }
+
+    /// All columns that a point of the node below the cutoff can use, if they are no more than about `max_columns`.
+    pub fn enumerate(&mut self, max_columns: usize, visit: &mut Visit<'_>) -> Result<Option<Vec<MasterColumn>>> {
+        let (room, duals) = (visit.target() - self.centre.bound, &self.centre.duals);
+        let (classes, rows, domains, limits) = (&self.problem.classes, &self.rows, &self.domains, visit.run.limits());
+        let of_class = |at: usize, oracle: &mut Oracle| {
+            let (class, domain) = (&classes[at], &domains[at]);
+            if !domain.is_one_cell() || !rows.priced_products(at, duals).is_empty() {
+                return Ok(None);
+            }
+            let (costs, subset_rows) =
+                (rows.reduced_costs(at, &class.costs, 1.0, duals), rows.priced_subset_rows(at, duals));
+            let query = Query {
+                cutoff: duals[rows.convexity_row(at)] + room,
+                pairs: &domain.pairs,
+                subset_rows: &subset_rows,
+                max_points: max_columns.min(4 * max_columns / classes.len() + 1),
+                ..Query::new(&costs, &domain.bounds, limits)
+            };
+            let column = |point: BlockPoint| MasterColumn {
+                entries: rows.entries(at, &point.values, false),
+                column: Arc::new(Column::new(at, point.values, false, &class.costs)),
+            };
+            Ok(oracle.enumerate(&query).map(|found| found.points.into_iter().map(column).collect::<Vec<_>>()))
+        };
+        let found: Option<Vec<_>> = self.round.visit(visit.run, 0..classes.len(), of_class)?.into_iter().collect();
+        Ok(found.map(|found| found.concat()).filter(|columns| columns.len() <= max_columns))
     }
 
     /// The bounds on integer variables outside of which the Lagrangian bound of the centre would reach the cutoff.
@@ -260,7 +296,7 @@ impl DantzigWolfe<'_> {
         let (classes, rows, domains, limits) = (&self.problem.classes, &self.rows, &self.domains, visit.run.limits());
         let of_class = |at: usize, oracle: &mut Oracle| {
             let (class, domain) = (&classes[at], &domains[at]);
-            if domain.cells.len() > 1 || domain.cells.iter().any(|cell| !cell.count_rows.is_empty()) {
+            if !domain.is_one_cell() {
                 return Ok(Vec::new());
             }
             let (costs, products) = (rows.reduced_costs(at, &class.costs, 1.0, duals), rows.priced_products(at, duals));

@@ -116,6 +116,15 @@ impl RestrictedLp {
         true
     }
 
+    /// Gives some columns these weights, and all others none. It adds the columns that it lacks.
+    pub fn set_weights<'c>(&mut self, weighted: impl Iterator<Item = (&'c MasterColumn, f64)>) {
+        self.slots.iter_mut().for_each(|slot| slot.weight = 0.0);
+        for (priced, weight) in weighted {
+            self.add_column(priced.clone());
+            self.slots[self.slot_of_key[&priced.column.key]].weight += weight;
+        }
+    }
+
     /// Appends rows, given the entries that each slot has in them.
     pub fn add_rows(&mut self, added: &[MasterRow], slot_entries: Vec<Entries>) {
         let first = self.lp.rows();

@@ -5,11 +5,13 @@ use std::sync::Arc;
 
 use blockwise_runtime::{Interval, Row, Var};
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::reformulation::{Owner, Reformulation};
 use crate::master::column::Entries;
 use crate::numerics::tolerance::CANCELLATION;
 use crate::numerics::{IntervalExt, SparseMatrix, SparseVector, fingerprint, reduced_cost};
+use crate::pricing::SubsetRow;
 use crate::pricing::products::{Form, Products, State, state_by};
 
 /// It names a row wherever that moves, and is the same for the same row in every node.
@@ -55,6 +57,8 @@ pub enum Coefficients {
         form: Form,
         product: State,
     },
+    /// 1 for each point in which at least two of its class's listed variables are 1. The classes ascend.
+    SubsetRow(Arc<[(usize, SmallVec<[usize; 4]>)]>),
 }
 
 #[derive(Clone)]
@@ -81,6 +85,10 @@ impl MasterRow {
             (Coefficients::Count { class, bounds }, _) => [-3.0, *class as f64]
                 .into_iter()
                 .chain(bounds.iter().flat_map(|&(at, range)| [at as f64, range.lower, range.upper]))
+                .collect(),
+            (Coefficients::SubsetRow(members), _) => members
+                .iter()
+                .flat_map(|(class, variables)| variables.iter().flat_map(|&at| [-4.0 - *class as f64, at as f64]))
                 .collect(),
             (Coefficients::Product { sides, form, product }, _) => {
                 let parts = [
@@ -114,6 +122,9 @@ impl MasterRow {
     fn nonlinear_coefficient(&self, of_class: usize, values: &SparseVector) -> f64 {
         match &self.coefficients {
             Coefficients::Linear(_) => 0.0,
+            Coefficients::SubsetRow(members) => {
+                f64::from(members_of(members, of_class).iter().filter(|&&at| values.get(at) > 0.5).count() >= 2)
+            }
             Coefficients::Count { bounds, .. } => {
                 f64::from(bounds.iter().all(|&(variable, bounds)| bounds.contains(values.get(variable))))
             }
@@ -130,10 +141,15 @@ impl MasterRow {
     fn nonlinear_classes(&self) -> Vec<usize> {
         match &self.coefficients {
             Coefficients::Linear(_) => Vec::new(),
+            Coefficients::SubsetRow(members) => members.iter().map(|&(class, _)| class).collect(),
             Coefficients::Count { class, .. } => vec![*class],
             Coefficients::Product { sides, .. } => sides.iter().map(|side| side.class).collect(),
         }
     }
+}
+
+fn members_of(members: &[(usize, SmallVec<[usize; 4]>)], class: usize) -> &[usize] {
+    members.binary_search_by_key(&class, |&(class, _)| class).map_or(&[], |at| &members[at].1)
 }
 
 /// Some consecutive rows, by the variables and the classes that occur in them.
@@ -339,6 +355,17 @@ impl Rows {
             if rest.abs() <= CANCELLATION * size { 0.0 } else { rest }
         };
         costs.iter().enumerate().map(reduced).collect()
+    }
+
+    /// The penalties that the duals of the subset-row cuts put on a class.
+    pub fn priced_subset_rows(&self, class: usize, duals: &[f64]) -> Vec<SubsetRow> {
+        let priced = |(at, row): (usize, &MasterRow)| match &row.coefficients {
+            Coefficients::SubsetRow(members) if duals[at] < 0.0 => {
+                Some(SubsetRow { variables: members_of(members, class).into(), penalty: -duals[at] })
+            }
+            _ => None,
+        };
+        self.nonlinear_rows(class).filter_map(priced).collect()
     }
 
     /// The costs that the duals put on products of a class's variables.

@@ -28,11 +28,16 @@ const NEWEST_SHARE: f64 = 0.1;
 /// How many of the last columns are kept, for each row of the master.
 const COLUMNS_PER_ROW: usize = 3;
 
-pub struct Volume;
+#[derive(Default)]
+pub struct Volume {
+    is_done: bool,
+}
 
 impl DualAscent for Volume {
     fn ascend(&mut self, master: &mut DantzigWolfe<'_>, visit: &mut Visit<'_>) -> Result<()> {
-        let is_first = master.rounds == 0 && master.closure.is_none() && master.problem.master_variables.is_empty();
+        let is_first = !std::mem::replace(&mut self.is_done, true)
+            && master.closure.is_none()
+            && master.problem.master_variables.is_empty();
         if !is_first {
             return Ok(());
         }
@@ -80,6 +85,8 @@ impl DualAscent for Volume {
                 keep_last(&mut columns, most);
             }
         }
+        // The end of a trial interrupts it, and the search takes it up again.
+        self.is_done = !visit.is_over();
         keep_last(&mut columns, most);
         columns.into_iter().for_each(|column| _ = master.lp.add_column(column));
         Ok(())

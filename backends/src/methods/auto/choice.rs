@@ -8,7 +8,7 @@ use super::Route;
 use crate::MvLagrangian;
 use crate::master::separable::Separable;
 use crate::methods::benders::Stages;
-use crate::methods::preconditions::ranked_candidates;
+use crate::methods::detected::contenders;
 
 /// The score from which detected blocks are preferred to the whole model.
 const CONVINCING: f64 = 0.55;
@@ -80,7 +80,7 @@ fn convex(model: &Model) -> Choice {
     }
     match model.decomposition().filter(|blocks| suits_columns(model, blocks)) {
         Some(blocks) => Choice::sure(
-            Route::Columns(blocks.clone()),
+            Route::Columns(vec![blocks.clone()]),
             "the model is convex, and its blocks are integer or have small images",
         ),
         None => Choice::sure(Route::Monolithic, "the model is convex, and no decomposition is likely to pay"),
@@ -101,7 +101,7 @@ fn with_blocks(model: &Model, blocks: &Decomposition) -> Result<Choice> {
             return Ok(if is_linked {
                 Choice::whole_model()
             } else {
-                Choice::doubtful(Route::Columns(blocks.clone()))
+                Choice::doubtful(Route::Columns(vec![blocks.clone()]))
             });
         }
         _ if blocks.without_master(model)?.coupling_rows().is_empty() => (
@@ -109,30 +109,34 @@ fn with_blocks(model: &Model, blocks: &Decomposition) -> Result<Choice> {
             blocks.blocks().len(),
             "the model has integer blocks that only variables link",
         ),
-        _ if is_linked => return Ok(Choice::doubtful(Route::Columns(blocks.clone()))),
+        _ if is_linked => return Ok(Choice::doubtful(Route::Columns(vec![blocks.clone()]))),
         _ => {
             let reason = format!("the model has integer variables in {blocks}");
-            return Ok(Choice::sure(Route::Columns(blocks.clone()), reason).likely());
+            return Ok(Choice::sure(Route::Columns(vec![blocks.clone()]), reason).likely());
         }
     };
     let choice = Choice::sure(route, reason);
     Ok(if count < MANY_BLOCKS { choice.likely() } else { choice })
 }
 
-pub fn detected(run: &Run) -> Result<Choice> {
-    let (model, candidates) = (run.model(), ranked_candidates(run)?);
+pub fn detected(run: &Run, candidates: &[Candidate]) -> Result<Choice> {
+    let model = run.model();
     let Some(best) = candidates.first() else { return Ok(Choice::whole_model()) };
     run.note(&format!("Chose {} ({}).", best.decomposition, best.origin));
     if model.is_continuous() {
         let is_block_angular = best.score >= PROMISING && best.decomposition.linking_variables().is_empty();
         return Ok(if is_block_angular {
-            Choice::doubtful(Route::Columns(best.decomposition.clone()))
+            Choice::doubtful(Route::Columns(contenders(candidates)))
         } else {
             Choice::whole_model()
         });
     }
     if is_convincing(best, model) || MvLagrangian::excels_on(model, &best.decomposition) {
-        return with_blocks(model, &best.decomposition);
+        let mut choice = with_blocks(model, &best.decomposition)?;
+        if let Route::Columns(blocks) = &mut choice.route {
+            *blocks = contenders(candidates);
+        }
+        return Ok(choice);
     }
     let linked = |blocks: &Decomposition| match Stages::new(model, blocks) {
         Ok(stages) if stages.has_linear_blocks(model) => Some(Route::Benders(stages)),
@@ -149,7 +153,7 @@ pub fn detected(run: &Run) -> Result<Choice> {
         .iter()
         .take_while(|candidate| candidate.decomposition.coupling_rows().is_empty())
         .find_map(|candidate| linked(&candidate.decomposition));
-    Ok(Choice::doubtful(route.unwrap_or_else(|| Route::Columns(best.decomposition.clone()))))
+    Ok(Choice::doubtful(route.unwrap_or_else(|| Route::Columns(contenders(candidates)))))
 }
 
 /// Over general integers, branch-and-price is a safe choice only where it removes the symmetry of identical blocks.

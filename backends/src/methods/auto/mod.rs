@@ -8,6 +8,7 @@ use blockwise_runtime::{Backend, Decomposition, Model, Result, Run, Status, sett
 
 use super::colgen::Hooks;
 use super::conditioning::conditioned;
+use super::detected::with_candidates;
 use crate::master::separable::Separable;
 use crate::methods::benders::Stages;
 use crate::primal::Background;
@@ -35,7 +36,8 @@ enum Route {
     Flow(Box<Separable>),
     Benders(Stages),
     Pscg(Decomposition),
-    Columns(Decomposition),
+    /// With the decompositions to try.
+    Columns(Vec<Decomposition>),
     Products(Decomposition),
 }
 
@@ -103,7 +105,9 @@ fn choose_and_solve(run: &mut Run) -> Result<Status> {
         }
         None if can_race => run.race(|run| detect_beside_rival(&handover, run), SHORT_HEAD_START, rival),
         None if run.model().is_continuous() => solve_alone(Choice::whole_model(), &handover, run),
-        None => solve_alone(choice::detected(run)?, &handover, run),
+        None => {
+            with_candidates(run, &|run, candidates| solve_alone(choice::detected(run, candidates)?, &handover, run))
+        }
     }
 }
 
@@ -118,7 +122,7 @@ fn detect_beside_rival(handover: &Handover, run: &mut Run) -> Result<Status> {
         run.note(&Choice::whole_model().to_string());
         return Ok(Status::Stalled);
     }
-    solve_beside_rival(choice::detected(run)?, handover, run)
+    with_candidates(run, &|run, candidates| solve_beside_rival(choice::detected(run, candidates)?, handover, run))
 }
 
 /// It ends as stalled where it leaves the solve to the rival.

@@ -10,10 +10,10 @@ mod product_rows;
 mod separators;
 mod sweep;
 
-use blockwise_runtime::{Backend, Block, Decomposition, Error, Model, Result, Run, Settings, Status, settings};
+use blockwise_runtime::{Backend, Block, Decomposition, Model, Result, Run, Settings, Status, settings};
 
 use super::conditioning::conditioned;
-use super::preconditions::{refuse_convex, refuse_semi};
+use super::preconditions::{no_blocks, refuse_convex, refuse_semi};
 use crate::master::dantzig_wolfe::{DantzigWolfe, Linking};
 use crate::pricing::Oracle;
 use crate::tree::{Plugins, branch_cut_and_price, checkpoint};
@@ -93,8 +93,7 @@ impl MvLagrangian {
         }
         let rank = |blocks: &Decomposition| (blocks.linking_variables().is_empty(), !blocks.coupling_rows().is_empty());
         let best = run.detect()?.candidates.into_iter().min_by_key(|candidate| rank(&candidate.decomposition));
-        let best =
-            best.ok_or_else(|| Error::refused(self.name(), "it does not fall into blocks; `monolithic` takes it"))?;
+        let best = best.ok_or_else(|| no_blocks(self.name()))?;
         run.note(&format!("Chose {} ({}).", best.decomposition, best.origin));
         Ok(best.decomposition)
     }

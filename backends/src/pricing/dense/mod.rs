@@ -84,7 +84,13 @@ impl Dense {
 
     pub fn minimize(&mut self, program: &Program, query: &Query<'_>) -> Option<PricingResult> {
         let full = MAX_PASSES * (program.limits.len() * program.costs.len()).clamp(1000, MAX_ENTRIES);
-        let budget = if self.rest.0 > 0 { full / 64 } else { full };
+        let budget = if query.is_trial {
+            full / 512
+        } else if self.rest.0 > 0 {
+            full / 64
+        } else {
+            full
+        };
         let outcome = WORKSPACE.with_borrow_mut(|workspace| {
             workspace.tree.begin(budget);
             let result = self.solve(program, query, workspace)?;

@@ -16,6 +16,7 @@ use std::sync::Arc;
 
 use blockwise_runtime::{Interval, Limits, Result};
 
+use super::enumeration::{self, Origin, Wanted, watched_variables};
 use super::guided_search::{self, LayeredGraph, SideTerms};
 use super::{BlockPoint, Capabilities, Context, PricingResult, PricingSolver, Query};
 use crate::numerics::tolerance::{PRIMAL, ROUNDING_MARGIN};
@@ -70,7 +71,7 @@ impl PricingSolver for Solver {
     }
 
     fn capabilities(&self) -> Capabilities {
-        Capabilities { pairs: true, products: true, ..Capabilities::default() }
+        Capabilities { pairs: true, products: true, enumerates: true, ..Capabilities::default() }
     }
 
     fn observe(&mut self, work: u64) {
@@ -78,8 +79,18 @@ impl PricingSolver for Solver {
     }
 
     fn solve(&mut self, query: &Query<'_>) -> Result<Option<PricingResult>> {
-        self.compile_if_due(query.limits);
-        Ok(self.call(query, |call| call.minimize()))
+        if !query.is_trial {
+            self.compile_if_due(query.limits);
+        }
+        let penalised =
+            |call: &Call<'_>| if query.subset_rows.is_empty() { None } else { call.enumerate(Wanted::Best) };
+        Ok(self.call(query, |call| penalised(call).or_else(|| call.minimize())))
+    }
+
+    fn enumerate(&mut self, query: &Query<'_>) -> Option<PricingResult> {
+        // A path leaves a continuous variable a range, of which it lists one end only.
+        let is_integer = self.program.kinds.iter().all(|kind| kind.is_integer());
+        self.call(query, |call| is_integer.then(|| call.enumerate(Wanted::All))?)
     }
 
     fn bounds_below_cutoff(&mut self, query: &Query<'_>) -> Option<Vec<(usize, Interval)>> {
@@ -213,6 +224,19 @@ impl Call<'_> {
             self.add_deviations(&mut result.points);
         }
         Some(result)
+    }
+
+    fn enumerate(&self, wanted: Wanted) -> Option<PricingResult> {
+        if !self.query.products.is_empty()
+            || watched_variables(self.query).any(|variable| self.program.bounds[variable].lower != BINARY.lower)
+        {
+            return None;
+        }
+        let origin = Origin { root: self.graph.start(self.lengths), cost: self.base, raised: Vec::new() };
+        let point = |path: &guided_search::Path<u32>| {
+            self.point(&path.taken.iter().map(|&node| self.graph.label_of(node)).collect::<Vec<_>>(), path.cost)
+        };
+        Some(enumeration::search(self, origin, self.query, wanted, point)?.with_work(work(self.graph)))
     }
 
     fn point(&self, labels: &[usize], cost: f64) -> BlockPoint {

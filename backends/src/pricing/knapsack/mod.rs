@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use blockwise_runtime::{Interval, Kind, Result};
 
+use super::enumeration::{Wanted, watched_variables};
 use super::{BlockPoint, Capabilities, Context, PricingResult, PricingSolver, Query};
 use crate::numerics::tolerance::{PRIMAL, ROUNDING_MARGIN};
 use crate::numerics::{BINARY, IntervalExt, Program, SparseVector, dot};
@@ -88,6 +89,15 @@ impl Knapsack {
         (room.is_finite() && cost.is_finite()).then_some(Packing { lightest, cost, room, items })
     }
 
+    fn search_table(&self, packing: &Packing, query: &Query<'_>, wanted: Wanted) -> Option<PricingResult> {
+        let is_plain = |variable: usize| {
+            query.bounds[variable].intersection(BINARY) == query.bounds[variable]
+                && packing.lightest[variable] == query.bounds[variable].lower
+        };
+        let fits = self.cells(packing) <= MAX_CELLS && watched_variables(query).all(is_plain);
+        fits.then(|| table::enumerate(packing, query, wanted))?
+    }
+
     fn cells(&self, packing: &Packing) -> f64 {
         if self.is_integral { (packing.room + 1.0) * (packing.items.len() + 1) as f64 } else { f64::INFINITY }
     }
@@ -108,7 +118,7 @@ impl PricingSolver for Knapsack {
     }
 
     fn capabilities(&self) -> Capabilities {
-        Capabilities { pairs: true, ..Capabilities::default() }
+        Capabilities { pairs: true, enumerates: self.is_integral, ..Capabilities::default() }
     }
 
     fn solve(&mut self, query: &Query<'_>) -> Result<Option<PricingResult>> {
@@ -119,6 +129,11 @@ impl PricingSolver for Knapsack {
         };
         if packing.room < 0.0 {
             return Ok(Some(PricingResult::infeasible()));
+        }
+        if !query.subset_rows.is_empty()
+            && let Some(result) = self.search_table(&packing, query, Wanted::Best)
+        {
+            return Ok(Some(result));
         }
         let cells = self.cells(&packing);
         if !query.pairs.is_empty() {
@@ -147,6 +162,15 @@ impl PricingSolver for Knapsack {
         } else {
             core::solve(packing, query)
         })
+    }
+
+    fn enumerate(&mut self, query: &Query<'_>) -> Option<PricingResult> {
+        let packing = self.packing(query, |_| true)?;
+        if packing.room < 0.0 {
+            Some(PricingResult::infeasible())
+        } else {
+            self.search_table(&packing, query, Wanted::All)
+        }
     }
 
     fn bounds_below_cutoff(&mut self, query: &Query<'_>) -> Option<Vec<(usize, Interval)>> {

@@ -6,6 +6,7 @@ use multiversion::multiversion;
 
 use super::{Item, Packing};
 use crate::numerics::greater;
+use crate::pricing::enumeration::{self, Origin, Wanted};
 use crate::pricing::guided_search::{Arc, LayeredGraph, SideTerms};
 use crate::pricing::{BlockPoint, PricingResult, Query};
 
@@ -145,6 +146,19 @@ pub fn solve_with_pairs(packing: &Packing, query: &Query<'_>) -> Option<PricingR
             SideTerms::new(&paths, query)?.shortest_path(&paths, table.root(), f64::INFINITY, SEARCH_WORK)?;
         let best = packing.point(path?.taken.iter().map(|cell| cell.items - 1), query.costs);
         Some(table.result(best, query).with_work(work))
+    })
+}
+
+/// The variables of pairs and subset rows must be 0 in the lightest point, or fixed. `None` if the search is too large.
+pub fn enumerate(packing: &Packing, query: &Query<'_>, wanted: Wanted) -> Option<PricingResult> {
+    with_table(packing, |table| {
+        let raised = (0..packing.lightest.len()).filter(|&variable| packing.lightest[variable] > 0.0).collect();
+        let (paths, origin) =
+            (Paths { table, depths: Vec::new() }, Origin { root: table.root(), cost: packing.cost, raised });
+        let result = enumeration::search(&paths, origin, query, wanted, |path| {
+            packing.point(path.taken.iter().map(|cell| cell.items - 1), query.costs)
+        })?;
+        Some(result.with_work(table.work()))
     })
 }
 

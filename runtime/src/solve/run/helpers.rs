@@ -13,6 +13,16 @@ impl Run {
         side
     }
 
+    /// Does some work under limits of its own, which it can [dismiss](crate::Limits::dismiss). It is for a single process.
+    #[doc(hidden)]
+    pub fn in_part<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let part = self.limits.for_part();
+        let whole = std::mem::replace(&mut self.limits, part);
+        let result = work(self);
+        self.limits = whole;
+        result
+    }
+
     /// Looks for blocks in the model, as [`detect`](crate::detect) does.
     ///
     /// # Errors

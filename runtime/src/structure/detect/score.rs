@@ -65,7 +65,9 @@ impl Rating {
         let (covered, linking) = (count(|holders| holders > 0), count(|holders| holders > 1));
         let coupling = proposal.blocks.iter().zip(&incidence.types).filter(|&(&block, _)| block == NONE);
         let coupling: f64 = coupling.map(|(_, kind)| if kind.is_counting() { 1.0 } else { 3.0 }).sum();
-        let border = 3.0 * (coupling + linking) / covered + (tally.held - covered) / tally.held;
+        // Beside coupling rows, only a master with a row for each copy of a linking variable takes the blocks.
+        let copies = if coupling > 0.0 { tally.held - covered } else { 0.0 };
+        let border = 3.0 * (coupling + linking + copies) / covered + (tally.held - covered) / tally.held;
         let strength =
             if incidence.is_integer.contains(&true) { 0.1 + 0.9 * tally.in_strong_blocks / tally.held } else { 0.7 };
         let speed = 0.5 + (0.3 * tally.in_small_blocks + 0.2 * tally.in_knapsacks) / tally.held;

@@ -9,14 +9,21 @@ use super::partition::{banded_order, longest_row};
 /// How often rows and variables move to the mean place of each other.
 const SMOOTHING_PASSES: usize = 12;
 /// A step ends once it holds this many times the variables that link it to the next. Each factor gives a proposal.
-const STEP_FACTORS: [usize; 2] = [4, 8];
+const STEP_FACTORS: [usize; 3] = [2, 4, 8];
 /// Fewer steps are no staircase.
 const MIN_STEPS: usize = 4;
+/// The steps must hold this share of the nonzeros. The rest is in rows too long for one.
+const MIN_COVERED_SHARE: f64 = 0.9;
 /// The fewest variables that make a step worth an oracle call.
 const SMALLEST_STEP: usize = 16;
 
 pub(super) fn propose(incidence: &Incidence, consider: &mut dyn FnMut(Proposal)) {
     let rows = ordered_rows(incidence);
+    if (rows.iter().map(|&row| incidence.rows.get(row).len()).sum::<usize>() as f64)
+        < MIN_COVERED_SHARE * incidence.rows.total() as f64
+    {
+        return;
+    }
     let mut last_places = vec![0; incidence.columns.len()];
     for (place, &row) in rows.iter().enumerate() {
         incidence.rows.get(row).iter().for_each(|&variable| last_places[variable as usize] = place);

@@ -18,14 +18,31 @@ const ROUNDS: usize = 4;
 const MIN_SHARE: f64 = 0.9;
 
 pub(super) fn propose(model: &Model, incidence: &Incidence, consider: &mut dyn FnMut(Proposal)) {
-    let (variable_colours, row_colours) = colours(model);
+    propose_by(model, incidence, "identical", |value| value, consider);
+    // Nearly identical blocks have the same pattern, and other numbers in it.
+    propose_by(model, incidence, "nearly identical", |value| f64::from(value > 0.0) - f64::from(value < 0.0), consider);
+}
+
+/// Numbers count as equal if they have the same `image`.
+fn propose_by(
+    model: &Model,
+    incidence: &Incidence,
+    likeness: &str,
+    image: fn(f64) -> f64,
+    consider: &mut dyn FnMut(Proposal),
+) {
+    let (variable_colours, row_colours) = colours(model, image);
     let (variable_counts, row_counts) = (occurrences(&variable_colours), occurrences(&row_colours));
     let are_most = |count: usize| count as f64 >= MIN_SHARE * variable_counts.len() as f64;
     if !are_most(variable_counts.iter().filter(|&&count| count > 1).count()) {
         return;
     }
     let mut propose = |members: Vec<bool>| {
-        consider(components(incidence, Some(&Class { name: "rows between identical blocks".into(), members }), None));
+        consider(components(
+            incidence,
+            Some(&Class { name: format!("rows between {likeness} blocks"), members }),
+            None,
+        ));
     };
     propose(row_counts.iter().map(|&count| count == 1).collect());
     let mut counts = variable_counts.clone();
@@ -44,9 +61,9 @@ pub(super) fn propose(model: &Model, incidence: &Incidence, consider: &mut dyn F
 }
 
 /// Of the variables and of the rows.
-fn colours(model: &Model) -> (Vec<u64>, Vec<u64>) {
+fn colours(model: &Model, image: fn(f64) -> f64) -> (Vec<u64>, Vec<u64>) {
     let mix = |colour: u64, value: f64| {
-        let once = FxBuildHasher.hash_one((colour, (value + 0.0).to_bits()));
+        let once = FxBuildHasher.hash_one((colour, (image(value) + 0.0).to_bits()));
         FxBuildHasher.hash_one(once ^ once >> 32)
     };
     let first_colour = |variable: crate::Variable| {

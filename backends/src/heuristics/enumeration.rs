@@ -1,0 +1,79 @@
+//! Finishes a node with a small gap by enumeration (Baldacci, Christofides and Mingozzi, 2008). A better point can use only
+//! columns whose reduced cost is below the gap. If those are few, the master over all of them is solved as a MIP.
+
+use blockwise_runtime::Result;
+
+use super::{Heuristic, HeuristicContext};
+use crate::master::dantzig_wolfe::DantzigWolfe;
+use crate::mip::{BranchAndCut, Task};
+use crate::numerics::tolerance::DUAL;
+
+/// How many columns it takes on: at first, and the range of that as it learns what the MIP can solve.
+const FIRST_COLUMNS: f64 = 1000.0;
+const COLUMNS: std::ops::RangeInclusive<f64> = 200.0..=20_000.0;
+const GROWTH: f64 = 1.15;
+const SHRINKAGE: f64 = 0.6;
+/// The work of a MIP, and that of listing a column.
+const MIP_WORK: u64 = 40_000_000;
+const WORK_PER_COLUMN: u64 = 1000;
+
+pub struct Enumeration {
+    max_columns: f64,
+    /// Nodes with a larger gap are passed over, since one has had too many columns.
+    max_gap: f64,
+}
+
+impl Default for Enumeration {
+    fn default() -> Self {
+        Self { max_columns: FIRST_COLUMNS, max_gap: f64::MAX }
+    }
+}
+
+impl<'m> Heuristic<DantzigWolfe<'m>> for Enumeration {
+    fn name(&self) -> &'static str {
+        "enumeration"
+    }
+
+    fn share(&self) -> Option<f64> {
+        Some(0.15)
+    }
+
+    fn run(&mut self, context: &mut HeuristicContext<'_, '_, DantzigWolfe<'m>>) -> Result<bool> {
+        let (master, target) = (&mut *context.relaxation, context.visit.target());
+        let gap = target - master.centre.bound;
+        if context.visit.depth == 0
+            || !gap.is_finite()
+            || master.closure.is_some()
+            || std::env::var_os("NOENUM").is_some()
+        {
+            return Ok(false);
+        }
+        if gap > self.max_gap {
+            self.max_gap *= GROWTH.sqrt().sqrt();
+            return Ok(false);
+        }
+        let Some(columns) = master.enumerate(self.max_columns as usize, context.visit)? else {
+            self.max_gap = SHRINKAGE * gap;
+            context.spend(WORK_PER_COLUMN * self.max_columns as u64);
+            return Ok(false);
+        };
+        let (program, offset) = (master.integer_master(&columns, |_| true), master.problem.offset);
+        let cutoff = target - offset + DUAL * (target - offset).abs();
+        let task =
+            Task { cutoff, work: MIP_WORK, ..Task::new(&program.costs, &program.bounds, context.visit.run.limits()) };
+        let result = BranchAndCut::new(program.clone()).solve(&task);
+        if let Some(point) = result.points.last() {
+            master.offer_integer_solution(&columns, point, context.visit)?;
+            context.has_moved = true;
+        }
+        context.visit.prove((result.bound + offset).min(target));
+        context.spend(result.work + WORK_PER_COLUMN * columns.len() as u64);
+        let columns = if result.is_complete {
+            self.max_columns.max(GROWTH * columns.len() as f64)
+        } else {
+            SHRINKAGE * columns.len() as f64
+        };
+        self.max_columns = columns.clamp(*COLUMNS.start(), *COLUMNS.end());
+        Ok(true)
+    }
+}
