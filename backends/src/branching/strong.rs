@@ -25,6 +25,7 @@ const MIN_GAIN_SHARE: f64 = 0.001;
 pub struct StrongBranching {
     probing_work: u64,
     pricing_work: u64,
+    nodes: u64,
 }
 
 impl StrongBranching {
@@ -37,6 +38,7 @@ impl StrongBranching {
         node: &mut Subproblem,
         visit: &mut Visit<'_>,
     ) -> Result<Option<Proposal>> {
+        self.nodes += 1;
         let score = |(_, candidate): &Proposal| {
             pseudocosts.estimates(&candidate.key, candidate.distances).iter().product::<f64>()
         };
@@ -65,8 +67,10 @@ impl StrongBranching {
         );
         candidates = ranked(candidates, &gains, room);
 
+        // A child costs about as much as a node has so far.
+        let expected = self.pricing_work + 2 * MAX_PRICED as u64 * work / self.nodes;
         if work >= MIN_WORK_FOR_PRICING
-            && self.pricing_work as f64 <= PRICING_SHARE * work as f64
+            && expected as f64 <= PRICING_SHARE * work as f64
             && std::env::var_os("NOSB3").is_none()
         {
             candidates.truncate(MAX_PRICED);

@@ -16,6 +16,9 @@ const MIN_VIOLATION: f64 = 0.1;
 /// The most cuts of a round, and how many of those may share a row.
 const MAX_CUTS: usize = 30;
 const MAX_CUTS_PER_ROW: u32 = 2;
+/// They are left out where a column in use covers more rows than this on average. Too many points of such a block are
+/// nearly as cheap as the best, and pricing would have to look at them all.
+const MAX_MEAN_LENGTH: usize = 8;
 /// No more are added to a master that has this many cuts and decisions.
 const MAX_TEMPORARY_ROWS: usize = 150;
 
@@ -76,6 +79,11 @@ impl SubsetRows {
             self.work += 5 * rows.len().pow(2) as u64;
         }
         let mut triples = Vec::new();
+        if columns_of.iter().map(Vec::len).sum::<usize>()
+            > crate::tune("ML", MAX_MEAN_LENGTH as f64) as usize * weights.len()
+        {
+            return triples;
+        }
         for (third, of_third) in shared.iter().enumerate() {
             for (&second, &weight) in of_third {
                 self.work += 8 * shared[second].len() as u64;

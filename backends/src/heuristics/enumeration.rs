@@ -6,7 +6,6 @@ use blockwise_runtime::Result;
 use super::{Heuristic, HeuristicContext};
 use crate::master::dantzig_wolfe::DantzigWolfe;
 use crate::mip::{BranchAndCut, Task};
-use crate::numerics::tolerance::DUAL;
 
 /// How many columns it takes on: at first, and the range of that as it learns what the MIP can solve.
 const FIRST_COLUMNS: f64 = 1000.0;
@@ -58,9 +57,13 @@ impl<'m> Heuristic<DantzigWolfe<'m>> for Enumeration {
             return Ok(false);
         };
         let (program, offset) = (master.integer_master(&columns, |_| true), master.problem.offset);
-        let cutoff = target - offset + DUAL * (target - offset).abs();
-        let task =
-            Task { cutoff, work: MIP_WORK, ..Task::new(&program.costs, &program.bounds, context.visit.run.limits()) };
+
+        let task = Task {
+            cutoff: target - offset,
+            is_cutoff_sharp: true,
+            work: MIP_WORK,
+            ..Task::new(&program.costs, &program.bounds, context.visit.run.limits())
+        };
         let result = BranchAndCut::new(program.clone()).solve(&task);
         if let Some(point) = result.points.last() {
             master.offer_integer_solution(&columns, point, context.visit)?;

@@ -1,14 +1,13 @@
-//! Solves the master over its present columns with integer weights, for a few nodes.
+//! Solves the master over its present columns with integer weights, within a budget of work.
 
 use blockwise_runtime::Result;
 
 use super::{Heuristic, HeuristicContext};
 use crate::master::column::MasterColumn;
 use crate::master::dantzig_wolfe::{DantzigWolfe, RowKind};
-use crate::mip::{GuardedHighs, Task};
+use crate::mip::{BranchAndCut, Task};
 
-const MAX_NODES: u64 = 50;
-const MIN_WORK: u64 = 100_000_000;
+const MIN_WORK: u64 = 30_000_000;
 
 pub struct RestrictedMaster;
 
@@ -25,14 +24,12 @@ impl<'m> Heuristic<DantzigWolfe<'m>> for RestrictedMaster {
         let columns: Vec<MasterColumn> =
             master.lp.slots.iter().filter(|slot| slot.is_allowed).map(|slot| slot.priced.clone()).collect();
         let program = master.integer_master(&columns, |row| row.kind != RowKind::Cut);
-        let task = Task {
-            nodes: MAX_NODES,
-            work: MIN_WORK + work,
-            ..Task::new(&program.costs, &program.bounds, context.visit.run.limits())
-        };
-        let result = GuardedHighs::new(program.clone(), 1).solve_heuristically(&task)?;
+        let task =
+            Task { work: MIN_WORK + work, ..Task::new(&program.costs, &program.bounds, context.visit.run.limits()) };
+        let result = BranchAndCut::new(program.clone()).solve(&task);
+        context.spend(result.work);
         if let Some(point) = result.points.last() {
-            master.offer_integer_solution(&columns, point, context.visit)?;
+            context.relaxation.offer_integer_solution(&columns, point, context.visit)?;
             context.has_moved = true;
         }
         Ok(true)

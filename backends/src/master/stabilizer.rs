@@ -99,6 +99,16 @@ impl Stabilizer {
         Self { first_step: step, serious_step: step, step, ..self }
     }
 
+    pub fn serious_step(&self) -> f64 {
+        self.serious_step
+    }
+
+    /// Goes on with the `t` that suited a similar function.
+    pub fn resume_at(&mut self, step: f64) {
+        self.serious_step = step;
+        self.restart();
+    }
+
     /// Whether [`propose`](Self::propose) wants the value of the cutting-plane LP.
     pub fn follows_lp(&self) -> bool {
         self.level == Some(LevelRule::Lp)

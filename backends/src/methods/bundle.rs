@@ -78,7 +78,8 @@ pub(super) fn search(
     run: &mut Run,
 ) -> Result<Status> {
     let mut master = DantzigWolfe::new(backend, decomposition, Linking::InMaster { merge: false }, run)?;
-    master.ascent = Some(Box::new(BundleAscent(stabilizer)));
+    master.ascent = Some(Box::new(BundleAscent::new(stabilizer)));
+    master.node_ascent = Some(BundleAscent::new(stabilizer));
     let plugins = Plugins {
         separators: Vec::new(),
         heuristics: heuristics::for_dantzig_wolfe(true),

@@ -10,8 +10,9 @@ use super::detected::{contenders, with_candidates};
 use super::preconditions::{blocks_of, no_blocks, refuse_semi};
 use crate::master::conic::{PricingRule, Restriction, Scheme};
 use crate::master::dantzig_wolfe::{
-    DantzigWolfe, Linking, Priced, Pricing, PricingClosure, RootObserver, Volume, best_by_trial,
+    BundleAscent, DantzigWolfe, Linking, Priced, Pricing, PricingClosure, RootObserver, Volume, best_by_trial,
 };
+use crate::master::stabilizer::Stabilizer;
 use crate::presolve::ordering_rows::drop_ordering_rows;
 use crate::tree::{Plugins, branch_cut_and_price};
 use crate::{branching, cuts, heuristics, parallel};
@@ -68,6 +69,7 @@ impl ColumnGeneration {
             (master.closure, master.root_observer) = (hooks.closure, hooks.root_observer);
             (master.is_smoothed, master.wants_compact_lp) = (self.smoothing, true);
             master.ascent = self.smoothing.then(|| Box::new(Volume::default()) as _);
+            master.node_ascent = self.smoothing.then(|| BundleAscent::new(Stabilizer::PROXIMAL));
             Ok(master)
         };
         let mut master = best_by_trial(candidates, build, run)?;

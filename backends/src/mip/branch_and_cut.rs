@@ -68,11 +68,10 @@ struct Search<'a> {
 impl Search<'_> {
     /// The bound from which a node is pruned.
     fn cutoff(&self) -> f64 {
-        if self.best.is_finite() {
-            self.best - self.task.gap_at(self.best).max(0.1 * DUAL * self.best.abs())
-        } else {
-            self.best
+        if !self.best.is_finite() || self.task.is_cutoff_sharp && self.result.points.is_empty() {
+            return self.best;
         }
+        self.best - self.task.gap_at(self.best).max(0.1 * DUAL * self.best.abs())
     }
 
     fn close(&mut self, bound: f64) {

@@ -22,6 +22,8 @@ pub struct Task<'a> {
     pub offset: f64,
     /// Only a point that costs less is wanted.
     pub cutoff: f64,
+    /// Whether the gaps count only from a point that has been found, and not from the cutoff.
+    pub is_cutoff_sharp: bool,
     /// The search ends once the bound is within either gap of the best cost.
     pub absolute_gap: f64,
     pub relative_gap: f64,
@@ -41,6 +43,7 @@ impl<'a> Task<'a> {
             bounds,
             offset: 0.0,
             cutoff,
+            is_cutoff_sharp: false,
             absolute_gap: 0.0,
             relative_gap: 0.0,
             nodes,

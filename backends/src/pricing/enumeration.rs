@@ -5,14 +5,14 @@
 
 use smallvec::SmallVec;
 
-use super::guided_search::{LayeredGraph, Path};
+use super::guided_search::{Arc, LayeredGraph, Path};
 use super::{BlockPoint, PricingResult, Query};
 use crate::numerics::tolerance::CANCELLATION;
 
 const WORK_PER_STEP: u64 = 12;
 /// The work after which a search gives up: in any case, and for each point that is wanted.
-const MAX_WORK: u64 = 5_000_000;
-const MAX_WORK_PER_POINT: u64 = 10_000;
+const MAX_WORK: u64 = 500_000;
+const MAX_WORK_PER_POINT: u64 = 5_000;
 
 /// A point pays the penalty if at least two of these binary variables are 1. One may be listed twice.
 ///
@@ -126,16 +126,28 @@ pub fn search<G: LayeredGraph>(
         }
         if graph.depth(target) < usize::MAX {
             let [passed, chosen] = graph.arcs(target);
-            let mut branches = [(None, passed), (Some((target, chosen.raises)), chosen)].map(|(choice, arc)| {
-                (
-                    cost + arc.length + graph.distance(arc.target),
-                    Branch { taken: choice, target: arc.target, cost: cost + arc.length, depth: taken.len() },
-                )
-            });
-            if branches[0].0 < branches[1].0 {
-                branches.swap(0, 1);
+            let (passed_estimate, chosen_estimate) = (
+                cost + passed.length + graph.distance(passed.target),
+                cost + chosen.length + graph.distance(chosen.target),
+            );
+            let mut push = |estimate: f64, choice, arc: &Arc<G::Node>| {
+                if estimate < cutoff {
+                    stack.push(Branch {
+                        taken: choice,
+                        target: arc.target,
+                        cost: cost + arc.length,
+                        depth: taken.len(),
+                    });
+                }
+            };
+            // The cheaper arc goes on top.
+            if chosen_estimate < passed_estimate {
+                push(passed_estimate, None, &passed);
+                push(chosen_estimate, Some((target, chosen.raises)), &chosen);
+            } else {
+                push(chosen_estimate, Some((target, chosen.raises)), &chosen);
+                push(passed_estimate, None, &passed);
             }
-            stack.extend(branches.into_iter().filter(|&(estimate, _)| estimate < cutoff).map(|(_, branch)| branch));
         } else if query
             .pairs
             .iter()

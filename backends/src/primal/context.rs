@@ -97,8 +97,8 @@ impl Context {
 
     /// Only a point that costs less is worth finding.
     pub fn cutoff(&self) -> f64 {
-        let margin = |cost: f64| (0.5 * self.structure.cost_step).max(FEASIBILITY * cost.abs().max(1.0));
-        self.incumbent.as_ref().map_or(f64::INFINITY, |incumbent| incumbent.cost - margin(incumbent.cost))
+        let noise = self.incumbent.as_ref().map_or(0.0, |incumbent| FEASIBILITY * incumbent.cost.abs().max(1.0));
+        self.best_cost() - (self.structure.cost_step - noise).max(noise)
     }
 
     /// The solution of the strongest relaxation that is known.

@@ -62,6 +62,7 @@ pub fn search(context: &mut Context, bounds: &[Interval], effort: Effort) -> boo
         let program = Arc::new(program);
         let task = Task {
             cutoff,
+            is_cutoff_sharp: true,
             offset: cost,
             relative_gap: GAP,
             work,

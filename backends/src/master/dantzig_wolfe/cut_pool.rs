@@ -15,10 +15,11 @@ impl DantzigWolfe<'_> {
     }
 
     pub(super) fn age_cuts(&mut self) {
+        let duals = if self.solution.is_approximate { &self.centre.duals } else { &self.lp.duals };
         for at in self.rows.first_temporary()..self.rows.len() {
             let row = self.rows.get_mut(at);
             if self.cut_pool.contains_key(&row.id) {
-                row.age = if self.lp.duals[at] == 0.0 { row.age + 1 } else { 0 };
+                row.age = if duals[at] == 0.0 { row.age + 1 } else { 0 };
             }
         }
     }
@@ -27,8 +28,13 @@ impl DantzigWolfe<'_> {
         if self.cut_pool.is_empty() {
             return Ok(());
         }
-        let tight = start.iter().flat_map(|start| &start.tight_rows);
-        let needed: Vec<_> = tight.filter_map(|(id, _)| self.cut_pool.get(id)).cloned().collect();
+        let priced = start
+            .iter()
+            .flat_map(|start| &start.duals)
+            .filter(|(_, dual)| *dual != 0.0 && self.avoids_lp)
+            .map(|(id, _)| id);
+        let tight = start.iter().flat_map(|start| &start.tight_rows).map(|(id, _)| id).chain(priced);
+        let needed: Vec<_> = tight.filter_map(|id| self.cut_pool.get(id)).cloned().collect();
         for at in needed.iter().filter_map(|row| self.rows.position(row.id)).collect::<Vec<usize>>() {
             self.rows.get_mut(at).age = 0;
         }

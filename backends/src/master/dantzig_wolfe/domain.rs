@@ -223,12 +223,14 @@ impl DantzigWolfe<'_> {
     }
 
     pub(super) fn restore_basis(&mut self, start: &WarmStart) -> Result<()> {
-        if start.tight_rows.is_empty() {
-            return Ok(());
-        }
         let missing = start.basic_columns.iter().filter(|column| !self.lp.contains(column)).cloned().collect();
         self.with_entries(missing)?.into_iter().for_each(|column| _ = self.lp.add_column(column));
-        self.lp.set_basis(start, &self.rows);
+        if self.avoids_lp {
+            self.lp.set_weights(start.basic_columns.iter().map(|column| (&**column, 1.0)));
+        }
+        if !start.tight_rows.is_empty() {
+            self.lp.set_basis(start, &self.rows);
+        }
         Ok(())
     }
 

@@ -40,6 +40,12 @@ const DIVE_ROUNDS: u64 = 5;
 /// gap apart. Better duals fix more variables.
 const SHARP_SHARE: f64 = 0.03;
 
+/// A node that cannot be pruned is branched on early, once its bound and the master's value are this share of its gap
+/// apart. That gap counts as no more than this share of the bound.
+const EARLY_SHARE: f64 = 0.05;
+const MAX_COUNTED_GAP: f64 = 0.005;
+/// The radius around the multipliers of a node's parent.
+const CHILD_RADIUS: f64 = 0.04;
 /// The master counts as solved within this share of the gap that the search allows.
 const GAP_SHARE: f64 = 1e-3;
 
@@ -60,6 +66,8 @@ pub struct State {
     is_polished: bool,
     /// The pricing rounds before this solve.
     earlier_rounds: u64,
+    /// Whether it may end before the master is optimal, for a node that will be branched on.
+    pub may_end_early: bool,
 }
 
 impl DantzigWolfe<'_> {
@@ -103,7 +111,8 @@ impl DantzigWolfe<'_> {
     pub(super) fn begin_generation(&mut self, visit: &mut Visit<'_>) -> Result<()> {
         self.generation = State {
             smoothing: if self.is_smoothed { FIRST_SMOOTHING } else { 0.0 },
-            radius: FIRST_RADIUS,
+            radius: if visit.is_root() { FIRST_RADIUS } else { crate::tune("CR", CHILD_RADIUS) },
+            may_end_early: visit.depth > 0 && !visit.is_probing && !self.is_merged(),
             dry_rounds: 0,
             is_polished: false,
             earlier_rounds: self.rounds,
@@ -140,6 +149,10 @@ impl DantzigWolfe<'_> {
             (self.lp.artificial_sum == 0.0, visit.rounded(bound) >= objective - tolerance);
         if visit.is_probing {
             return is_feasible && (meets_when_rounded || self.rounds > self.generation.earlier_rounds + DIVE_ROUNDS);
+        }
+        let gap = (visit.target() - objective).min(MAX_COUNTED_GAP * bound.abs());
+        if is_feasible && self.generation.may_end_early && objective - bound <= crate::tune("ES", EARLY_SHARE) * gap {
+            return true;
         }
         let wants_exact_value = self.reports_exact_root && visit.is_root();
         is_feasible

@@ -41,7 +41,9 @@ impl DantzigWolfe<'_> {
     ) -> Result<()> {
         let (values, weights) = point.split_at(self.master_bounds.len());
         self.lp.master_values.copy_from_slice(values);
-        self.lp.set_weights(columns.iter().zip(weights.iter().copied()).filter(|&(_, weight)| weight > 0.0));
+        let used = columns.iter().zip(weights).filter(|&(_, &weight)| weight > 0.0);
+        used.clone().for_each(|(priced, _)| _ = self.lp.add_column(priced.clone()));
+        self.lp.set_weights(used.map(|(priced, &weight)| (&*priced.column, weight)));
         self.read_solution()?;
         self.offer_solution(visit).map(drop)
     }

@@ -51,6 +51,10 @@ pub use solution::Pattern;
 pub use trial::best_by_trial;
 pub use volume::Volume;
 
+/// The master LP is the bottleneck once it has taken this much work, and this many times that of pricing.
+const MIN_SLOW_LP_WORK: u64 = 200_000_000;
+const SLOW_LP_FACTOR: u64 = 1;
+
 /// How a method moves the multipliers in a node, before the master LP finishes it.
 pub trait DualAscent {
     fn ascend(&mut self, master: &mut DantzigWolfe<'_>, visit: &mut Visit<'_>) -> Result<()>;
@@ -99,6 +103,9 @@ pub struct DantzigWolfe<'a> {
     /// It is told of the root once that is solved, before any cut or fixing.
     pub root_observer: Option<RootObserver<'a>>,
     background: Option<Background>,
+    /// Whether nodes are left to proximal steps as far as possible, and the ascent for that in a method without its own.
+    avoids_lp: bool,
+    pub node_ascent: Option<BundleAscent>,
     /// While its decomposition is on trial: the work at which that ends.
     trial_work: Option<u64>,
     generation: generation::State,
@@ -108,6 +115,7 @@ pub struct DantzigWolfe<'a> {
     completion: Option<Completion>,
     pub rounds: u64,
     pricing_work: u64,
+    ascent_work: u64,
     last_round_work: u64,
 }
 
@@ -141,6 +149,8 @@ impl<'a> DantzigWolfe<'a> {
             wants_compact_lp: false,
             root_observer: None,
             background: None,
+            avoids_lp: false,
+            node_ascent: None,
             trial_work: None,
             generation: generation::State::default(),
             solution: solution::Solution::default(),
@@ -148,6 +158,7 @@ impl<'a> DantzigWolfe<'a> {
             completion: None,
             rounds: 0,
             pricing_work: 0,
+            ascent_work: 0,
             last_round_work: 0,
         })
     }
@@ -159,15 +170,55 @@ impl<'a> DantzigWolfe<'a> {
     /// Column generation from the centre, without the method's own ascent.
     pub fn generate(&mut self, visit: &mut Visit<'_>) -> Result<Relaxed> {
         self.begin_generation(visit)?;
+        let mut relaxed = self.generate_and_read(visit)?;
+        if relaxed == Relaxed::Solved && std::mem::take(&mut self.generation.may_end_early) && self.is_integral() {
+            // There is nothing to branch on.
+            self.offer_solution(visit)?;
+            relaxed = self.generate_and_read(visit)?;
+        }
+        if relaxed == Relaxed::Solved {
+            self.offer_solution(visit)?;
+            self.guide_background(visit);
+        }
+        Ok(if visit.is_closed() { Relaxed::Pruned } else { relaxed })
+    }
+
+    /// Runs the method's own ascent. Once the master LP has proven to be the bottleneck, the nodes get proximal steps.
+    fn ascend(&mut self, visit: &mut Visit<'_>) -> Result<()> {
+        let is_lp_slow =
+            self.lp.work() > MIN_SLOW_LP_WORK.max(SLOW_LP_FACTOR * self.pricing_work) && crate::tune("AV", 1.0) > 0.0;
+        if is_lp_slow && visit.depth > 0 && !self.is_merged() && self.node_ascent.is_some() {
+            self.avoids_lp = true;
+        }
+        self.solution.is_approximate = false;
+        // Proximal steps know nothing of the columns that a dive has fixed.
+        if self.avoids_lp
+            && visit.depth > 0
+            && self.lp.slots.iter().all(|slot| slot.fixed == 0.0)
+            && let Some(mut ascent) = self.node_ascent.take()
+        {
+            let outcome = ascent.ascend(self, visit);
+            self.node_ascent = Some(ascent);
+            return outcome;
+        }
+        let Some(mut ascent) = self.ascent.take_if(|_| !visit.is_probing) else { return Ok(()) };
+        let outcome = ascent.ascend(self, visit);
+        self.ascent = Some(ascent);
+        outcome
+    }
+
+    fn guide_background(&mut self, visit: &Visit<'_>) {
+        if !visit.is_probing && !self.is_merged() {
+            self.background.iter_mut().for_each(|background| background.guide(&self.solution.values));
+        }
+    }
+
+    fn generate_and_read(&mut self, visit: &mut Visit<'_>) -> Result<Relaxed> {
         let relaxed = generate_columns(self, visit)?;
         if relaxed == Relaxed::Solved {
             self.read_solution()?;
-            self.offer_solution(visit)?;
-            if !visit.is_probing && !self.is_merged() {
-                self.background.iter_mut().for_each(|background| background.guide(&self.solution.values));
-            }
         }
-        Ok(if visit.is_closed() { Relaxed::Pruned } else { relaxed })
+        Ok(relaxed)
     }
 
     /// Takes the points and the bound that the heuristics in the background have found.
@@ -222,10 +273,13 @@ impl NodeRelaxation for DantzigWolfe<'_> {
 
     fn solve(&mut self, visit: &mut Visit<'_>) -> Result<Relaxed> {
         self.start_from_compact_lp(visit)?;
-        if let Some(mut ascent) = self.ascent.take() {
-            let outcome = if visit.is_probing { Ok(()) } else { ascent.ascend(self, visit) };
-            self.ascent = Some(ascent);
-            outcome?;
+        self.ascend(visit)?;
+        if self.solution.is_approximate {
+            if !visit.is_probing {
+                self.age_cuts();
+            }
+            self.guide_background(visit);
+            return Ok(Relaxed::Solved);
         }
         let relaxed = self.generate(visit)?;
         if relaxed == Relaxed::Solved && !visit.is_probing {
@@ -259,11 +313,15 @@ impl NodeRelaxation for DantzigWolfe<'_> {
 
     fn start(&mut self) -> WarmStart {
         let duals = self.rows.iter().zip(&self.centre.duals).map(|(row, &dual)| (row.id, dual)).collect();
+        if self.solution.is_approximate {
+            let used = self.lp.slots.iter().filter(|slot| slot.weight > 0.0).map(|slot| slot.priced.column.clone());
+            return WarmStart { duals, basic_columns: used.collect(), ..WarmStart::default() };
+        }
         WarmStart { duals, ..self.lp.basis(&self.rows) }
     }
 
     fn work(&self) -> u64 {
-        self.lp.work() + self.pricing_work + self.completion.as_ref().map_or(0, Completion::work)
+        self.lp.work() + self.pricing_work + self.ascent_work + self.completion.as_ref().map_or(0, Completion::work)
     }
 
     fn complete(&mut self, _: &Subproblem, values: &[f64], visit: &mut Visit<'_>) -> Result<()> {
@@ -279,6 +337,10 @@ impl NodeRelaxation for DantzigWolfe<'_> {
     }
 
     fn probe(&mut self, decisions: &[&Decision], visit: &mut Visit<'_>) -> Result<Option<Vec<f64>>> {
+        // Equal gains leave the choice to the pseudocosts, and to the phase with pricing.
+        if self.solution.is_approximate {
+            return Ok(Some(vec![0.0; decisions.len()]));
+        }
         self.gains(decisions, visit.run.limits()).map(Some)
     }
 

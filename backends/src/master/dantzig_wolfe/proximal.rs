@@ -30,9 +30,24 @@ const TAIL: Tail = Tail { of_allowed_gap: 0.1, of_node_gap: 0.01 };
 /// The most steps in a node, before those of the master LP take over.
 const MAX_STEPS: usize = 1000;
 
+/// The most steps in a node of a dive or of strong branching.
+const MAX_PROBING_STEPS: usize = 15;
+
 /// The bundle method in every node. Its mix meets the rows only in the limit, so the master LP over its columns repairs
 /// it. That also settles infeasible nodes, and blocks that are unbounded at the centre.
-pub struct BundleAscent(pub Stabilizer);
+///
+/// Where that LP is the bottleneck, a node whose mix is clearly fractional is branched on without it.
+pub struct BundleAscent {
+    stabilizer: Stabilizer,
+    /// The `t` that the last node ended with.
+    last_step: Option<f64>,
+}
+
+impl BundleAscent {
+    pub fn new(stabilizer: Stabilizer) -> Self {
+        Self { stabilizer, last_step: None }
+    }
+}
 
 impl DualAscent for BundleAscent {
     fn ascend(&mut self, master: &mut DantzigWolfe<'_>, visit: &mut Visit<'_>) -> Result<()> {
@@ -42,12 +57,29 @@ impl DualAscent for BundleAscent {
                 master.centre.duals[..given.len()].copy_from_slice(&given);
             }
         }
-        let Some(mut proximal) = Proximal::start(self.0, master, visit)? else { return Ok(()) };
+        let Some(mut proximal) = Proximal::start(self.stabilizer, master, visit)? else { return Ok(()) };
         proximal.add(
             master.lp.slots.iter().filter(|slot| slot.is_allowed && slot.weight > 0.0).map(|slot| slot.priced.clone()),
         );
-        proximal.ascend(master, MAX_STEPS, Some(TAIL), visit)?;
-        proximal.stock(master)
+        if let Some(step) = self.last_step.filter(|_| master.avoids_lp) {
+            proximal.stabilizer.resume_at(crate::tune("RS", 1.0) * step);
+        }
+        let tail = if master.avoids_lp { Tail { of_node_gap: crate::tune("TL", 0.01), ..TAIL } } else { TAIL };
+        proximal.ascend(
+            master,
+            if visit.is_probing { crate::tune("PS", MAX_PROBING_STEPS as f64) as usize } else { MAX_STEPS },
+            Some(tail),
+            visit,
+        )?;
+        self.last_step = Some(proximal.stabilizer.serious_step());
+        if master.avoids_lp {
+            master.lp.purge(&master.centre.duals);
+        }
+        proximal.stock(master)?;
+        if master.avoids_lp && !visit.is_over() {
+            master.take_approximate_solution(proximal.columns(), &proximal.master_values)?;
+        }
+        Ok(())
     }
 }
 
@@ -57,6 +89,8 @@ pub struct Proximal {
     /// Each row's step, as a multiple of `t`.
     row_scales: Vec<f64>,
     pub stabilizer: Stabilizer,
+    /// Of the sweeps that the master has not yet counted.
+    work: u64,
 }
 
 /// The proximal master at work on a relaxation.
@@ -82,6 +116,7 @@ impl BundleMaster for Steps<'_, '_> {
         let predicted;
         (self.trial, predicted) =
             self.proximal.solve(self.master, step, self.bound() - visit.run.model().offset(), visit.run.limits());
+        self.master.ascent_work += std::mem::take(&mut self.proximal.work);
         Ok(predicted)
     }
 
@@ -109,6 +144,7 @@ impl Proximal {
             blocks: master.classes().iter().map(|_| ProximalBlock::default()).collect(),
             master_values: master.master_bounds.iter().map(|bounds| bounds.clip(0.0)).collect(),
             row_scales: Vec::new(),
+            work: 0,
             stabilizer: stabilizer.starting_at(FIRST_STEP * unit),
         };
         proximal.reshape(master)?;
@@ -181,6 +217,8 @@ impl Proximal {
         }
         let (mut last, mut streak) = (f64::INFINITY, 0.0);
         for sweep in 1.. {
+            self.work +=
+                self.blocks.iter().map(|block| (block.rows.len() * (8 + block.columns.len())) as u64).sum::<u64>();
             settle_sides(&row_limits, centre, &steps, &mut sides, &mut residuals);
             self.blocks.iter_mut().for_each(|block| block.minimize(&mut residuals));
             let cost = self.settle_master_variables(master, &steps, &mut residuals)

@@ -116,12 +116,11 @@ impl RestrictedLp {
         true
     }
 
-    /// Gives some columns these weights, and all others none. It adds the columns that it lacks.
-    pub fn set_weights<'c>(&mut self, weighted: impl Iterator<Item = (&'c MasterColumn, f64)>) {
+    /// Gives some of its columns these weights, and all others none.
+    pub fn set_weights<'c>(&mut self, weighted: impl Iterator<Item = (&'c Column, f64)>) {
         self.slots.iter_mut().for_each(|slot| slot.weight = 0.0);
-        for (priced, weight) in weighted {
-            self.add_column(priced.clone());
-            self.slots[self.slot_of_key[&priced.column.key]].weight += weight;
+        for (column, weight) in weighted {
+            self.slot_of_key.get(&column.key).into_iter().for_each(|&slot| self.slots[slot].weight += weight);
         }
     }
 

@@ -1,17 +1,24 @@
 //! The master's solution in the model's variables.
 
+use std::sync::Arc;
+
 use blockwise_runtime::Result;
 
 use super::DantzigWolfe;
 use super::reformulation::Owner;
-use crate::master::column;
+use crate::master::column::{self, Column};
 use crate::mip::Completion;
 use crate::node::Visit;
 use crate::numerics::tolerance::INTEGRALITY;
 use crate::numerics::{SparseVector, fractionality};
 
+/// An approximate solution is used only if an integer variable is this far from integral in it.
+const CLEARLY_FRACTIONAL: f64 = 0.15;
+
 #[derive(Default)]
 pub struct Solution {
+    /// Whether it is a mix of columns that meets the master's rows only nearly.
+    pub is_approximate: bool,
     /// For each variable of the search space.
     pub values: Vec<f64>,
     /// For each class, the weights and the values of its columns that are in use.
@@ -47,7 +54,21 @@ impl DantzigWolfe<'_> {
             .iter()
             .zip(&self.lp.master_values)
             .for_each(|(variable, &value)| values[variable.position] = value);
-        self.solution = Solution { values, used };
+        self.solution = Solution { is_approximate: false, values, used };
+        Ok(())
+    }
+
+    /// Takes a mix of columns that the LP has as the node's solution, if it is fractional enough to branch on.
+    pub(super) fn take_approximate_solution<'c>(
+        &mut self,
+        mix: impl Iterator<Item = (&'c Arc<Column>, f64)>,
+        master_values: &[f64],
+    ) -> Result<()> {
+        self.lp.set_weights(mix.map(|(column, weight)| (&**column, weight)));
+        self.lp.master_values.copy_from_slice(master_values);
+        self.read_solution()?;
+        let is_fractional = |&variable: &usize| fractionality(self.solution.values[variable]) > CLEARLY_FRACTIONAL;
+        self.solution.is_approximate = self.problem.space.integers.iter().any(is_fractional);
         Ok(())
     }
 
@@ -79,10 +100,14 @@ impl DantzigWolfe<'_> {
         self.classes().iter().any(|class| class.members.len() > 1)
     }
 
+    pub(super) fn is_integral(&self) -> bool {
+        self.problem.space.integers.iter().all(|&variable| fractionality(self.solution.values[variable]) <= INTEGRALITY)
+    }
+
     /// Offers the solution if it is integral, and says whether the run took it. Merged blocks get a pattern each.
     pub fn offer_solution(&mut self, visit: &mut Visit<'_>) -> Result<bool> {
         let (space, values) = (&self.problem.space, &self.solution.values);
-        if space.integers.iter().any(|&variable| fractionality(values[variable]) > INTEGRALITY) {
+        if !self.is_integral() {
             return Ok(false);
         }
         let mut point = vec![0.0; visit.run.model().variables().len()];

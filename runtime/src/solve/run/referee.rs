@@ -7,11 +7,12 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use crate::solve::Limits;
+use crate::tolerance::FEASIBILITY;
 
 /// The length of a turn.
 const TURN: Duration = Duration::from_millis(25);
 /// No side is judged before the rival has run for this many seconds.
-const PATIENCE: f64 = 2.0;
+const PATIENCE: f64 = 1.5;
 /// The favourite is far ahead if its bound closes this share of the rival's gap.
 const CLEAR_LEAD: f64 = 0.3;
 /// The rival is not catching up if the last half of its time has won less than this share of the favourite's lead.
@@ -30,7 +31,7 @@ pub(super) enum Side {
 pub enum RivalState {
     /// Neither side is clearly ahead, or it is too early to tell.
     Even,
-    /// Its bound is the better one.
+    /// Its bound is at least as good.
     Ahead,
     /// Its bound is far behind, and does not catch up.
     Stalled,
@@ -188,7 +189,7 @@ impl History {
         let (lead, gap) = (favourite - rival, (standing.objective - rival).min(rival.abs().max(favourite.abs())));
         if self.seconds < PATIENCE {
             RivalState::Even
-        } else if lead < 0.0 {
+        } else if lead <= FEASIBILITY * rival.abs() || lead.is_nan() {
             RivalState::Ahead
         } else if lead > CLEAR_LEAD * gap && rival - earlier < SLOW_GAIN * lead {
             RivalState::Stalled
