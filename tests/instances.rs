@@ -200,3 +200,15 @@ fn auto() {
     );
     solves("auto", 1e-4, &LINEAR_RECOURSE);
 }
+
+/// Their searches are long enough for the proximal steps in the nodes, the background heuristics and the restarts.
+#[test]
+#[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
+fn plain_files() {
+    solves(
+        "colgen",
+        1e-4,
+        &["families/assignment_d05100", "families/sourcing_diaz20", "miplib/pg5_34", "miplib/fiber"],
+    );
+    solves("auto", 1e-4, &["families/coloring", "miplib/rout", "miplib/beavma", "miplib/neos-826650"]);
+}

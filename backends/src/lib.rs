@@ -36,6 +36,3 @@ pub use methods::{
 pub use mpi;
 #[cfg(feature = "mpi")]
 pub use parallel::mpi::Mpi;
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-} //DEBUG

@@ -8,6 +8,7 @@ mod common;
 mod gcg;
 #[path = "../common/highs.rs"]
 mod highs;
+mod plain_files;
 mod pricing;
 mod runner;
 mod suites;

@@ -47,6 +47,40 @@ impl std::fmt::Display for Timing {
     }
 }
 
+/// How a run ended.
+#[derive(Clone, Copy)]
+pub struct Outcome {
+    pub timing: Timing,
+    pub objective: Option<f64>,
+    pub bound: Option<f64>,
+}
+
+impl Outcome {
+    pub fn of(solution: &Solution, terms: Terms) -> Self {
+        Self { timing: Timing::of(solution, terms), objective: solution.objective(), bound: solution.bound() }
+    }
+
+    /// It is 0 for a run that has finished, and infinite without a point or a bound.
+    pub fn gap(self) -> f64 {
+        let gap = self
+            .objective
+            .zip(self.bound)
+            .map_or(f64::INFINITY, |(objective, bound)| ((objective - bound) / objective).abs());
+        if self.timing.finished { 0.0 } else { gap }
+    }
+}
+
+/// Its seconds if it has finished, and else its gap.
+impl std::fmt::Display for Outcome {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.gap() {
+            _ if self.timing.finished => write!(f, "{} s", self.timing),
+            f64::INFINITY => f.write_str("-"),
+            gap => write!(f, "{:.2}%", 100.0 * gap),
+        }
+    }
+}
+
 impl Bench {
     pub fn new(data: PathBuf, with_peers: bool) -> Result<Self, Failure> {
         let table = std::fs::read_to_string(data.join("reference.tsv"))?;

@@ -3,14 +3,30 @@
 use blockwise::prelude::*;
 
 use crate::common::peak_megabytes;
-use crate::gcg::{GCG_3, GCG_4, Gcg};
-use crate::runner::{Bench, Failure, Terms, Timing, geometric_mean, stem};
+use crate::gcg::Gcg;
+use crate::plain_files::{beside_both, beside_highs};
+use crate::runner::{Bench, Failure, Outcome, Terms, Timing, geometric_mean, stem};
 
-pub const NAMES: [&str; 10] =
-    ["dcap", "benders", "stochastic", "branching", "mip", "tree", "flow", "auto", "pricing", "roots"];
+pub const NAMES: [&str; 12] = [
+    "families",
+    "miplib",
+    "dcap",
+    "benders",
+    "stochastic",
+    "branching",
+    "mip",
+    "tree",
+    "flow",
+    "auto",
+    "pricing",
+    "roots",
+];
 
 const DCAP: &str = "233_200 233_300 233_500 243_200 243_500 332_200 332_500 342_200 342_500";
 const BENDERS: &str = "sslp_5_25_50 sslp_15_45_5 sslp_10_50_50 4node-1024 stormG2_1000";
+const PLAIN_MIPS: &str = "N1C1W4_M p2050-1 TEST0055 gap8_4 strong_s_75_15_14";
+const ZIPPED_MIPS: &str =
+    "binpack_u120_00 binpack_u250_00 binpack_t60_00 gap_c10100 gap_c20100 gap_c20200 gap_e10100 gap_e20100";
 const TREES: &str = "path_15x60_12 tree_15x60_12 path_15x100_20 tree_15x100_20";
 const FLOWS: &str =
     "netgen-1000-1-0-a-a-ns dense_200x10000 mixed_200x10000 dense_1000x100000 mixed_1000x100000 sparse_5000x40000";
@@ -29,7 +45,18 @@ pub fn run(suite: &str, bench: &Bench) -> Result<(), Failure> {
         "stochastic" => beside_whole(bench, &files("smps/", "farmer lands chem sizes3", "cor"), "pscg", terms),
         "tree" => beside_whole(bench, &files("tree/stable_", TREES, "lp.gz"), "mv", Terms { cap: 60.0, ..terms }),
         "flow" => beside_whole(bench, &files("flow/", FLOWS, "dmx"), "bundle", Terms { gap: 1e-6, ..terms }),
-        "mip" => beside_gcg(bench, Terms { gap: 1e-6, cap: 60.0, ..terms }),
+        "mip" => beside_both(
+            bench,
+            &[files("mip/", PLAIN_MIPS, "lp"), files("mip/", ZIPPED_MIPS, "lp.gz")].concat(),
+            "colgen",
+            Terms { gap: 1e-6, cap: 30.0, ..terms },
+        ),
+        "families" => beside_both(bench, &families(bench), "auto", Terms { cap: 60.0, ..terms }),
+        "miplib" => beside_highs(
+            bench,
+            &bench.files().filter(|file| file.starts_with("miplib/")).cloned().collect::<Vec<_>>(),
+            Terms { cap: 10.0, ..terms },
+        ),
         "pricing" => crate::pricing::run(bench, &families(bench)),
         "roots" => roots(bench, &families(bench), 30.0),
         "auto" => crate::choice::run(bench, Terms { cap: 10.0, ..terms }),
@@ -66,56 +93,6 @@ fn beside_whole(bench: &Bench, files: &[String], backend: &str, terms: Terms) ->
     Ok(())
 }
 
-fn beside_gcg(bench: &Bench, terms: Terms) -> Result<(), Failure> {
-    let plain = "N1C1W4_M p2050-1 TEST0055 gap8_4 strong_s_75_15_14".split(' ').map(|name| format!("mip/{name}.lp"));
-    let zipped =
-        "binpack_u120_00 binpack_u250_00 binpack_t60_00 gap_c10100 gap_c20100 gap_c20200 gap_e10100 gap_e20100";
-    let mut ours = Vec::new();
-    for file in plain.chain(zipped.split(' ').map(|name| format!("mip/{name}.lp.gz"))) {
-        peak_megabytes();
-        let (two, one) = (
-            bench.solve(&file, "colgen", &[], terms)?,
-            bench.solve(&file, "colgen", &[], Terms { threads: 1, ..terms })?,
-        );
-        let cells = format!(
-            "{} | {} | {} | {}",
-            Timing::of(&two, terms),
-            Timing::of(&one, terms),
-            two.nodes(),
-            peak_megabytes()
-        );
-        ours.push((file, two.model().sense(), Timing::of(&two, terms), cells));
-    }
-    println!(
-        "\n| instance | `colgen`, s | on 1 thread | nodes | MB | GCG, s | HiGHS, s | ratio to GCG | to the better |"
-    );
-    println!("|---|---:|---:|---:|---:|---:|---:|---:|---:|");
-    let (gcg, mut to_gcg, mut to_better) =
-        (bench.with_peers.then(|| Gcg::install(GCG_3)).transpose()?, Vec::new(), Vec::new());
-    for (file, sense, timing, cells) in ours {
-        print!("| {} | {cells} |", stem(&file));
-        if let Some(gcg) = &gcg {
-            let (gcg, highs) = (
-                gcg.solve(bench, &file, sense, terms)?,
-                Timing::of(&bench.solve(&file, "monolithic", &[], terms)?, terms),
-            );
-            let ratios = [gcg.seconds, gcg.seconds.min(highs.seconds)].map(|seconds| seconds / timing.seconds);
-            print!(" {gcg} | {highs} | {} | {} |", ratio(ratios[0]), ratio(ratios[1]));
-            to_gcg.push(ratios[0]);
-            to_better.push(ratios[1]);
-        }
-        println!();
-    }
-    if bench.with_peers {
-        println!(
-            "| geometric mean | | | | | | | **{}** | **{}** |",
-            ratio(geometric_mean(&to_gcg)),
-            ratio(geometric_mean(&to_better))
-        );
-    }
-    Ok(())
-}
-
 pub fn ratio(ratio: f64) -> String {
     format!("{ratio:.*}", (1.0 - ratio.log10().floor()).max(0.0) as usize)
 }
@@ -147,7 +124,7 @@ fn families(bench: &Bench) -> Vec<String> {
 /// The root of `colgen` beside that of GCG 4, both on the given blocks and with their heuristics.
 fn roots(bench: &Bench, files: &[String], cap: f64) -> Result<(), Failure> {
     println!("\n| instance | `colgen`, s | its bound | GCG, s | its bound | ratio |\n|---|---:|---:|---:|---:|---:|");
-    let (gcg, mut ratios) = (bench.with_peers.then(|| Gcg::install(GCG_4)).transpose()?, Vec::new());
+    let (gcg, mut ratios) = (bench.with_peers.then(Gcg::install).transpose()?, Vec::new());
     let shown =
         |bound: Option<f64>| bound.filter(|bound| bound.abs() < 1e19).map_or("-".into(), |bound| format!("{bound:.1}"));
     for file in files {
@@ -157,7 +134,9 @@ fn roots(bench: &Bench, files: &[String], cap: f64) -> Result<(), Failure> {
         bench.check(file, model.sense(), root.objective(), root.bound())?;
         let timing = Timing { seconds: root.seconds().min(cap), finished: root.status() != Status::TimeLimit };
         print!("| {} | {timing} | {} |", stem(file), shown(root.bound()));
-        if let Some((peer, bound)) = gcg.as_ref().map(|gcg| gcg.solve_root(bench, file, cap)) {
+        if let Some(Outcome { timing: peer, bound, .. }) =
+            gcg.as_ref().map(|gcg| gcg.solve(bench, file, Terms { gap: 0.0, cap, threads: 1 }, Some(1)))
+        {
             ratios.push(peer.seconds / timing.seconds);
             print!(" {peer} | {} | {} |", shown(bound), ratio(peer.seconds / timing.seconds));
         }

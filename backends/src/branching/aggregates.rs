@@ -38,9 +38,6 @@ impl BranchingRule<DantzigWolfe<'_>> for Aggregates {
         node: &Subproblem,
         _: &mut Visit<'_>,
     ) -> Result<Vec<Candidate>> {
-        if std::env::var_os("NOAGG").is_some() {
-            return Ok(Vec::new());
-        } //DEBUG
         let (count, values) = (self.count.get_or_insert_with(|| Arc::new(switches(&node.space))), master.solution());
         let fractional = count
             .iter()

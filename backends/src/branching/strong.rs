@@ -69,10 +69,7 @@ impl StrongBranching {
 
         // A child costs about as much as a node has so far.
         let expected = self.pricing_work + 2 * MAX_PRICED as u64 * work / self.nodes;
-        if work >= MIN_WORK_FOR_PRICING
-            && expected as f64 <= PRICING_SHARE * work as f64
-            && std::env::var_os("NOSB3").is_none()
-        {
+        if work >= MIN_WORK_FOR_PRICING && expected as f64 <= PRICING_SHARE * work as f64 {
             candidates.truncate(MAX_PRICED);
             let gains = self.gains_with_pricing(&candidates, pseudocosts, relaxation, node, visit)?;
             candidates = ranked(candidates, &gains, room);

@@ -11,7 +11,7 @@
 //! ```
 
 mod cases;
-mod random;
+pub(crate) mod random;
 
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};

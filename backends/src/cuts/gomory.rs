@@ -35,7 +35,6 @@ impl<R: NodeRelaxation> Separator<R> for BasisGomory {
         let (program, point) = (&node.space.program, relaxation.solution());
         if relaxation.work() < MIN_SEARCH_MULTIPLE * expected_lp_work(program)
             || self.compact.is_none() && big_m::has_big_m(program)
-            || std::env::var_os("NOGOM").is_some()
         {
             return Ok(0);
         }

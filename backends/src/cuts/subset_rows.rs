@@ -43,8 +43,7 @@ impl Separator<DantzigWolfe<'_>> for SubsetRows {
             self.is_packing =
                 master.rows[..master.rows.model_rows()].iter().map(|row| is_packing(master, row)).collect();
         }
-        let has_room = master.rows.len() < master.rows.first_temporary() + MAX_TEMPORARY_ROWS
-            && std::env::var_os("NOSRC").is_none();
+        let has_room = master.rows.len() < master.rows.first_temporary() + MAX_TEMPORARY_ROWS;
         if !has_room
             || !self.is_packing.contains(&true)
             || master.closure.is_some()
@@ -79,9 +78,7 @@ impl SubsetRows {
             self.work += 5 * rows.len().pow(2) as u64;
         }
         let mut triples = Vec::new();
-        if columns_of.iter().map(Vec::len).sum::<usize>()
-            > crate::tune("ML", MAX_MEAN_LENGTH as f64) as usize * weights.len()
-        {
+        if columns_of.iter().map(Vec::len).sum::<usize>() > MAX_MEAN_LENGTH * weights.len() {
             return triples;
         }
         for (third, of_third) in shared.iter().enumerate() {

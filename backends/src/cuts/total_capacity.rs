@@ -43,9 +43,7 @@ impl<R: NodeRelaxation> Separator<R> for TotalCapacity {
         let Some(knapsack) = self.knapsack.get_or_insert_with(|| Knapsack::derive(&node.space.program)) else {
             return Ok(0);
         };
-        if std::env::var_os("NOCAP").is_some() {
-            return Ok(0);
-        } //DEBUG
+
         let (point, work) = (relaxation.solution(), knapsack.oracle.work());
         let cut = knapsack.separate(point, visit.run.limits(), &mut self.work)?;
         self.work += knapsack.oracle.work() - work;
@@ -134,5 +132,43 @@ impl Knapsack {
         let least = self.cheapest(&coefficients, &bounds, limits)?.0;
         let terms = self.switches.iter().zip(&coefficients).map(|(&switch, coefficient)| (switch, -coefficient));
         Ok(Inequality::cleaned(terms, CANCELLATION - least, |_| BINARY))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+    use crate::pricing::tests::enumeration::all_points;
+
+    #[test]
+    fn no_cut_removes_a_point_of_a_small_location_model() {
+        let (limits, mut cuts) = (Limits::default(), 0);
+        for seed in 0..100 {
+            let (random, mut program) = (&mut ChaCha8Rng::seed_from_u64(seed), Program::default());
+            (0..16).for_each(|_| _ = program.add_variable(random.random_range(1.0..9.0), BINARY, Kind::Integer));
+            let demands = [0; 3].map(|_| f64::from(random.random_range(3..9)));
+            for site in 0..4 {
+                let loads: Vec<_> = (0..3)
+                    .map(|customer| (4 * customer + site, demands[customer] + f64::from(random.random_range(0..2))))
+                    .collect();
+                program.add_row(
+                    Interval::at_most(0.0),
+                    loads.into_iter().chain([(12 + site, -f64::from(random.random_range(7..15)))]),
+                );
+            }
+            let served = if seed % 2 == 0 { Interval::exactly(1.0) } else { Interval::at_least(1.0) };
+            (0..3).for_each(|customer| program.add_row(served, (0..4).map(|site| (4 * customer + site, 1.0))));
+            let mut lp = WarmLp::new(&program);
+            lp.solve(Stop::at(&limits));
+            let Some(cut) = Knapsack::derive(&program).unwrap().separate(&lp.values(), &limits, &mut 0).unwrap() else {
+                continue;
+            };
+            cuts += 1;
+            assert!(all_points(&program).iter().all(|point| cut.terms.dot(point) <= cut.limit + 1e-9), "seed {seed}");
+        }
+        assert!(cuts > 30, "{cuts}");
     }
 }

@@ -40,11 +40,7 @@ impl<'m> Heuristic<DantzigWolfe<'m>> for Enumeration {
     fn run(&mut self, context: &mut HeuristicContext<'_, '_, DantzigWolfe<'m>>) -> Result<bool> {
         let (master, target) = (&mut *context.relaxation, context.visit.target());
         let gap = target - master.centre.bound;
-        if context.visit.depth == 0
-            || !gap.is_finite()
-            || master.closure.is_some()
-            || std::env::var_os("NOENUM").is_some()
-        {
+        if context.visit.depth == 0 || !gap.is_finite() || master.closure.is_some() {
             return Ok(false);
         }
         if gap > self.max_gap {

@@ -15,17 +15,14 @@ const MIN_SCORE_SHARE: f64 = 0.9;
 const MIN_REDUCTION: f64 = 0.15;
 /// How many candidates go on trial, and the share of the best score that they need.
 const MAX_TRIED: usize = 4;
-const TRIED_SCORE_SHARE: f64 = 0.6;
+const TRIED_SCORE_SHARE: f64 = 0.75;
 
 /// Runs `solve` on the model whose candidates are better, with those candidates.
 pub fn with_candidates<T>(run: &mut Run, solve: &dyn Fn(&mut Run, &[Candidate]) -> Result<T>) -> Result<T> {
     let (candidates, start, model) = (ranked_candidates(run)?, Instant::now(), run.model().clone());
     let size = |model: &Model| (model.rows().len() + model.variables().len()) as f64;
     // The nodes of a checkpoint refer to the user's variables.
-    let may_presolve = model.is_linear()
-        && !run.has_checkpoints()
-        && model.variables().len() <= MAX_VARIABLES
-        && std::env::var_os("NOPRE").is_none();
+    let may_presolve = model.is_linear() && !run.has_checkpoints() && model.variables().len() <= MAX_VARIABLES;
     if let Some(Presolved { reformulation, changes }) = may_presolve.then(|| reductions::reduce(&model)).flatten() {
         let seconds = start.elapsed().as_secs_f64();
         let solved = run.reformulated(reformulation, |run| -> Result<Option<T>> {

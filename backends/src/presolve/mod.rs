@@ -11,6 +11,8 @@ pub mod propagation;
 pub mod ranges;
 pub mod reductions;
 pub mod scaling;
+#[cfg(test)]
+mod tests;
 
 use blockwise_runtime::__internal::Reformulation;
 use blockwise_runtime::Model;

@@ -45,6 +45,7 @@ pub struct Background {
     /// Whether the orders are still blank.
     is_opening: bool,
     master_solution: Option<Arc<[f64]>>,
+    wants_guide: bool,
     /// The best objective among the findings that have been taken.
     found_objective: f64,
     credit: f64,
@@ -72,6 +73,7 @@ impl Background {
             structure,
             is_opening: true,
             master_solution: None,
+            wants_guide: true,
             found_objective: f64::INFINITY,
             credit: 0.0,
             method_work: 0,
@@ -80,9 +82,14 @@ impl Background {
         })
     }
 
+    /// Whether the last solution of the master has gone into an order.
+    pub fn wants_guide(&self) -> bool {
+        self.wants_guide
+    }
+
     /// Takes a solution of the master, with a value for each variable of the model.
     pub fn guide(&mut self, solution: &[f64]) {
-        self.master_solution = Some(solution.into());
+        (self.master_solution, self.wants_guide) = (Some(solution.into()), false);
     }
 
     /// The bound of the compact LP, or minus infinity until that is solved.
@@ -139,9 +146,7 @@ impl Background {
             1.0
         };
         let ramp = (FIRST_SHARE + self.method_work as f64 / RAMP_WORK).min(1.0);
-        crate::tune("SH", 1.0)
-            * ramp
-            * freshness.max(MIN_SHARE)
+        ramp * freshness.max(MIN_SHARE)
             * if run.rival_state() == Some(RivalState::Ahead) { SUPPORT_FACTOR } else { 1.0 }
     }
 
@@ -149,7 +154,8 @@ impl Background {
         (self.method_work / ORDER_DIVISOR).clamp(*ORDER_WORK.start(), *ORDER_WORK.end())
     }
 
-    fn place_order(&self, run: &Run) {
+    fn place_order(&mut self, run: &Run) {
+        self.wants_guide = true;
         let order = Order {
             incumbent: run.point().map(Arc::from),
             master_solution: self.master_solution.clone(),

@@ -35,7 +35,7 @@ impl CompactHeuristic for NeighbourhoodSearch {
     fn weight(&self, context: &Context) -> f64 {
         match self.effort {
             _ if !self.neighbourhood.applies(context) => 0.0,
-            Effort::Quick => crate::tune("QWT", 1.0),
+            Effort::Quick => 1.0,
             // Until a relaxation has been solved, that is the better use of so much work.
             Effort::Deep => f64::from(context.has_tried_lp || context.master_solution.is_some()),
         }
@@ -43,7 +43,7 @@ impl CompactHeuristic for NeighbourhoodSearch {
 
     fn run(&mut self, context: &mut Context) {
         let (integers, cost) = (context.integers.len() as f64, context.cutoff());
-        let first = if self.effort == Effort::Quick { FIRST_QUICK_SIZE } else { crate::tune("DS", FIRST_DEEP_SIZE) };
+        let first = if self.effort == Effort::Quick { FIRST_QUICK_SIZE } else { FIRST_DEEP_SIZE };
         let size = self.size.unwrap_or(first.min(MAX_FIRST_SHARE * integers));
         let bounds = self.neighbourhood.bounds(context, size as usize, self.effort);
         let is_complete = sub_mip::search(context, &bounds, self.effort);

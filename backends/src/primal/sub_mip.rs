@@ -19,6 +19,8 @@ const DEEP_WORK: u64 = 200_000_000;
 const DEEP_DIVISOR: u64 = 15;
 /// By this factor a short run of HiGHS takes longer than its pivots do, since it is mostly at its root.
 const HIGHS_FACTOR: u64 = 2;
+/// For its presolve and its cuts.
+const HIGHS_WORK_PER_NONZERO: u64 = 3000;
 /// The relative gap of a sub-MIP.
 const GAP: f64 = 1e-5;
 
@@ -84,8 +86,8 @@ pub fn search(context: &mut Context, bounds: &[Interval], effort: Effort) -> boo
 
 fn budget(context: &Context, effort: Effort) -> u64 {
     match effort {
-        Effort::Quick => crate::tune("QW", QUICK_WORK as f64) as u64 + context.work() / QUICK_DIVISOR,
-        Effort::Deep => crate::tune("DW", DEEP_WORK as f64) as u64 + context.work() / DEEP_DIVISOR,
+        Effort::Quick => QUICK_WORK + context.work() / QUICK_DIVISOR,
+        Effort::Deep => DEEP_WORK + context.work() / DEEP_DIVISOR,
     }
 }
 
@@ -100,5 +102,9 @@ fn solve(program: &Arc<Program>, task: &Task<'_>, effort: Effort) -> MipResult {
         .solve_heuristically(&Task { start, work: task.work / HIGHS_FACTOR, ..*task })
         .unwrap_or(MipResult::UNKNOWN);
     ours.points.extend(theirs.points);
-    MipResult { work: ours.work + HIGHS_FACTOR * theirs.work, is_complete: theirs.is_complete, ..ours }
+    MipResult {
+        work: ours.work + HIGHS_FACTOR * theirs.work + HIGHS_WORK_PER_NONZERO * program.nonzeros() as u64,
+        is_complete: theirs.is_complete,
+        ..ours
+    }
 }

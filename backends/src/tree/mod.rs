@@ -3,6 +3,7 @@
 pub mod checkpoint;
 mod node_loop;
 mod queue;
+mod restart;
 mod search;
 
 pub use node_loop::{Plugins, branch_cut_and_price};

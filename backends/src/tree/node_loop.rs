@@ -12,6 +12,7 @@ use blockwise_runtime::{Result, Run, Status};
 
 use super::checkpoint;
 use super::queue::Queue;
+use super::restart::Root;
 use super::search::{Method, explore};
 use crate::branching::{Brancher, BranchingRule, Origin};
 use crate::cuts::{Separation, Separator};
@@ -73,11 +74,15 @@ pub fn branch_cut_and_price<R: NodeRelaxation>(
         heuristics: Scheduler::new(plugins.heuristics),
         brancher: Brancher::new(plugins.branching_rules),
         children: Vec::new(),
+        root: None,
+        has_fixed: false,
+        restart: None,
     };
     let status = explore(
         &mut node_loop,
         queue,
         |node_loop, queue, run| checkpoint::save(node_loop.relaxation, queue, run),
+        |node_loop| node_loop.restart.take(),
         run,
     )?;
     node_loop.relaxation.finish(run).map(|()| status)
@@ -91,6 +96,11 @@ struct NodeLoop<'a, 'p, R: NodeRelaxation> {
     brancher: Brancher<'p, R>,
     /// Of the node that was processed last.
     children: Vec<Node<R::Start>>,
+    root: Option<Root<R::Start>>,
+    /// Whether reduced costs have fixed a variable in any node.
+    has_fixed: bool,
+    /// The root of a new search, if one is to begin.
+    restart: Option<Node<R::Start>>,
 }
 
 /// The search asks for the bound and for the children apart. Here `bound` does all the work, and `split` hands the children over.
@@ -114,6 +124,18 @@ impl<R: NodeRelaxation> Method for NodeLoop<'_, '_, R> {
             // The node stays open, and a checkpoint should hold how far it got.
             Relaxed::Stopped if visit.run.wants_checkpoint(true) => node.start = Arc::new(self.relaxation.start()),
             Relaxed::Solved | Relaxed::Pruned | Relaxed::Stopped => {}
+        }
+        if let Some(root) =
+            self.root.as_mut().filter(|_| self.has_fixed && visit.depth > 0 && !self.children.is_empty())
+            && root.calls_for_restart(self.relaxation, &mut self.subproblem, visit)?
+        {
+            visit.run.recorder().record("branching", "restart", 1, 0.0, 1);
+            self.restart = Some(Node {
+                inherited: None,
+                decisions: Vec::new(),
+                start: Arc::new(self.relaxation.start()),
+                origin: None,
+            });
         }
         Ok(None)
     }
@@ -190,6 +212,9 @@ impl<R: NodeRelaxation> NodeLoop<'_, '_, R> {
         visit: &mut Visit<'_>,
     ) -> Result<()> {
         let start = Arc::new(self.relaxation.start());
+        if visit.depth == 0 {
+            self.root = Some(Root::new(start.clone(), self.relaxation.value(), &self.subproblem, visit));
+        }
         let children =
             self.brancher.branch(self.relaxation, &mut self.subproblem, relaxed == Relaxed::Solved, visit)?;
         let mut decisions = self.subproblem.bounds_since(inherited);
@@ -211,6 +236,7 @@ impl<R: NodeRelaxation> NodeLoop<'_, '_, R> {
         if fixings.is_empty() {
             return Ok(true);
         }
+        self.has_fixed = true;
         visit.set_aside(visit.rounded(visit.run.cutoff()));
         let is_feasible = fixings.into_iter().all(|(variable, bounds)| self.subproblem.narrow(variable, bounds))
             && self.subproblem.propagate(mark);

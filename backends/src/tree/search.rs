@@ -58,7 +58,7 @@ pub fn search<M: Method>(method: &mut M, root: M::Node, run: &mut Run) -> Result
             encoded.map(|encoded| encode::<Encoded>(&(queue.closed_bound, queue.parents, places, encoded))).transpose()
         })
     };
-    explore(method, restored.flatten().unwrap_or_else(|| Queue::new(root)), save, run)
+    explore(method, restored.flatten().unwrap_or_else(|| Queue::new(root)), save, |_| None, run)
 }
 
 /// A search that was saved under a wider gap has closed nodes that are open under this one.
@@ -70,10 +70,12 @@ pub(super) fn is_resumable(closed_bound: f64, run: &Run) -> bool {
     is_resumable
 }
 
+/// After each node, `restart` may give a new root, which takes the place of all open nodes.
 pub(super) fn explore<M: Method>(
     method: &mut M,
     mut queue: Queue<M::Node>,
     save: impl Fn(&mut M, &Queue<M::Node>, &mut Run) -> Result<()>,
+    restart: impl Fn(&mut M) -> Option<M::Node>,
     run: &mut Run,
 ) -> Result<Status> {
     let grid = ObjectiveGrid::of(run.model());
@@ -105,6 +107,9 @@ pub(super) fn explore<M: Method>(
         queue.parents += 1;
         let child = |(sibling, node)| OpenNode { bound, depth, sibling, parent: queue.parents, node };
         queue.open.extend(children.into_iter().enumerate().map(child));
+        if let Some(root) = restart(method) {
+            queue.open = Queue::new(root).open;
+        }
         run.count_nodes(1);
         if is_checkpoint_due(bound, run)? {
             save(method, &queue, run)?;

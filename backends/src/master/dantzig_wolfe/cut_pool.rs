@@ -16,10 +16,10 @@ impl DantzigWolfe<'_> {
 
     pub(super) fn age_cuts(&mut self) {
         let duals = if self.solution.is_approximate { &self.centre.duals } else { &self.lp.duals };
-        for at in self.rows.first_temporary()..self.rows.len() {
+        for (at, &dual) in duals.iter().enumerate().skip(self.rows.first_temporary()) {
             let row = self.rows.get_mut(at);
             if self.cut_pool.contains_key(&row.id) {
-                row.age = if duals[at] == 0.0 { row.age + 1 } else { 0 };
+                row.age = if dual == 0.0 { row.age + 1 } else { 0 };
             }
         }
     }

@@ -111,7 +111,7 @@ impl DantzigWolfe<'_> {
     pub(super) fn begin_generation(&mut self, visit: &mut Visit<'_>) -> Result<()> {
         self.generation = State {
             smoothing: if self.is_smoothed { FIRST_SMOOTHING } else { 0.0 },
-            radius: if visit.is_root() { FIRST_RADIUS } else { crate::tune("CR", CHILD_RADIUS) },
+            radius: if visit.is_root() { FIRST_RADIUS } else { CHILD_RADIUS },
             may_end_early: visit.depth > 0 && !visit.is_probing && !self.is_merged(),
             dry_rounds: 0,
             is_polished: false,
@@ -151,7 +151,7 @@ impl DantzigWolfe<'_> {
             return is_feasible && (meets_when_rounded || self.rounds > self.generation.earlier_rounds + DIVE_ROUNDS);
         }
         let gap = (visit.target() - objective).min(MAX_COUNTED_GAP * bound.abs());
-        if is_feasible && self.generation.may_end_early && objective - bound <= crate::tune("ES", EARLY_SHARE) * gap {
+        if is_feasible && self.generation.may_end_early && objective - bound <= EARLY_SHARE * gap {
             return true;
         }
         let wants_exact_value = self.reports_exact_root && visit.is_root();

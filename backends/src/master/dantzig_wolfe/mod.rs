@@ -51,9 +51,8 @@ pub use solution::Pattern;
 pub use trial::best_by_trial;
 pub use volume::Volume;
 
-/// The master LP is the bottleneck once it has taken this much work, and this many times that of pricing.
+/// The master LP is the bottleneck once it has taken this much work, and more than pricing has.
 const MIN_SLOW_LP_WORK: u64 = 200_000_000;
-const SLOW_LP_FACTOR: u64 = 1;
 
 /// How a method moves the multipliers in a node, before the master LP finishes it.
 pub trait DualAscent {
@@ -185,11 +184,10 @@ impl<'a> DantzigWolfe<'a> {
 
     /// Runs the method's own ascent. Once the master LP has proven to be the bottleneck, the nodes get proximal steps.
     fn ascend(&mut self, visit: &mut Visit<'_>) -> Result<()> {
-        let is_lp_slow =
-            self.lp.work() > MIN_SLOW_LP_WORK.max(SLOW_LP_FACTOR * self.pricing_work) && crate::tune("AV", 1.0) > 0.0;
-        if is_lp_slow && visit.depth > 0 && !self.is_merged() && self.node_ascent.is_some() {
-            self.avoids_lp = true;
-        }
+        let is_lp_slow = self.lp.work() > MIN_SLOW_LP_WORK.max(self.pricing_work);
+        // The master's own variables leave few multipliers with a finite bound, and only the LP finds those.
+        let suits_steps = self.node_ascent.is_some() && !self.is_merged() && self.problem.master_variables.is_empty();
+        self.avoids_lp |= is_lp_slow && suits_steps && visit.depth > 0;
         self.solution.is_approximate = false;
         // Proximal steps know nothing of the columns that a dive has fixed.
         if self.avoids_lp
@@ -208,8 +206,9 @@ impl<'a> DantzigWolfe<'a> {
     }
 
     fn guide_background(&mut self, visit: &Visit<'_>) {
-        if !visit.is_probing && !self.is_merged() {
-            self.background.iter_mut().for_each(|background| background.guide(&self.solution.values));
+        if !visit.is_probing && self.background.as_ref().is_some_and(Background::wants_guide) {
+            let solution = self.disaggregated_solution(visit.run.model().variables().len());
+            self.background.iter_mut().for_each(|background| background.guide(&solution));
         }
     }
 

@@ -62,15 +62,10 @@ impl DualAscent for BundleAscent {
             master.lp.slots.iter().filter(|slot| slot.is_allowed && slot.weight > 0.0).map(|slot| slot.priced.clone()),
         );
         if let Some(step) = self.last_step.filter(|_| master.avoids_lp) {
-            proximal.stabilizer.resume_at(crate::tune("RS", 1.0) * step);
+            proximal.stabilizer.resume_at(step);
         }
-        let tail = if master.avoids_lp { Tail { of_node_gap: crate::tune("TL", 0.01), ..TAIL } } else { TAIL };
-        proximal.ascend(
-            master,
-            if visit.is_probing { crate::tune("PS", MAX_PROBING_STEPS as f64) as usize } else { MAX_STEPS },
-            Some(tail),
-            visit,
-        )?;
+
+        proximal.ascend(master, if visit.is_probing { MAX_PROBING_STEPS } else { MAX_STEPS }, Some(TAIL), visit)?;
         self.last_step = Some(proximal.stabilizer.serious_step());
         if master.avoids_lp {
             master.lp.purge(&master.centre.duals);

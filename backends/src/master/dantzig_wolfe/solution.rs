@@ -100,6 +100,50 @@ impl DantzigWolfe<'_> {
         self.classes().iter().any(|class| class.members.len() > 1)
     }
 
+    /// A value for each of the model's variables. Merged blocks get the patterns of integral weight one each, and then
+    /// share what is left in turn, so that as many as possible are integral.
+    pub(super) fn disaggregated_solution(&self, variables: usize) -> Vec<f64> {
+        let mut point = vec![0.0; variables];
+        self.problem
+            .space
+            .variables
+            .iter()
+            .zip(&self.solution.values)
+            .for_each(|(variable, &value)| point[variable.index()] = value);
+        for (at, class) in self.classes().iter().enumerate().filter(|(_, class)| class.members.len() > 1) {
+            class.members[0].iter().for_each(|variable| point[variable.index()] = 0.0);
+            let mut patterns = self.patterns(at);
+            patterns.sort_by(|a, b| b.weight.fract().total_cmp(&a.weight.fract()));
+            let (mut filled, mut rests) = (0, Vec::new());
+            let mut add = |member: usize, share: f64, values: &[f64]| {
+                class
+                    .members
+                    .get(member)
+                    .into_iter()
+                    .flatten()
+                    .zip(values)
+                    .for_each(|(variable, value)| point[variable.index()] += share * value)
+            };
+            for Pattern { weight, values } in &patterns {
+                let copies = (weight + INTEGRALITY).floor();
+                (filled..filled + copies as usize).for_each(|member| add(member, 1.0, values));
+                filled += copies as usize;
+                rests.push(((weight - copies).max(0.0), values));
+            }
+            // Each further block takes one of the largest rests, and is filled up with the smallest ones.
+            for member in filled..class.members.len() {
+                let (mut room, mut next) = (1.0_f64, Some(member - filled).filter(|&first| first < rests.len()));
+                while let Some(rest) = next.filter(|_| room > INTEGRALITY) {
+                    let share = rests[rest].0.min(room);
+                    add(member, share, rests[rest].1);
+                    (rests[rest].0, room) = (rests[rest].0 - share, room - share);
+                    next = rests.iter().rposition(|&(weight, _)| weight > INTEGRALITY);
+                }
+            }
+        }
+        point
+    }
+
     pub(super) fn is_integral(&self) -> bool {
         self.problem.space.integers.iter().all(|&variable| fractionality(self.solution.values[variable]) <= INTEGRALITY)
     }

@@ -1,5 +1,6 @@
 //! The oracles against HiGHS and brute force, on seeded blocks.
 
+pub mod enumeration;
 mod special;
 mod structures;
 

@@ -15,7 +15,7 @@ const TURN: Duration = Duration::from_millis(25);
 const PATIENCE: f64 = 1.5;
 /// The favourite is far ahead if its bound closes this share of the rival's gap.
 const CLEAR_LEAD: f64 = 0.3;
-/// The rival is not catching up if the last half of its time has won less than this share of the favourite's lead.
+/// A side is not catching up if the last half of the time has won it less than this share of the other's lead.
 const SLOW_GAIN: f64 = 0.2;
 /// The share of the turns that goes to the side that is behind.
 const LOSER_SHARE: f64 = 0.2;
@@ -31,7 +31,7 @@ pub(super) enum Side {
 pub enum RivalState {
     /// Neither side is clearly ahead, or it is too early to tell.
     Even,
-    /// Its bound is at least as good.
+    /// Its bound is at least as good, and the favourite's does not catch up.
     Ahead,
     /// Its bound is far behind, and does not catch up.
     Stalled,
@@ -159,39 +159,43 @@ impl Board {
             (standing, _) = self.changed.wait_timeout(standing, TURN).unwrap_or_else(PoisonError::into_inner);
             if has_turn {
                 credit -= 1.0;
-                history.extend(start.elapsed().as_secs_f64(), standing.bounds[Side::Rival as usize]);
+                history.extend(start.elapsed().as_secs_f64(), standing.bounds);
             }
         }
         favourite.set_paused(false);
     }
 }
 
-/// The rival's bound against the time that it has run.
+/// The bounds of both sides against the time that the rival has run.
 #[derive(Default)]
 struct History {
     seconds: f64,
-    /// When the bound rose, and to what.
-    steps: Vec<(f64, f64)>,
+    /// When a bound rose, and both at that moment.
+    steps: Vec<(f64, [f64; 2])>,
 }
 
 impl History {
-    fn extend(&mut self, seconds: f64, bound: f64) {
+    fn extend(&mut self, seconds: f64, bounds: [f64; 2]) {
         self.seconds += seconds;
-        if self.steps.last().is_none_or(|&(_, last)| bound > last) {
-            self.steps.push((self.seconds, bound));
+        if self.steps.last().is_none_or(|&(_, last)| bounds != last) {
+            self.steps.push((self.seconds, bounds));
         }
     }
 
     fn judge(&self, standing: &Standing) -> RivalState {
         let [favourite, rival] = standing.bounds;
         let halfway = self.steps.partition_point(|&(seconds, _)| seconds <= 0.5 * self.seconds);
-        let earlier = self.steps[..halfway].last().map_or(f64::NEG_INFINITY, |&(_, bound)| bound);
+        let [earlier_favourite, earlier_rival] =
+            self.steps[..halfway].last().map_or([f64::NEG_INFINITY; 2], |&(_, bounds)| bounds);
         let (lead, gap) = (favourite - rival, (standing.objective - rival).min(rival.abs().max(favourite.abs())));
+        let noise = FEASIBILITY * rival.abs();
         if self.seconds < PATIENCE {
             RivalState::Even
-        } else if lead <= FEASIBILITY * rival.abs() || lead.is_nan() {
+        } else if favourite == f64::NEG_INFINITY
+            || lead <= noise && favourite - earlier_favourite <= noise - SLOW_GAIN * lead
+        {
             RivalState::Ahead
-        } else if lead > CLEAR_LEAD * gap && rival - earlier < SLOW_GAIN * lead {
+        } else if lead > CLEAR_LEAD * gap && rival - earlier_rival < SLOW_GAIN * lead {
             RivalState::Stalled
         } else {
             RivalState::Even
