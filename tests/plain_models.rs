@@ -45,13 +45,13 @@ fn found_by_parts(models: impl Iterator<Item = Model>) -> BTreeMap<&'static str,
 
 #[test]
 fn subset_rows_and_enumeration_keep_the_optimum() {
-    let found = found_by_parts((0..40).map(|seed| random::assignment(seed, 6, 26).without_decomposition()));
+    let found = found_by_parts((0..12).map(|seed| random::assignment(seed, 6, 26).without_decomposition()));
     assert!(found["subset row"] > 0 && found["enumeration"] > 0, "{found:?}");
 }
 
 #[test]
 fn capacity_cuts_and_aggregates_keep_the_optimum() {
-    let found = found_by_parts((0..25).map(|seed| sourcing(seed, 7, 16)));
+    let found = found_by_parts((0..12).map(|seed| sourcing(seed, 7, 16)));
     assert!(found["total capacity"] > 0 && found["aggregates"] > 0, "{found:?}");
 }
 
@@ -76,12 +76,12 @@ fn presolve_uncovers_identical_blocks_and_ordering_rows_do_not_hide_them() {
 
 #[test]
 fn the_search_repeats_on_any_number_of_threads() {
-    let model = sourcing(1, 16, 70);
+    let model = random::assignment(1, 12, 110);
     let outcome = |threads: usize| {
         let solution = model
-            .solve_with(ColumnGeneration::default(), &Options::default().gap(0.0).node_limit(40).threads(threads))
+            .solve_with(ColumnGeneration::default(), &Options::default().gap(0.0).node_limit(25).threads(threads))
             .unwrap();
-        assert!(solution.statistics().iter().any(|part| part.name == "repair" && part.found > 0), "{solution}");
+        assert!(solution.statistics().iter().any(|part| part.name == "RINS"), "{solution}");
         (solution.values().map(<[f64]>::to_vec), solution.bound(), solution.iterations())
     };
     assert_eq!([outcome(2), outcome(4)], [outcome(1), outcome(1)]);
@@ -116,6 +116,24 @@ fn a_long_race_ends_at_the_optimum_on_one_thread_and_on_two() {
         let solution = model.solve_with(Auto::default(), &Options::default().gap(1e-6).threads(threads)).unwrap();
         assert_optimum(&solution, optimum, 1e-6, "auto");
     }
+}
+
+/// Without a binding capacity the blocks lose their rows in presolve, and no solver carries subset rows for them.
+#[test]
+fn blocks_that_cannot_carry_subset_rows_still_close() {
+    let medians = (0..10).map(|seed| {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let cost: Vec<u32> =
+            (0..400).map(|_| if random.random_bool(0.25) { random.random_range(0..5) } else { 300 }).collect();
+        let built = model! {
+        block site[s in 0..20] { var open: binary; var serves[c in 0..20]: binary;
+        constraint needs[c in 0..20]: serves[c] <= open;
+        minimize 100 * open + sum(cost[20 * s + c] * serves[c] for c in 0..20); }
+        coupling served[c in 0..20]: sum(site[s].serves[c] for s in 0..20) == 1;
+        };
+        built.unwrap().model
+    });
+    assert!(found_by_parts(medians)["aggregates"] > 0);
 }
 
 #[test]

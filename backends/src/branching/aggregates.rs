@@ -9,7 +9,7 @@ use super::{BranchingRule, Candidate};
 use crate::master::dantzig_wolfe::DantzigWolfe;
 use crate::node::{Decision, NodeRelaxation, SearchSpace, Subproblem, Visit};
 use crate::numerics::tolerance::INTEGRALITY;
-use crate::numerics::{SparseVector, fractionality};
+use crate::numerics::{IntervalExt, SparseVector, fractionality};
 use crate::presolve::capacity::capacity_rows;
 
 /// A switch must force this many variables to zero.
@@ -47,6 +47,11 @@ impl BranchingRule<DantzigWolfe<'_>> for Aggregates {
             Candidate::at(variable as u64, values[variable], |bounds| Decision::Bound { variable, bounds })
         };
         let (mut candidates, open): (Vec<Candidate>, _) = (fractional.map(on_switch).collect(), count.dot(values));
+        // An approximate solution may lie just outside of the limits that the node has on the count.
+        let open = node.constraints().iter().fold(open, |open, decision| match decision {
+            Decision::Row { terms, limits } if terms == count => limits.clip(open),
+            _ => open,
+        });
         if candidates.len() > 1 && fractionality(open) > INTEGRALITY.sqrt() {
             candidates.push(Candidate::at(COUNT_KEY, open, |limits| Decision::Row { terms: count.clone(), limits }));
         }

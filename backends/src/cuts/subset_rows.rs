@@ -43,7 +43,8 @@ impl Separator<DantzigWolfe<'_>> for SubsetRows {
             self.is_packing =
                 master.rows[..master.rows.model_rows()].iter().map(|row| is_packing(master, row)).collect();
         }
-        let has_room = master.rows.len() < master.rows.first_temporary() + MAX_TEMPORARY_ROWS;
+        let has_room =
+            master.takes_subset_rows && master.rows.len() < master.rows.first_temporary() + MAX_TEMPORARY_ROWS;
         if !has_room
             || !self.is_packing.contains(&true)
             || master.closure.is_some()

@@ -85,7 +85,7 @@ pub fn migrate_checkpoint(run: &mut Run) -> Result<()> {
         let model = run.model();
         let given: Vec<Decomposition> = match model.decomposition() {
             Some(declared) => vec![declared.clone()],
-            None => run.detect()?.candidates.into_iter().map(|candidate| candidate.decomposition).collect(),
+            None => run.detect_all()?.candidates.into_iter().map(|candidate| candidate.decomposition).collect(),
         };
         let mut all: Vec<Decomposition> =
             benders::Stages::under_integers(model).map(|stages| stages.blocks).into_iter().collect();

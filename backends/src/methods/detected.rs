@@ -5,6 +5,7 @@ use std::time::Instant;
 use blockwise_runtime::{Candidate, Decomposition, Model, Result, Run};
 
 use super::preconditions::ranked_candidates;
+use crate::presolve::ordering_rows::drop_ordering_rows;
 use crate::presolve::{Presolved, reductions};
 
 /// A larger model would take too long to presolve and to search twice.
@@ -46,7 +47,8 @@ pub fn with_candidates<T>(run: &mut Run, solve: &dyn Fn(&mut Run, &[Candidate]) 
 /// Its score, doubled if all its blocks are identical.
 fn merit(candidate: &Candidate, model: &Model) -> f64 {
     let blocks = &candidate.decomposition;
-    candidate.score * (2.0 - blocks.equivalent_blocks(model).len() as f64 / blocks.blocks().len() as f64)
+    let distinct = if drop_ordering_rows(model, blocks).is_some() { 1 } else { blocks.equivalent_blocks(model).len() };
+    candidate.score * (2.0 - distinct as f64 / blocks.blocks().len() as f64)
 }
 
 /// The first candidate, and the others that are worth a trial by column generation.

@@ -71,7 +71,9 @@ impl PricingSolver for Solver {
 
     fn capabilities(&self) -> Capabilities {
         let enumerates = |case: &Case| {
-            case.components.len() <= 1 && case.components.iter().all(|component| component.oracle.enumerates())
+            case.components.len() <= 1
+                && case.loose.iter().all(|&variable| case.bounds[variable].is_fixed())
+                && case.components.iter().all(|component| component.oracle.enumerates())
         };
         Capabilities { pairs: true, enumerates: self.cases.iter().all(enumerates), ..Capabilities::default() }
     }

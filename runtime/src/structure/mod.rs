@@ -10,7 +10,7 @@ mod scopes;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 pub use decomposition::{Block, Decomposition};
-pub(crate) use detect::detect_within;
+pub(crate) use detect::{Breadth, detect_within};
 pub use detect::{Candidate, Detection, detect};
 pub use identical::IdenticalBlocks;
 pub use junction::BlockTree;

@@ -2,7 +2,7 @@
 
 use blockwise_runtime::Result;
 
-use super::{DantzigWolfe, MasterRow, WarmStart};
+use super::{Coefficients, DantzigWolfe, MasterRow, WarmStart};
 
 /// In how many solves in a row a cut may have a multiplier of zero.
 const MAX_AGE: u32 = 3;
@@ -12,6 +12,18 @@ impl DantzigWolfe<'_> {
     pub fn add_cut_rows(&mut self, rows: Vec<MasterRow>) -> Result<usize> {
         self.cut_pool.extend(rows.iter().map(|row| (row.id, row.clone())));
         self.add_rows(rows)
+    }
+
+    /// Drops all subset-row cuts for good. False if the master has none.
+    pub(super) fn give_up_subset_rows(&mut self) -> bool {
+        let is_subset_row = |row: &MasterRow| matches!(row.coefficients, Coefficients::SubsetRow(_));
+        if !self.rows.iter().any(is_subset_row) {
+            return false;
+        }
+        self.cut_pool.retain(|_, row| !is_subset_row(row));
+        self.retain_rows(|_, row| !is_subset_row(row));
+        (self.takes_subset_rows, self.centre.bound) = (false, f64::NEG_INFINITY);
+        true
     }
 
     pub(super) fn age_cuts(&mut self) {

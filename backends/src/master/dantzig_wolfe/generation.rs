@@ -139,7 +139,7 @@ impl DantzigWolfe<'_> {
     }
 
     /// Whether more columns would not improve the master enough to matter.
-    fn has_converged(&self, visit: &Visit<'_>) -> bool {
+    pub(super) fn has_converged(&self, visit: &Visit<'_>) -> bool {
         let (objective, bound) = (self.lp.objective + self.problem.offset, self.centre.bound);
         let tolerance = GAP_SHARE * visit.run.allowed_gap(objective).min(FEASIBILITY * objective.abs().max(1.0));
         if objective - bound <= tolerance {

@@ -111,6 +111,7 @@ pub struct DantzigWolfe<'a> {
     solution: solution::Solution,
     /// Every cut that has been found.
     cut_pool: FxHashMap<RowId, MasterRow>,
+    pub takes_subset_rows: bool,
     completion: Option<Completion>,
     pub rounds: u64,
     pricing_work: u64,
@@ -154,6 +155,7 @@ impl<'a> DantzigWolfe<'a> {
             generation: generation::State::default(),
             solution: solution::Solution::default(),
             cut_pool: FxHashMap::default(),
+            takes_subset_rows: true,
             completion: None,
             rounds: 0,
             pricing_work: 0,
@@ -174,6 +176,15 @@ impl<'a> DantzigWolfe<'a> {
             // There is nothing to branch on.
             self.offer_solution(visit)?;
             relaxed = self.generate_and_read(visit)?;
+        }
+        // A pricing solver has left their penalties out, so the bound would never reach the master's value.
+        if relaxed == Relaxed::Solved
+            && !visit.is_probing
+            && self.is_integral()
+            && !self.has_converged(visit)
+            && self.give_up_subset_rows()
+        {
+            return self.generate(visit);
         }
         if relaxed == Relaxed::Solved {
             self.offer_solution(visit)?;

@@ -125,8 +125,9 @@ pub fn detected(run: &Run, candidates: &[Candidate]) -> Result<Choice> {
     run.note(&format!("Chose {} ({}).", best.decomposition, best.origin));
     if model.is_continuous() {
         let is_block_angular = best.score >= PROMISING && best.decomposition.linking_variables().is_empty();
+        let unlinked = contenders(candidates).into_iter().filter(|blocks| blocks.linking_variables().is_empty());
         return Ok(if is_block_angular {
-            Choice::doubtful(Route::Columns(contenders(candidates)))
+            Choice::doubtful(Route::Columns(unlinked.collect()))
         } else {
             Choice::whole_model()
         });

@@ -93,12 +93,12 @@ mod tests {
                     .block_cuts()
                     .iter()
                     .for_each(|cut| program.add_row(blockwise_runtime::Interval::at_most(cut.limit), cut.terms.iter()));
-                let mut lp = WarmLp::new(&program);
+                let (mut lp, noise) = (WarmLp::new(&program), 1e-6 * (10.0 + optimum.abs()));
                 if optimum.is_finite() && lp.solve(Stop::at(run.limits())) == Outcome::Optimal {
-                    assert!(lp.objective() + run.model().offset() >= master.centre.bound - 1e-4, "seed {seed}");
+                    assert!(lp.objective() + run.model().offset() >= master.centre.bound - noise, "seed {seed}");
                     checked.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
                 }
-                assert!(highs(&program).bound <= optimum + 1e-5, "seed {seed}");
+                assert!(highs(&program).bound <= optimum + noise, "seed {seed}");
             };
             model(seed, Shape { coupling: true, linking: seed % 3 == 0, ..Shape::default() })
                 .unwrap()

@@ -2,6 +2,7 @@
 
 use super::Run;
 use crate::solve::{Options, Phase};
+use crate::structure::Breadth;
 use crate::{Detection, Error, Model, Result};
 
 impl Run {
@@ -28,18 +29,24 @@ impl Run {
     /// # Errors
     /// [`Error::Stopped`] if a limit is reached first.
     pub fn detect(&self) -> Result<Detection> {
-        self.look_for_blocks(true)
+        self.look_for_blocks(Breadth::Ranked)
     }
 
     /// Like [`detect`](Self::detect), but it stops at a candidate that is hard to beat.
     pub fn detect_best(&self) -> Result<Detection> {
-        self.look_for_blocks(false)
+        self.look_for_blocks(Breadth::Best)
     }
 
-    fn look_for_blocks(&self, is_thorough: bool) -> Result<Detection> {
+    /// Every decomposition that this or an earlier release may have detected.
+    #[doc(hidden)]
+    pub fn detect_all(&self) -> Result<Detection> {
+        self.look_for_blocks(Breadth::All)
+    }
+
+    fn look_for_blocks(&self, breadth: Breadth) -> Result<Detection> {
         let (_timer, model, limits) = (self.time(Phase::Detection), self.model().clone(), self.limits.clone());
         let detection =
-            self.limits.supervise(move |_| crate::structure::detect_within(&model, is_thorough, &limits), |()| ())?;
+            self.limits.supervise(move |_| crate::structure::detect_within(&model, breadth, &limits), |()| ())?;
         self.limits.reached().map_or(Ok(detection), |status| Err(Error::Stopped(status)))
     }
 }

@@ -59,10 +59,13 @@ impl Run {
     }
 
     fn rival_run(&self, board: &Arc<Board>) -> Self {
-        let options =
-            Options::default().threads(self.threads().div_ceil(4)).gap(self.options.gap).node_limit(self.nodes_left());
+        let options = Options::default()
+            .threads(self.threads().div_ceil(4))
+            .gap(self.options.gap)
+            .node_limit(self.options.node_limit);
         let mut side = Self::new(self.original_model(), &options, "");
         (side.levels, side.report.recorder) = (self.levels.clone(), self.report.recorder.clone());
+        side.proof = self.proof.clone();
         side.limits = board.limits(Side::Rival).clone();
         side.seat = Some(Seat { board: board.clone(), side: Side::Rival, level: self.levels.len() - 1 });
         side
@@ -95,11 +98,18 @@ impl Run {
         let has_failed = matches!(ended, Ok(Status::Stalled) | Err(Error::Solver(_)));
         let rival_counts = |rival_ended: &Result<Status>| {
             let is_ahead = rival.bound() > self.bound() && !matches!(rival_ended, Err(Error::Solver(_)));
-            !settles(self, &ended) && (settles(&rival, rival_ended) || has_failed || is_ahead)
+            let was_dismissed = self.limits.reached().is_none()
+                && matches!(rival_ended, Ok(Status::Interrupted) | Err(Error::Stopped(Status::Interrupted)));
+            !settles(self, &ended) && (settles(&rival, rival_ended) || !was_dismissed && (has_failed || is_ahead))
         };
         let bound = self.bound().max(rival.bound());
         let ended = match rival_ended.filter(rival_counts) {
             Some(rival_ended) => {
+                // Whatever ended the favourite may have dismissed the rival just before it came to that limit itself.
+                let rival_ended = match (rival_ended, self.limits.reached()) {
+                    (Ok(Status::Interrupted) | Err(Error::Stopped(_)), Some(limit)) => Ok(limit),
+                    (other, _) => other,
+                };
                 self.note(&format!("the result is that of {}", rival.report.backend));
                 let trace = std::mem::take(&mut self.report.trace);
                 (self.proof, self.duals, self.report) =

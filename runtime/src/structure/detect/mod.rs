@@ -34,6 +34,16 @@ const DECISIVE: f64 = 0.85;
 /// The block of a coupling row.
 const NONE: u32 = u32::MAX;
 
+/// How far detection looks, and what it keeps.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Breadth {
+    /// It stops at a candidate that is hard to beat.
+    Best,
+    Ranked,
+    /// Every proposal, also those that only the first release made. Its checkpoints name their blocks by a hash.
+    All,
+}
+
 struct Proposal {
     origin: String,
     /// For each row, its block or [`NONE`]. Blocks are numbered in the order of their first rows.
@@ -120,11 +130,11 @@ impl fmt::Display for Detection {
 /// # Ok::<(), blockwise_runtime::Error>(())
 /// ```
 pub fn detect(model: &Model) -> Detection {
-    detect_within(model, true, &Limits::default())
+    detect_within(model, Breadth::Ranked, &Limits::default())
 }
 
 /// Once a limit is reached, it hurries to an end with whatever it has.
-pub(crate) fn detect_within(model: &Model, is_thorough: bool, limits: &Limits) -> Detection {
+pub(crate) fn detect_within(model: &Model, breadth: Breadth, limits: &Limits) -> Detection {
     let incidence = Incidence::of(model);
     let (mut ranked, mut seen) = (Vec::<(Rating, Proposal)>::new(), FxHashSet::default());
     let best = Cell::new(0.0);
@@ -135,17 +145,17 @@ pub(crate) fn detect_within(model: &Model, is_thorough: bool, limits: &Limits) -
         if let Some(rating) = Rating::of(&incidence, &proposal) {
             let place = ranked.partition_point(|other| other.0.score >= rating.score);
             ranked.insert(place, (rating, proposal));
-            ranked.truncate(KEPT);
+            ranked.truncate(if breadth == Breadth::All { usize::MAX } else { KEPT });
             best.set(ranked[0].0.score);
         }
     };
     borders::propose(model, &incidence, &mut consider);
-    let goes_on = || limits.reached().is_none() && (is_thorough || best.get() < DECISIVE);
+    let goes_on = || limits.reached().is_none() && (breadth != Breadth::Best || best.get() < DECISIVE);
     if goes_on() {
         symmetry::propose(model, &incidence, &mut consider);
     }
     if goes_on() {
-        partition::propose(&incidence, &mut consider);
+        partition::propose(&incidence, breadth, &mut consider);
         staircase::propose(&incidence, &mut consider);
     }
     let treewidth = goes_on().then(|| tree::propose(&incidence, &mut consider)).flatten();

@@ -4,10 +4,10 @@
 //! which their rows mostly lie. Rows that still span parts couple them, and the blocks are the components
 //! that the other rows leave.
 
-use super::Proposal;
 use super::borders::components;
 use super::classes::Class;
 use super::incidence::Incidence;
+use super::{Breadth, Proposal};
 
 /// The numbers of parts that are tried.
 const PART_COUNTS: [usize; 4] = [2, 4, 8, 16];
@@ -18,7 +18,7 @@ const PASSES: usize = 3;
 /// A row this many times longer than the mean is left to couple, and does not steer the parts.
 const LONG: usize = 4;
 
-pub(super) fn propose(incidence: &Incidence, consider: &mut dyn FnMut(Proposal)) {
+pub(super) fn propose(incidence: &Incidence, breadth: Breadth, consider: &mut dyn FnMut(Proposal)) {
     let (count, longest, order) = (incidence.columns.len(), longest_row(incidence), banded_order(incidence));
     for parts in PART_COUNTS.into_iter().filter(|parts| 4 * parts <= count) {
         let mut part_of = vec![0; count];
@@ -31,6 +31,11 @@ pub(super) fn propose(incidence: &Incidence, consider: &mut dyn FnMut(Proposal))
             members: incidence.rows.iter().map(spans_parts).collect(),
         };
         consider(components(incidence, Some(&cut), None));
+        if breadth == Breadth::All {
+            let label =
+                |terms: &[u32]| terms.first().filter(|_| !spans_parts(terms)).map(|&first| part_of[first as usize]);
+            consider(Proposal::new(cut.name, incidence.rows.iter().map(label), parts));
+        }
     }
 }
 

@@ -10,6 +10,8 @@ use super::partition::{banded_order, longest_row};
 const SMOOTHING_PASSES: usize = 12;
 /// A step ends once it holds this many times the variables that link it to the next. Each factor gives a proposal.
 const STEP_FACTORS: [usize; 3] = [2, 4, 8];
+/// Where a linking variable crosses more cuts than this on average, the blocks form a star.
+const MAX_MEAN_CROSSINGS: usize = 2;
 /// Fewer steps are no staircase.
 const MIN_STEPS: usize = 4;
 /// The steps must hold this share of the nonzeros. The rest is in rows too long for one.
@@ -30,7 +32,7 @@ pub(super) fn propose(incidence: &Incidence, consider: &mut dyn FnMut(Proposal))
     }
     for factor in STEP_FACTORS {
         let (mut steps, mut is_seen) = (vec![None; incidence.rows.len()], vec![false; last_places.len()]);
-        let (mut step, mut held, mut crossing) = (0, 0, 0);
+        let (mut step, mut held, mut crossing, mut crossings) = (0, 0, 0, 0);
         for (place, &row) in rows.iter().enumerate() {
             steps[row] = Some(step);
             for &variable in incidence.rows.get(row) {
@@ -40,10 +42,16 @@ pub(super) fn propose(incidence: &Incidence, consider: &mut dyn FnMut(Proposal))
             }
             let has_room_for_more = 2 * (rows.len() - place) * (step + 1) > place;
             if held >= SMALLEST_STEP.max(factor * crossing) && has_room_for_more {
-                (step, held) = (step + 1, crossing);
+                (step, held, crossings) = (step + 1, crossing, crossings + crossing);
             }
         }
-        if step + 1 >= MIN_STEPS {
+        let is_linking = |held_by: &&[u32]| {
+            let mut steps = held_by.iter().filter_map(|&row| steps[row as usize]);
+            steps.next().is_some_and(|first| steps.any(|step| step != first))
+        };
+        if step + 1 >= MIN_STEPS
+            && crossings <= MAX_MEAN_CROSSINGS * incidence.columns.iter().filter(is_linking).count()
+        {
             consider(Proposal::new("a staircase".into(), steps.into_iter(), step + 1));
         }
     }
