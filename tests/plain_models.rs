@@ -81,7 +81,7 @@ fn the_search_repeats_on_any_number_of_threads() {
         let solution = model
             .solve_with(ColumnGeneration::default(), &Options::default().gap(0.0).node_limit(25).threads(threads))
             .unwrap();
-        assert!(solution.statistics().iter().any(|part| part.name == "RINS"), "{solution}");
+        assert!(solution.statistics().iter().any(|part| part.name == "RENS"), "{solution}");
         (solution.values().map(<[f64]>::to_vec), solution.bound(), solution.iterations())
     };
     assert_eq!([outcome(2), outcome(4)], [outcome(1), outcome(1)]);

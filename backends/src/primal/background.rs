@@ -26,15 +26,16 @@ const OPEN_ORDERS: usize = 3;
 /// The work of an order: this part of the method's work so far, within this range.
 const ORDER_DIVISOR: u64 = 20;
 const ORDER_WORK: std::ops::RangeInclusive<u64> = 20_000_000..=300_000_000;
-/// The share of the method's work that it earns rises from this to the full share while the method does this much.
-const FIRST_SHARE: f64 = 0.1;
+/// The share of the method's work that it earns rises to the full share while the method does this much. It starts at
+/// the first value without an incumbent, and at the second with one, so that a short solve pays nothing.
 const RAMP_WORK: f64 = 1e9;
+const FIRST_SHARES: [f64; 2] = [0.1, -0.3];
 /// The full share falls from 1 to this while no better point is found.
 const MIN_SHARE: f64 = 0.2;
 /// The factor of the share while another method has the better bound.
 const SUPPORT_FACTOR: f64 = 4.0;
 /// The thread waits this long before its first order, since most small models are solved by then.
-const FIRST_WAIT: Duration = Duration::from_millis(40);
+const FIRST_WAIT: Duration = Duration::from_millis(100);
 const POLL: Duration = Duration::from_millis(1);
 /// How long the order in progress may take to end, once a limit is reached.
 const LAST_WAIT: Duration = Duration::from_millis(60);
@@ -145,7 +146,8 @@ impl Background {
         } else {
             1.0
         };
-        let ramp = (FIRST_SHARE + self.method_work as f64 / RAMP_WORK).min(1.0);
+        let ramp =
+            (FIRST_SHARES[usize::from(run.point().is_some())] + self.method_work as f64 / RAMP_WORK).clamp(0.0, 1.0);
         ramp * freshness.max(MIN_SHARE)
             * if run.rival_state() == Some(RivalState::Ahead) { SUPPORT_FACTOR } else { 1.0 }
     }

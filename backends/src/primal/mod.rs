@@ -1,7 +1,7 @@
 //! Primal heuristics on the compact model. They need no master, so they run in the [background](Background) of any
 //! method that decomposes, and find points while its root is still being solved.
 //!
-//! One technique a file. The [portfolio] gives work to those that pay.
+//! One technique a file. The [`Portfolio`](portfolio::Portfolio) gives work to those that pay.
 
 mod background;
 mod compact_lp;

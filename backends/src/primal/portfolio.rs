@@ -80,16 +80,6 @@ impl Portfolio {
         entry.heuristic.run(context);
         context.spend(MIN_CALL_WORK);
         let (work, is_better) = (context.work() - work_before, context.best_cost() < cutoff);
-        if std::env::var_os("BWP").is_some() {
-            eprintln!(
-                "{} {:.3}s {}M {} {}",
-                entry.heuristic.name(),
-                start.elapsed().as_secs_f64(),
-                work / 1_000_000,
-                context.best_cost(),
-                if is_better { "*" } else { "" }
-            );
-        } //DEBUG
         let charge = if is_better { SUCCESS_CHARGE } else { 1.0 + entry.fruitless_work as f64 / DOUBLING_WORK };
         entry.clock += charge * work as f64 / weight;
         entry.fruitless_work = if is_better { 0 } else { entry.fruitless_work + work };

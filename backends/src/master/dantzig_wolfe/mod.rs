@@ -102,7 +102,7 @@ pub struct DantzigWolfe<'a> {
     /// It is told of the root once that is solved, before any cut or fixing.
     pub root_observer: Option<RootObserver<'a>>,
     background: Option<Background>,
-    /// Whether nodes are left to proximal steps as far as possible, and the ascent for that in a method without its own.
+    /// Whether nodes are left to the proximal steps of `node_ascent`, and get the master LP only when nearly integral.
     avoids_lp: bool,
     pub node_ascent: Option<BundleAscent>,
     /// While its decomposition is on trial: the work at which that ends.
@@ -111,6 +111,7 @@ pub struct DantzigWolfe<'a> {
     solution: solution::Solution,
     /// Every cut that has been found.
     cut_pool: FxHashMap<RowId, MasterRow>,
+    /// It turns false once a pricing solver has left their penalties out where that mattered.
     pub takes_subset_rows: bool,
     completion: Option<Completion>,
     pub rounds: u64,

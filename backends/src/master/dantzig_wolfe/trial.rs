@@ -66,14 +66,5 @@ fn try_root<'a>(mut master: DantzigWolfe<'a>, run: &mut Run) -> Result<Trial<'a>
     (master.trial_work, master.wants_compact_lp) = (None, wants_compact_lp);
     run.recorder().record("presolver", "trial of blocks", 1, start.elapsed().as_secs_f64(), 0);
     let is_solved = relaxed != Relaxed::Stopped;
-    if std::env::var_os("BWP").is_some() {
-        eprintln!(
-            "TRIAL {} {} {is_solved} rounds {} {:?}",
-            master.problem.decomposition,
-            master.value(),
-            master.rounds,
-            start.elapsed()
-        );
-    } //DEBUG
     Ok(Trial { master, is_solved })
 }
