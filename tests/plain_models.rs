@@ -76,10 +76,10 @@ fn presolve_uncovers_identical_blocks_and_ordering_rows_do_not_hide_them() {
 
 #[test]
 fn the_search_repeats_on_any_number_of_threads() {
-    let model = random::assignment(1, 12, 110);
+    let model = sourcing(1, 20, 130);
     let outcome = |threads: usize| {
         let solution = model
-            .solve_with(ColumnGeneration::default(), &Options::default().gap(0.0).node_limit(25).threads(threads))
+            .solve_with(ColumnGeneration::default(), &Options::default().gap(0.0).node_limit(12).threads(threads))
             .unwrap();
         assert!(solution.statistics().iter().any(|part| part.name == "RENS"), "{solution}");
         (solution.values().map(<[f64]>::to_vec), solution.bound(), solution.iterations())

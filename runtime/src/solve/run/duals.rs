@@ -72,9 +72,11 @@ impl Run {
                 .zip(self.multiplier_units())
                 .map(|(&value, unit)| self.model().sense().apply(value) / unit)
                 .collect()),
-            // Another backend may have chosen other blocks for an integer model.
+            // Another backend may have detected other blocks, or presolved the model.
             Some(given)
-                if given.len() != count && self.model().decomposition().is_none() && !self.model().is_continuous() =>
+                if given.len() != count
+                    && self.model().decomposition().is_none()
+                    && count != self.model().rows().len() =>
             {
                 self.note("the multipliers to start from do not fit the detected blocks, so they are left out");
                 Ok(vec![0.0; count])
