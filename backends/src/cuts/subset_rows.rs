@@ -43,8 +43,10 @@ impl Separator<DantzigWolfe<'_>> for SubsetRows {
             self.is_packing =
                 master.rows[..master.rows.model_rows()].iter().map(|row| is_packing(master, row)).collect();
         }
-        let has_room =
-            master.takes_subset_rows && master.rows.len() < master.rows.first_temporary() + MAX_TEMPORARY_ROWS;
+        // Merged blocks, such as bins, have so many equally good points that pricing slows down a hundredfold.
+        let has_room = master.takes_subset_rows
+            && !master.is_merged()
+            && master.rows.len() < master.rows.first_temporary() + MAX_TEMPORARY_ROWS;
         if !has_room
             || !self.is_packing.contains(&true)
             || master.closure.is_some()
