@@ -201,7 +201,7 @@ fn auto() {
     solves("auto", 1e-4, &LINEAR_RECOURSE);
 }
 
-/// Their searches are long enough for the proximal steps in the nodes, the background heuristics and the restarts.
+/// Their searches are long enough for the proximal steps in the nodes and the background heuristics.
 #[test]
 #[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
 fn plain_files() {

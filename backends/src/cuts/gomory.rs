@@ -13,8 +13,8 @@ use crate::presolve::big_m;
 use crate::primal::expected_lp_work;
 
 const MAX_CUTS: usize = 10;
-/// It waits until the search has taken this many times the work of the compact LP.
-const MIN_SEARCH_MULTIPLE: u64 = 20;
+/// It waits until the search has taken this many times the work of the compact LP. The unit tests are too short to wait.
+const MIN_SEARCH_MULTIPLE: u64 = if cfg!(test) { 0 } else { 20 };
 
 #[derive(Default)]
 pub struct BasisGomory {

@@ -9,6 +9,9 @@ use serde::{Deserialize, Serialize};
 use crate::numerics::{SparseVector, fingerprint};
 use crate::parallel;
 
+/// Columns with fewer values in all are read on one thread, since waking the others would cost more.
+const MIN_PARALLEL_VALUES: usize = 20_000;
+
 /// Rows of a master, by position, with coefficients.
 pub type Entries = Vec<(u32, f64)>;
 
@@ -49,11 +52,17 @@ impl MasterColumn {
 }
 
 /// Asks of each column's values, on the rank that has them, and gives every rank all answers.
-pub fn read<'a, T: Serialize + DeserializeOwned>(
+pub fn read<'a, T: Send + Serialize + DeserializeOwned>(
     team: &Team,
     columns: impl IntoIterator<Item = &'a Column>,
-    mut question: impl FnMut(&Column, &SparseVector) -> T,
+    question: impl Fn(&Column, &SparseVector) -> T + Sync,
 ) -> Result<Vec<T>> {
-    let answer = |(at, column): (usize, &Column)| Some((at, question(column, column.values.as_ref()?)));
-    parallel::in_order(team, Ok(columns.into_iter().enumerate().filter_map(answer).collect()))
+    let held = columns.into_iter().enumerate().filter_map(|(at, column)| Some((at, column, column.values.as_ref()?)));
+    let mut held: Vec<_> = held.collect();
+    let answer = |&mut (at, column, values): &mut (usize, &Column, &SparseVector)| (at, question(column, values));
+    let is_long = held.iter().map(|(_, _, values)| values.len()).sum::<usize>() >= MIN_PARALLEL_VALUES;
+    parallel::in_order(
+        team,
+        Ok(if is_long { parallel::visit(&mut held, answer) } else { held.iter_mut().map(answer).collect() }),
+    )
 }

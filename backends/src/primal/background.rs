@@ -7,17 +7,14 @@
 //! Until the method has something to tell, all orders are blank, and the thread may run far ahead. What it has found by
 //! then counts only if a limit ends the solve.
 
-use std::sync::mpsc::{self, Receiver, Sender};
-use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::sync::Arc;
 
-use blockwise_runtime::__internal::{Recorder, RivalState};
-use blockwise_runtime::{Block, Decomposition, Error, Limits, Model, Phase, Result, Run};
+use blockwise_runtime::__internal::RivalState;
+use blockwise_runtime::{Block, Decomposition, Phase, Result, Run};
 
-use super::context::{Context, Structure};
-use super::portfolio::{Findings, Order, Portfolio};
-use crate::numerics::Program;
-use crate::presolve::integrality::objective_step;
+use super::context::Structure;
+use super::portfolio::{Findings, Order};
+use super::worker::{Worker, portfolio};
 
 /// A model with more variables is left to the method's own heuristics, since a copy of it would take too much memory.
 const MAX_VARIABLES: usize = 1_000_000;
@@ -25,7 +22,7 @@ const MAX_VARIABLES: usize = 1_000_000;
 const OPEN_ORDERS: usize = 3;
 /// The work of an order: this part of the method's work so far, within this range.
 const ORDER_DIVISOR: u64 = 20;
-const ORDER_WORK: std::ops::RangeInclusive<u64> = 20_000_000..=300_000_000;
+pub(super) const ORDER_WORK: std::ops::RangeInclusive<u64> = 20_000_000..=300_000_000;
 /// The share of the method's work that it earns rises to the full share while the method does this much. It starts at
 /// the first value without an incumbent, and at the second with one, so that a short solve pays nothing.
 const RAMP_WORK: f64 = 1e9;
@@ -34,11 +31,6 @@ const FIRST_SHARES: [f64; 2] = [0.1, -0.3];
 const MIN_SHARE: f64 = 0.2;
 /// The factor of the share while another method has the better bound.
 const SUPPORT_FACTOR: f64 = 4.0;
-/// The thread waits this long before its first order, since most small models are solved by then.
-const FIRST_WAIT: Duration = Duration::from_millis(100);
-const POLL: Duration = Duration::from_millis(1);
-/// How long the order in progress may take to end, once a limit is reached.
-const LAST_WAIT: Duration = Duration::from_millis(60);
 
 pub struct Background {
     structure: Structure,
@@ -98,11 +90,16 @@ impl Background {
         self.bound
     }
 
+    /// Whether the run's best point has come from elsewhere.
+    pub fn is_beaten(&self, run: &Run) -> bool {
+        run.incumbent() < self.found_objective
+    }
+
     /// Offers the run what is due, now that the method has done this much work in all.
     pub fn attend(&mut self, method_work: u64, run: &mut Run) -> Result<()> {
-        self.credit += self.share(run) * (method_work - self.method_work) as f64;
+        self.credit += self.share(run) * method_work.saturating_sub(self.method_work) as f64;
         self.method_work = method_work;
-        if self.is_opening && (self.master_solution.is_some() || run.incumbent() < self.found_objective) {
+        if self.is_opening && (self.master_solution.is_some() || self.is_beaten(run)) {
             (self.worker, self.is_opening) = (Worker::start(run, &self.structure, false), false);
             (0..OPEN_ORDERS).for_each(|_| self.place_order(run));
         }
@@ -187,115 +184,4 @@ fn on_first_rank(run: &Run, search: impl FnOnce() -> Result<Findings>) -> Result
     let team = run.team();
     let findings = if team.rank() == 0 { search() } else { Ok(Findings::default()) };
     Ok(team.gather(findings)?.swap_remove(0))
-}
-
-fn portfolio(model: &Model, structure: Structure, limits: Limits, recorder: Recorder) -> Portfolio {
-    let structure = Structure { cost_step: objective_step(model).unwrap_or(0.0), ..structure };
-    Portfolio::new(Context::new(Program::whole(model), structure, limits), recorder)
-}
-
-/// Whoever holds the desk serves the next order.
-struct Desk {
-    build: Box<dyn Fn() -> Portfolio + Send>,
-    portfolio: Option<Portfolio>,
-    orders: Receiver<Order>,
-    findings: Sender<Findings>,
-    /// Whether it serves blank orders without end.
-    is_opening: bool,
-}
-
-impl Desk {
-    /// False if there is no order.
-    fn serve(&mut self) -> bool {
-        let blank = self.is_opening.then(|| Order { work: *ORDER_WORK.start(), ..Order::default() });
-        let Some(order) = blank.or_else(|| self.orders.try_recv().ok()) else { return false };
-        self.findings.send(self.portfolio.get_or_insert_with(&self.build).serve(order)).is_ok()
-    }
-}
-
-struct Worker {
-    desk: Arc<Mutex<Desk>>,
-    orders: Sender<Order>,
-    findings: Receiver<Findings>,
-    limits: Limits,
-}
-
-impl Drop for Worker {
-    fn drop(&mut self) {
-        self.limits.dismiss();
-    }
-}
-
-impl Worker {
-    fn start(run: &Run, structure: &Structure, is_opening: bool) -> Self {
-        let (limits, (orders, order_queue), (finding_queue, findings)) =
-            (run.limits().for_part(), mpsc::channel(), mpsc::channel());
-        let (model, structure, own_limits, recorder) =
-            (run.model().clone(), structure.clone(), limits.clone(), run.recorder().clone());
-        let build = Box::new(move || portfolio(&model, structure.clone(), own_limits.clone(), recorder.clone()));
-        let desk = Arc::new(Mutex::new(Desk {
-            build,
-            portfolio: None,
-            orders: order_queue,
-            findings: finding_queue,
-            is_opening,
-        }));
-        if run.threads() > 1 && run.team().rank() == 0 {
-            let (desk, limits, threads) = (desk.clone(), limits.clone(), run.threads());
-            // If the thread cannot start, the method serves all orders itself.
-            _ = std::thread::Builder::new().stack_size(16 << 20).spawn(move || serve_ahead(&desk, &limits, threads));
-        }
-        Self { desk, orders, findings, limits }
-    }
-
-    fn next_findings(&self) -> Result<Findings> {
-        while self.limits.reached().is_none() {
-            if let Ok(findings) = self.findings.try_recv() {
-                return Ok(findings);
-            }
-            match self.desk.try_lock() {
-                Ok(mut desk) => {
-                    return Ok(self
-                        .findings
-                        .try_recv()
-                        .ok()
-                        .or_else(|| desk.serve().then(|| self.findings.try_recv().ok())?)
-                        .unwrap_or_default());
-                }
-                Err(std::sync::TryLockError::WouldBlock) => {}
-                Err(_) => return Err(Error::Solver("a primal heuristic panicked".into())),
-            }
-            if let Ok(findings) = self.findings.recv_timeout(POLL) {
-                return Ok(findings);
-            }
-        }
-        Ok(Findings::default())
-    }
-
-    /// The best of all that has been found ahead of time.
-    fn last_findings(&self) -> Result<Findings> {
-        let start = Instant::now();
-        while self.desk.try_lock().is_err() && start.elapsed() < LAST_WAIT {
-            std::thread::sleep(POLL);
-        }
-        Ok(self
-            .findings
-            .try_iter()
-            .fold(Findings::default(), |earlier, later| Findings { point: later.point.or(earlier.point), ..later }))
-    }
-}
-
-/// Serves orders whenever the method leaves a thread to spare.
-fn serve_ahead(desk: &Mutex<Desk>, limits: &Limits, threads: usize) {
-    std::thread::sleep(FIRST_WAIT);
-    while limits.reached().is_none() {
-        let has_served = limits.busy_threads().count() + 1 < threads
-            && desk.try_lock().is_ok_and(|mut desk| {
-                let _busy = limits.busy_threads().occupy(1);
-                desk.serve()
-            });
-        if !has_served {
-            std::thread::sleep(POLL);
-        }
-    }
 }

@@ -7,6 +7,7 @@ mod background;
 mod compact_lp;
 mod context;
 mod diving;
+mod fallback;
 mod feasibility_pump;
 mod neighbourhood_search;
 mod neighbourhoods;
@@ -15,10 +16,12 @@ mod repair;
 mod sub_mip;
 #[cfg(test)]
 mod tests;
+mod worker;
 
 pub use background::Background;
 pub use compact_lp::expected_work as expected_lp_work;
 use context::Context;
+pub use fallback::Fallback;
 
 use neighbourhood_search::NeighbourhoodSearch;
 use neighbourhoods::Neighbourhood;

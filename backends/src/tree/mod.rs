@@ -5,6 +5,8 @@ mod node_loop;
 mod queue;
 mod restart;
 mod search;
+#[cfg(test)]
+mod tests;
 
 pub use node_loop::{Plugins, branch_cut_and_price};
 pub use search::{Method, decode, encode, search};

@@ -62,9 +62,10 @@ impl DantzigWolfe<'_> {
             }
         };
         search.starts = starts.iter().map(start).collect();
+        let classes = self.classes();
         search.columns =
             column::read(&self.team, self.lp.slots.iter().map(|slot| &*slot.priced.column), |column, values| {
-                let class = &self.classes()[column.class];
+                let class = &classes[column.class];
                 let values = values.iter().map(|(at, value)| (class.members[0][at].index() as u32, value)).collect();
                 Column { block: class.blocks[0] as u32, is_ray: column.is_ray, values }
             })?;

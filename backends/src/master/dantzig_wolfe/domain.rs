@@ -118,33 +118,40 @@ impl DantzigWolfe<'_> {
             self.rows.get_mut(switched.row).limits = limits;
             self.lp.set_limits(switched.row, limits);
         }
-        let wanted: Vec<MasterRow> = node.constraints().iter().filter_map(|decision| self.apply(decision)).collect();
+        for decision in node.constraints() {
+            if let Decision::Pair(pair) = decision
+                && let Some(((class, first), (other_class, second))) =
+                    self.in_class(pair.first).zip(self.in_class(pair.second))
+            {
+                self.domains[class].pairs.extend((class == other_class).then_some(Pair { first, second, ..*pair }));
+            }
+        }
+        let wanted: Vec<MasterRow> = node.constraints().iter().filter_map(|decision| self.row_of(decision)).collect();
         self.retain_rows(|_, row| row.kind != RowKind::Decision || wanted.iter().any(|other| other.id == row.id));
         self.add_rows(wanted)?;
         self.refine_cells();
         Ok(())
     }
 
-    /// Gives a pair to its class, and returns the row of any other decision.
-    fn apply(&mut self, decision: &Decision) -> Option<MasterRow> {
-        let in_class = |position: usize| match self.problem.owners[position] {
+    /// The class of a variable of the search space, and its place there.
+    fn in_class(&self, position: usize) -> Option<(usize, usize)> {
+        match self.problem.owners[position] {
             Owner::Class { class, variable } => Some((class as usize, variable as usize)),
             Owner::Master(_) => None,
-        };
+        }
+    }
+
+    /// Bounds and pairs have none, since they go to the blocks.
+    pub(super) fn row_of(&self, decision: &Decision) -> Option<MasterRow> {
         match decision {
-            Decision::Bound { .. } => None,
+            Decision::Bound { .. } | Decision::Pair(_) => None,
             Decision::Row { terms, limits } => {
                 Some(MasterRow::linear(RowKind::Decision, terms, *limits, &self.problem))
             }
-            Decision::Pair(pair) => {
-                let ((class, first), (other_class, second)) = (in_class(pair.first)?, in_class(pair.second)?);
-                self.domains[class].pairs.extend((class == other_class).then_some(Pair { first, second, ..*pair }));
-                None
-            }
             Decision::Count { bounds, limits } => {
-                let (class, _) = in_class(bounds.first()?.0)?;
+                let (class, _) = self.in_class(bounds.first()?.0)?;
                 let local = |&(position, bounds): &(usize, Interval)| {
-                    in_class(position).filter(|&(owner, _)| owner == class).map(|(_, at)| (at, bounds))
+                    self.in_class(position).filter(|&(owner, _)| owner == class).map(|(_, at)| (at, bounds))
                 };
                 Some(MasterRow::new(
                     RowKind::Decision,
@@ -206,8 +213,9 @@ impl DantzigWolfe<'_> {
 
     /// Gives columns their entries in the present rows.
     pub fn with_entries(&self, columns: Vec<Arc<Column>>) -> Result<Vec<MasterColumn>> {
+        let rows = &self.rows;
         let entries = column::read(&self.team, columns.iter().map(|column| &**column), |column, values| {
-            self.rows.entries(column.class, values, column.is_ray)
+            rows.entries(column.class, values, column.is_ray)
         })?;
         Ok(columns.into_iter().zip(entries).map(|(column, entries)| MasterColumn { column, entries }).collect())
     }

@@ -13,6 +13,7 @@ use crate::master::unbounded::{unless_infeasible, verdict as unbounded_verdict};
 use crate::node::{NodeRelaxation, Relaxed, SearchSpace, Subproblem, Visit};
 use crate::numerics::Program;
 use crate::numerics::tolerance::INTEGRALITY;
+use crate::primal::Fallback;
 
 /// The first weight of the master's point in the separation point. The centre has the rest.
 const FIRST_WEIGHT: f64 = 0.3;
@@ -40,6 +41,8 @@ const RADIUS_GROWTH: f64 = 4.0;
 
 /// The largest radius of that box.
 const MAX_RADIUS: f64 = 1e13;
+/// The work of a round is the size of its blocks. Their LPs and the master take about this many multiplications for each unit.
+const MULTIPLICATIONS_PER_WORK: u64 = 100;
 
 /// The in-out rule of Ben-Ameur and Neto: cuts are made between the master's point and the best one so far.
 struct Centre {
@@ -76,6 +79,7 @@ pub struct LShaped<'a> {
     first_stage: Arc<Program>,
     master: Master,
     blocks: Blocks<'a>,
+    fallback: Fallback,
     bounds: Vec<Interval>,
     /// The master's point and bound in the node that was bounded last.
     last: Option<(Vec<f64>, f64)>,
@@ -92,6 +96,14 @@ impl NodeRelaxation for LShaped<'_> {
 
     fn space(&self) -> &Arc<SearchSpace> {
         &self.space
+    }
+
+    fn begin(&mut self, run: &mut Run) {
+        self.fallback = Fallback::new(run, &self.stages.blocks);
+    }
+
+    fn finish(&mut self, run: &mut Run) -> Result<()> {
+        self.fallback.finish(run)
     }
 
     fn enter(&mut self, node: &Subproblem, _: Option<&()>, _: &mut Visit<'_>) -> Result<()> {
@@ -171,6 +183,7 @@ impl<'a> LShaped<'a> {
             master,
             blocks,
             bounds,
+            fallback: Fallback::default(),
             last: None,
             radius: 0.0,
             core: None,
@@ -209,6 +222,7 @@ impl<'a> LShaped<'a> {
                 Err(status) => return Ok(status),
             };
             self.blocks.offer_if_due(bound, visit.run);
+            self.fallback.attend(MULTIPLICATIONS_PER_WORK * self.work(), visit.run)?;
             if !is_trial {
                 visit.prove(bound);
             }

@@ -160,7 +160,7 @@ impl<'a> PrimalRecovery<'a> {
             self.kept.iter().flatten().chain(columns.iter().map(|(column, _)| column)).collect();
         let Some(best) = join(self.separators, &known, &master.team)? else { return Ok(()) };
         let dense =
-            |column: &Column, values: &SparseVector| values.to_dense(master.classes()[column.class].costs.len());
+            |column: &Column, values: &SparseVector| values.to_dense(master.problem.classes[column.class].costs.len());
         let points = column::read(&master.team, best.iter().map(|column| &**column), dense)?;
         offer(master, &points.iter().map(Vec::as_slice).collect::<Vec<_>>(), visit);
         best.into_iter().for_each(|column| self.keep(column));

@@ -76,6 +76,11 @@ pub struct Block {
 }
 
 impl Block {
+    /// That of its oracle.
+    pub fn work(&self) -> u64 {
+        self.oracle.work()
+    }
+
     pub fn new(
         BlockProgram { key, name, program, roles, .. }: BlockProgram,
         links: Vec<Link>,

@@ -20,6 +20,7 @@ use crate::numerics::{IntervalExt, SafeSum};
 use crate::parallel::{self, LoadBalancer};
 use crate::presolve::propagation::implied_bounds;
 use crate::pricing::Context;
+use crate::primal::Fallback;
 
 /// The oracles of a round may, together, fall short of their optima by this share of the gain that the round aims at.
 const PRICING_SLACK: f64 = 0.2;
@@ -61,6 +62,7 @@ pub struct Consensus<'a> {
     pub master: Master,
     pub penalty: Penalty,
     pub evaluator: Evaluator,
+    fallback: Fallback,
     /// `None` until the node's first pricing round.
     ascent: Option<Ascent>,
     /// Where to branch, once the steps have tailed off.
@@ -78,6 +80,14 @@ impl NodeRelaxation for Consensus<'_> {
 
     fn space(&self) -> &Arc<SearchSpace> {
         &self.space
+    }
+
+    fn begin(&mut self, run: &mut Run) {
+        self.fallback = Fallback::new(run, self.decomposition);
+    }
+
+    fn finish(&mut self, run: &mut Run) -> Result<()> {
+        self.fallback.finish(run)
     }
 
     fn enter(&mut self, node: &Subproblem, start: Option<&Self::Start>, visit: &mut Visit<'_>) -> Result<()> {
@@ -238,6 +248,7 @@ impl<'a> Consensus<'a> {
             master: Master::new(settings.sweeps),
             penalty: Penalty::new(settings.penalty, &linking.program.bounds),
             evaluator: Evaluator::new(&linking, &Context::of(run)),
+            fallback: Fallback::default(),
             ascent: None,
             split: None,
             is_continuous,
@@ -348,6 +359,9 @@ impl<'a> Consensus<'a> {
         self.rounds += 1;
         visit.prove(bound);
         visit.run.count_iterations(1);
+        if self.fallback.is_active() && self.rounds > 1 {
+            self.fallback.attend(self.blocks.iter().map(Block::work).sum(), visit.run)?;
+        }
         Ok(bound)
     }
 
