@@ -2,11 +2,11 @@
 
 pub use blockwise_backends::*;
 pub use blockwise_runtime::{
-    Affine, Argument, Arguments, Backend, Block, BlockTree, Builder, Cancel, Candidate, Constraint, ConvexTerm,
-    Decomposition, Detection, Domain, Error, Event, Family, Function, Interval, Key, Kind, Loaded, Log, Model,
-    Observer, Options, Phase, Progress, Result, Row, Sample, Scope, Sense, Setting, Settings, Solution, SolutionFile,
-    Statistic, Status, Terms, Var, Variable, Vars, Violation, Warning, detect, model, read, read_decomposition,
-    read_plan, read_sample, write, write_decomposition,
+    Affine, ArcKey, Argument, Arguments, Backend, Block, BlockTree, Builder, Cancel, Candidate, Constraint, ConvexTerm,
+    Decomposition, Detection, Domain, Error, Event, Family, Function, Interval, Key, Kind, Loaded, Log, Model, Network,
+    Observer, Options, Paths, Phase, Progress, Result, Row, Sample, Scope, Sense, Setting, Settings, Solution,
+    SolutionFile, Statistic, Status, Terms, Var, Variable, Vars, Violation, Warning, detect, model, read,
+    read_decomposition, read_plan, read_sample, write, write_decomposition,
 };
 
 /// What most programs need: `use blockwise::prelude::*`.
@@ -22,3 +22,7 @@ struct Extending;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/language.md")]
 struct Language;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/routing.md")]
+struct Routing;

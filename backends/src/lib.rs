@@ -18,13 +18,16 @@ mod mip;
 mod node;
 mod numerics;
 mod parallel;
+mod paths;
 mod presolve;
 mod pricing;
 mod primal;
 pub mod toolkit;
 mod tree;
 
-pub use analysis::{Comparison, Evaluation, Information, compare, evaluate, information, pricing_solvers};
+pub use analysis::{
+    Comparison, DetectedPaths, Evaluation, Information, compare, detect_paths, evaluate, information, pricing_solvers,
+};
 pub use master::conic::{PricingRule, Restriction};
 pub use master::dantzig_wolfe::{Priced, Pricing};
 pub use master::stabilizer::{LevelRule, Stabilization};

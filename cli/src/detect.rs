@@ -12,8 +12,12 @@ pub fn run(arguments: &Detect) -> Result<()> {
     let generated_row_names = loaded.generated_row_names;
     let model = console::loaded(loaded);
     let detection = blockwise::detect(&model);
+    let paths = blockwise::detect_paths(&model);
+    let found =
+        paths.as_ref().map(|paths| &paths.decomposition).or(detection.chosen().map(|chosen| &chosen.decomposition));
+    let explanation = paths.as_ref().map_or_else(|| detection.to_string(), |paths| format!("Chose {paths}."));
     let whole;
-    let shown = match detection.chosen().map(|chosen| &chosen.decomposition).or(model.decomposition()) {
+    let shown = match found.or(model.decomposition()) {
         Some(found) => found,
         None => {
             whole = Decomposition::new(&model, [blockwise::Block::new("1", model.rows())])?;
@@ -32,11 +36,14 @@ pub fn run(arguments: &Detect) -> Result<()> {
     if let Some(path) = &arguments.svg {
         blockwise_runtime::write_whole(path, |out| out.write_all(shown.to_svg(&model).as_bytes()))?;
     }
-    let solvers = blockwise::pricing_solvers(&model, shown)?;
+    let solvers = match paths {
+        Some(_) => vec![("labelling".to_owned(), shown.blocks().len())],
+        None => blockwise::pricing_solvers(&model, shown)?,
+    };
     if !arguments.json {
         let lines =
             solvers.iter().map(|(solver, blocks)| format!("\nPricing solver for {blocks} of the blocks: {solver}."));
-        return console::result(table(&model, &detection) + &lines.collect::<String>());
+        return console::result(table(&model, &detection, explanation) + &lines.collect::<String>());
     }
     let described = |candidate: &Candidate| {
         let mut object = sizes(&model, &candidate.decomposition);
@@ -44,7 +51,8 @@ pub fn run(arguments: &Detect) -> Result<()> {
         object
     };
     let mut result = sizes(&model, shown);
-    (result["treewidth"], result["explanation"]) = (detection.treewidth.into(), detection.to_string().into());
+    (result["treewidth"], result["explanation"]) = (detection.treewidth.into(), explanation.into());
+    result["path_networks"] = paths.as_ref().map_or(0, |paths| paths.networks).into();
     result["candidates"] = detection.candidates.iter().map(described).collect();
     result["pricing_solvers"] =
         solvers.iter().map(|(solver, blocks)| json!({ "solver": solver, "blocks": blocks })).collect();
@@ -75,7 +83,7 @@ fn sizes(model: &Model, decomposition: &Decomposition) -> Value {
     })
 }
 
-fn table(model: &Model, detection: &Detection) -> String {
+fn table(model: &Model, detection: &Detection, explanation: String) -> String {
     let mut lines = Vec::new();
     if !detection.candidates.is_empty() {
         lines.push("score  blocks  distinct  coupling rows  linking variables  found by".to_owned());
@@ -86,6 +94,6 @@ fn table(model: &Model, detection: &Detection) -> String {
         lines.push(format!("{score:5.2} {blocks:7} {distinct:9} {rows:14} {variables:18}  {origin}"));
     }
     lines.extend(detection.treewidth.map(|width| format!("The treewidth is at most {width}.")));
-    lines.push(detection.to_string());
+    lines.push(explanation);
     lines.join("\n")
 }

@@ -15,6 +15,7 @@ pub enum Item {
     Constraint(Constraint),
     Objective(Objective),
     Block(Block),
+    Path(Path),
     Let(Local),
 }
 
@@ -68,6 +69,24 @@ pub struct Block {
     pub items: Vec<Item>,
 }
 
+/// `path name[arcs] from source to sink copies range { resources }`.
+pub struct Path {
+    pub head: Head,
+    pub source: Expr,
+    pub sink: Expr,
+    /// Its limits. Without them, there is one path.
+    pub copies: Option<Vec<(Comparison, Expr)>>,
+    pub resources: Vec<Resource>,
+}
+
+/// `resource name from start: consumption in window;`.
+pub struct Resource {
+    pub name: Ident,
+    pub start: Option<Expr>,
+    pub consumption: Expr,
+    pub window: Vec<(Comparison, Expr)>,
+}
+
 /// The inside of `sum(body for ..)`.
 pub struct Sum {
     pub body: Expr,
@@ -89,6 +108,7 @@ impl Item {
         match self {
             Self::Variable(Variable { head, .. })
             | Self::Constraint(Constraint { head, .. })
+            | Self::Path(Path { head, .. })
             | Self::Block(Block { head, .. }) => Some(head),
             Self::Objective(_) | Self::Let(_) => None,
         }

@@ -1,11 +1,12 @@
 //! Writes the calls of the builder that a user could have written.
 
 use proc_macro2::TokenStream;
-use quote::{format_ident, quote};
+use quote::{format_ident, quote, quote_spanned};
 use syn::ext::IdentExt;
-use syn::{Error, Ident, Local, Result};
+use syn::spanned::Spanned;
+use syn::{Error, Expr, Ident, Local, Result};
 
-use crate::ast::{Block, Clause, Comparison, Constraint, Head, Item, Model, Objective, Relation, Variable};
+use crate::ast::{Block, Clause, Comparison, Constraint, Head, Item, Model, Objective, Path, Relation, Variable};
 use crate::lower::{Lowered, Lowering, local, written};
 use crate::scope::{Meaning, Scope};
 
@@ -69,6 +70,7 @@ impl Expander {
             let (head, call) = match item {
                 Item::Variable(declared) => (&declared.head, variable(declared, &lowering)?),
                 Item::Constraint(declared) => (&declared.head, constraint(declared, &lowering)?),
+                Item::Path(declared) => (&declared.head, path(declared, &lowering)?),
                 Item::Block(declared) => (&declared.head, self.block(declared, &lowering)?),
                 Item::Objective(objective) => {
                     body.statements.extend(self.objective(objective, &lowering)?);
@@ -86,7 +88,7 @@ impl Expander {
             self.handles += 1;
             body.statements.extend(quote!(let #handle = #builder.#call?;));
             match item {
-                Item::Variable(_) => {
+                Item::Variable(_) | Item::Path(_) => {
                     // Never used, but it lets the compiler suggest this name for a misspelt one.
                     body.statements.extend(quote!(let #name = &#handle;));
                     lowering.scope.declare(name, Meaning::Variable(head, handle.clone()));
@@ -174,6 +176,39 @@ fn variable(variable: &Variable, outer: &Lowering<'_>) -> Result<TokenStream> {
         None => quote!(variable(#name, #domain)),
         Some((keys, bind)) => quote!(variables(#name, #keys, |#key| { #bind #domain })),
     })
+}
+
+fn path(path: &Path, outer: &Lowering<'_>) -> Result<TokenStream> {
+    let mut inner = outer.clone();
+    let Indices { name, family } = indices(&path.head, &mut inner)?;
+    let ((arcs, bind), runtime, key) = (family.unwrap_or_default(), outer.runtime, local("key"));
+    let end = |end: &Expr| outer.data(end).map(|end| quote_spanned!(end.span()=> (#end).clone()));
+    let (source, sink) = (end(&path.source)?, end(&path.sink)?);
+    let mut network = quote_spanned!(path.head.name.span()=> #runtime::Network::new(#arcs, #source, #sink));
+    if let Some(copies) = &path.copies {
+        let copies = interval(copies, "a number of copies", outer)?;
+        network.extend(quote!(.copies(#copies)));
+    }
+    for resource in &path.resources {
+        let name = resource.name.unraw().to_string();
+        let start =
+            resource.start.as_ref().map_or(Ok(quote!(0.0)), |start| outer.number(start, "the start of a resource"))?;
+        let consumption = inner.number(&resource.consumption, "what an arc consumes")?;
+        let window = interval(&resource.window, "a window", &inner)?;
+        network.extend(quote!(.resource(#name, #start, |#key| { #bind (#consumption, #window) })));
+    }
+    Ok(quote!(paths(#name, #network)))
+}
+
+fn interval(limits: &[(Comparison, Expr)], role: &str, lowering: &Lowering<'_>) -> Result<TokenStream> {
+    let end = |other: Comparison, infinite: TokenStream| {
+        let limit = limits.iter().find(|(comparison, _)| *comparison != other);
+        limit.map_or(Ok(infinite), |(_, limit)| lowering.number(limit, role))
+    };
+    let (lower, upper) =
+        (end(Comparison::AtMost, quote!(f64::NEG_INFINITY))?, end(Comparison::AtLeast, quote!(f64::INFINITY))?);
+    let runtime = lowering.runtime;
+    Ok(quote!(#runtime::Interval::between(#lower, #upper)))
 }
 
 fn constraint(constraint: &Constraint, outer: &Lowering<'_>) -> Result<TokenStream> {

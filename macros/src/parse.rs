@@ -7,11 +7,16 @@ use syn::parse::{Parse, ParseStream, Parser};
 use syn::{Error, Expr, Ident, Pat, RangeLimits, Result, Stmt, Token, braced, bracketed, token};
 
 use crate::ast::{
-    Argument, Arguments, Block, Clause, Comparison, Constraint, Head, Item, Model, Objective, Relation, Sum, Variable,
+    Argument, Arguments, Block, Clause, Comparison, Constraint, Head, Item, Model, Objective, Path, Relation, Resource,
+    Sum, Variable,
 };
 use crate::tokens::{Side, split_comparisons};
 
 syn::custom_keyword!(weight);
+syn::custom_keyword!(from);
+syn::custom_keyword!(to);
+syn::custom_keyword!(copies);
+syn::custom_keyword!(resource);
 
 impl Parse for Model {
     fn parse(input: ParseStream<'_>) -> Result<Self> {
@@ -40,7 +45,7 @@ impl Parse for Arguments {
 }
 
 fn items(input: ParseStream<'_>) -> Result<Vec<Item>> {
-    const EXPECTED: &str = "expected `var`, `constraint`, `coupling`, `minimize`, `maximize`, `block` or `let`";
+    const EXPECTED: &str = "expected `var`, `constraint`, `coupling`, `minimize`, `maximize`, `block`, `path` or `let`";
     let mut items = Vec::new();
     while !input.is_empty() {
         if input.parse::<Option<Token![;]>>()?.is_some() {
@@ -57,6 +62,7 @@ fn items(input: ParseStream<'_>) -> Result<Vec<Item>> {
             "constraint" | "coupling" => Item::Constraint(constraint(input, keyword == "coupling")?),
             "minimize" | "maximize" => Item::Objective(objective(input, keyword)?),
             "block" => Item::Block(block(input)?),
+            "path" => Item::Path(path(input)?),
             _ => return Err(Error::new(keyword.span(), EXPECTED)),
         });
     }
@@ -138,7 +144,7 @@ fn range(range: Expr) -> Result<Vec<(Comparison, Expr)>> {
         return Err(Error::new_spanned(range, "expected a range, as in `0.0..=10.0`"));
     };
     if let (RangeLimits::HalfOpen(dots), Some(_)) = (&range.limits, &range.end) {
-        return Err(Error::new_spanned(dots, "a variable's range includes its end; write `..=`"));
+        return Err(Error::new_spanned(dots, "a range includes its end; write `..=`"));
     }
     let ends = [(Comparison::AtLeast, range.start), (Comparison::AtMost, range.end)];
     Ok(ends.into_iter().filter_map(|(comparison, end)| Some((comparison, *end?))).collect())
@@ -189,4 +195,66 @@ fn block(input: ParseStream<'_>) -> Result<Block> {
     let inside;
     braced!(inside in input);
     Ok(Block { head, weight, items: items(&inside)? })
+}
+
+fn path(input: ParseStream<'_>) -> Result<Path> {
+    let head = head(input)?;
+    if head.arity() == 0 {
+        return Err(Error::new(
+            head.name.span(),
+            "a path lists its arcs, as in `drive[i in 0..n, j in 0..n if i != j]`",
+        ));
+    }
+    let hint = |error: Error| Error::new(error.span(), "expected the path's two ends, as in `from 0 to n`");
+    input.parse::<from>().map_err(hint)?;
+    let source = Expr::parse_without_eager_brace(input)?;
+    input.parse::<to>().map_err(hint)?;
+    let sink = Expr::parse_without_eager_brace(input)?;
+    let copies = match input.parse::<Option<copies>>()?.map(|_| Expr::parse_without_eager_brace(input)).transpose()? {
+        Some(limits @ Expr::Range(_)) => Some(range(limits)?),
+        number => number.map(|number| vec![(Comparison::Equal, number)]),
+    };
+    let mut resources = Vec::<Resource>::new();
+    if !input.is_empty() && !input.peek(Token![;]) {
+        if !input.peek(token::Brace) {
+            return Err(input.error("expected `copies`, the path's resources in braces, or `;`"));
+        }
+        let inside;
+        braced!(inside in input);
+        while !inside.is_empty() {
+            let next = path_resource(&inside)?;
+            if resources.iter().any(|earlier| earlier.name == next.name) {
+                return Err(Error::new(
+                    next.name.span(),
+                    format!("`{}` is declared twice; choose another name", next.name),
+                ));
+            }
+            resources.push(next);
+        }
+    }
+    Ok(Path { head, source, sink, copies, resources })
+}
+
+fn path_resource(input: ParseStream<'_>) -> Result<Resource> {
+    let hint = |error: Error| {
+        Error::new(error.span(), "expected a resource, as in `resource load: demand[j] in 0..=capacity;`")
+    };
+    input.parse::<resource>().map_err(hint)?;
+    let name = input.parse().map_err(hint)?;
+    let start = input.parse::<Option<from>>()?.map(|_| input.parse()).transpose()?;
+    input.parse::<Token![:]>().map_err(hint)?;
+    let consumption: Expr = input.parse()?;
+    let lacks_window = |_| {
+        Error::new_spanned(
+            &consumption,
+            "after what an arc consumes comes the window at its head, as in `in 0..=capacity`",
+        )
+    };
+    let keyword = input.parse::<Token![in]>().map_err(lacks_window)?;
+    Ok(Resource {
+        name,
+        start,
+        consumption,
+        window: range(expression(statement(input)?.into_iter().collect(), &keyword)?)?,
+    })
 }

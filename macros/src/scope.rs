@@ -149,6 +149,7 @@ fn steps(path: &Expr) -> Option<(&Ident, Vec<Step<'_>>)> {
 fn member<'a>(block: &'a Block, name: &Ident) -> Result<(&'a Head, Option<&'a Block>)> {
     let mut members = block.items.iter().filter_map(|item| match item {
         Item::Variable(variable) => Some((&variable.head, None)),
+        Item::Path(path) => Some((&path.head, None)),
         Item::Block(inner) => Some((&inner.head, Some(inner))),
         _ => None,
     });

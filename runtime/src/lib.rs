@@ -15,7 +15,7 @@ pub mod tolerance;
 
 #[doc(hidden)]
 pub use build::support as __support;
-pub use build::{Affine, Arguments, Builder, Family, Key, Terms, Vars};
+pub use build::{Affine, ArcKey, Arguments, Builder, Family, Key, Network, Paths, Terms, Vars};
 pub use error::{Error, Result, Warning};
 pub use formats::{
     Loaded, SolutionFile, check_writable, read, read_decomposition, read_plan, read_sample, write, write_decomposition,

@@ -3,6 +3,7 @@
 mod aggregates;
 mod almost_integral;
 mod component_bounds;
+mod edges;
 mod ryan_foster;
 mod strong;
 mod switch;
@@ -16,6 +17,7 @@ use crate::master::dantzig_wolfe::DantzigWolfe;
 use crate::mip::{Change, Pseudocosts};
 use crate::node::{Decision, NodeRelaxation, Subproblem, Visit};
 use crate::numerics::tolerance::INTEGRALITY;
+use crate::paths::Items;
 
 /// A candidate, with the name of its rule.
 type Proposal = (&'static str, Candidate);
@@ -33,6 +35,10 @@ pub fn for_dantzig_wolfe<'a, 'm>() -> Vec<Box<dyn BranchingRule<DantzigWolfe<'m>
         Box::new(component_bounds::ComponentBounds),
         Box::new(almost_integral::AlmostIntegral),
     ]
+}
+
+pub fn for_paths<'a, 'm>(items: &'a Items) -> Vec<Box<dyn BranchingRule<DantzigWolfe<'m>> + 'a>> {
+    vec![Box::new(edges::Edges { items }), Box::new(almost_integral::AlmostIntegral)]
 }
 
 /// Two decisions that together keep every feasible point, and that each cut off the relaxation's solution.

@@ -10,10 +10,15 @@ use crate::mip::Pseudocosts;
 use crate::node::{Decision, NodeRelaxation, Relaxed, Subproblem, Visit};
 
 /// How many candidates the phases without and with pricing look at, and their shares of the relaxation's work.
-const MAX_PROBED: usize = 12;
-const PROBING_SHARE: f64 = 0.15;
-const MAX_PRICED: usize = 3;
-const PRICING_SHARE: f64 = 0.2;
+struct Phases {
+    probed: usize,
+    probing_share: f64,
+    priced: usize,
+    pricing_share: f64,
+}
+
+const USUAL: Phases = Phases { probed: 12, probing_share: 0.15, priced: 3, pricing_share: 0.2 };
+const FOR_COSTLY_NODES: Phases = Phases { probed: 50, probing_share: 0.25, priced: 5, pricing_share: 0.3 };
 /// The phase with pricing waits until the search has taken this much work.
 const MIN_WORK_FOR_PRICING: u64 = 300_000_000;
 /// Pseudocosts are trusted after this many branchings in each direction.
@@ -39,15 +44,16 @@ impl StrongBranching {
         visit: &mut Visit<'_>,
     ) -> Result<Option<Proposal>> {
         self.nodes += 1;
+        let phases = if relaxation.has_costly_nodes() { FOR_COSTLY_NODES } else { USUAL };
         let score = |(_, candidate): &Proposal| {
             pseudocosts.estimates(&candidate.key, candidate.distances).iter().product::<f64>()
         };
         candidates.sort_by_cached_key(|proposal| std::cmp::Reverse(score(proposal).to_bits()));
         let (start, work, room) = (Instant::now(), relaxation.work(), (visit.target() - relaxation.value()).max(0.0));
-        let has_work = self.probing_work as f64 <= PROBING_SHARE * work as f64 && visit.run.nodes_left() > 1;
+        let has_work = self.probing_work as f64 <= phases.probing_share * work as f64 && visit.run.nodes_left() > 1;
         let is_reliable = |(_, candidate): &Proposal| pseudocosts.observations(&candidate.key) >= RELIABLE;
-        candidates.truncate(if has_work && !candidates.iter().take(MAX_PROBED).all(is_reliable) {
-            MAX_PROBED
+        candidates.truncate(if has_work && !candidates.iter().take(phases.probed).all(is_reliable) {
+            phases.probed
         } else {
             1
         });
@@ -67,10 +73,12 @@ impl StrongBranching {
         );
         candidates = ranked(candidates, &gains, room);
 
-        // A child costs about as much as a node has so far.
-        let expected = self.pricing_work + 2 * MAX_PRICED as u64 * work / self.nodes;
-        if work >= MIN_WORK_FOR_PRICING && expected as f64 <= PRICING_SHARE * work as f64 {
-            candidates.truncate(MAX_PRICED);
+        // A child costs about as much as a node has so far, unless most of that goes into cuts and exact pricing.
+        let of_children = if relaxation.has_costly_nodes() { 0 } else { 2 * phases.priced as u64 * work / self.nodes };
+        if work >= MIN_WORK_FOR_PRICING
+            && (self.pricing_work + of_children) as f64 <= phases.pricing_share * work as f64
+        {
+            candidates.truncate(phases.priced);
             let gains = self.gains_with_pricing(&candidates, pseudocosts, relaxation, node, visit)?;
             candidates = ranked(candidates, &gains, room);
         }
@@ -85,7 +93,8 @@ impl StrongBranching {
         node: &mut Subproblem,
         visit: &mut Visit<'_>,
     ) -> Result<Vec<f64>> {
-        let (clock, work, value, start) = (Instant::now(), relaxation.work(), relaxation.value(), relaxation.start());
+        let (clock, work, value, start) =
+            (Instant::now(), relaxation.work(), relaxation.estimate(), relaxation.start());
         let mut gains = Vec::new();
         for (_, candidate) in candidates {
             for (side, decision) in candidate.children.iter().enumerate() {
@@ -94,7 +103,7 @@ impl StrongBranching {
                 if node.decide(decision) && node.propagate(mark) {
                     relaxation.enter(node, Some(&start), &mut probe)?;
                     if relaxation.solve(&mut probe)? != Relaxed::Pruned {
-                        gain = (relaxation.value() - value).max(0.0);
+                        gain = (relaxation.estimate() - value).max(0.0);
                         pseudocosts.learn((candidate.key, side, candidate.distances[side]), gain);
                     }
                 }

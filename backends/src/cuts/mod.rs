@@ -2,6 +2,9 @@
 
 mod compact;
 mod gomory;
+mod limited_memory;
+mod ng_memory;
+mod rounded_capacity;
 mod subset_rows;
 mod total_capacity;
 
@@ -11,6 +14,7 @@ use blockwise_runtime::Result;
 
 use crate::master::dantzig_wolfe::DantzigWolfe;
 use crate::node::{NodeRelaxation, Subproblem, Visit};
+use crate::paths::Items;
 
 /// The rounds of a node end once this many in a row have each closed less than this share of its gap.
 const MAX_SLOW_ROUNDS: usize = 2;
@@ -27,6 +31,17 @@ pub fn for_dantzig_wolfe<'a, 'm>() -> Vec<Box<dyn Separator<DantzigWolfe<'m>> + 
     separators.push(Box::new(total_capacity::TotalCapacity::default()));
     separators.push(Box::new(gomory::BasisGomory::default()));
     separators.push(Box::new(subset_rows::SubsetRows::default()));
+    separators
+}
+
+/// For blocks of paths. Those that leave labelling as fast as it is come first.
+pub fn for_paths<'a, 'm>(items: &'a Items, with_cuts: bool) -> Vec<Box<dyn Separator<DantzigWolfe<'m>> + 'a>> {
+    let mut separators: Vec<Box<dyn Separator<DantzigWolfe<'m>> + 'a>> = vec![
+        Box::new(ng_memory::NgGrowth),
+        Box::new(rounded_capacity::RoundedCapacity::new(items)),
+        Box::new(limited_memory::LimitedMemoryCuts::new(items)),
+    ];
+    separators.retain(|separator| with_cuts || separator.is_required());
     separators
 }
 
@@ -90,7 +105,8 @@ impl<'a, R: NodeRelaxation> Separation<'a, R> {
             let found = separator.separate(relaxation, node, visit)?;
             visit.run.recorder().record("separator", separator.name(), 1, start.elapsed().as_secs_f64(), found as u64);
             *failures = if found > 0 { 0 } else { (*failures + 1).min(MAX_FAILURES) };
-            (*rounds_to_wait, added) = ((1 << *failures) / 8, added + found);
+            *rounds_to_wait = if relaxation.has_costly_nodes() { 0 } else { (1 << *failures) / 8 };
+            added += found;
         }
         self.rounds += u64::from(is_due);
         self.pending = (is_due && added > 0).then(|| (relaxation.value(), relaxation.work()));
@@ -105,6 +121,9 @@ impl<'a, R: NodeRelaxation> Separation<'a, R> {
             self.slow_rounds = if has_paid { 0 } else { self.slow_rounds + 1 };
             (self.paying_rounds, self.work) =
                 (self.paying_rounds + u64::from(has_paid), self.work + relaxation.work() - work);
+        }
+        if relaxation.has_costly_nodes() {
+            return self.slow_rounds < MAX_SLOW_ROUNDS + usize::from(visit.depth == 0);
         }
         let work = self.work + self.entries.iter().map(|entry| entry.separator.work()).sum::<u64>();
         let share = WORK_SHARE * ((1 + 2 * self.paying_rounds) as f64 / (1 + self.rounds) as f64).min(1.0);

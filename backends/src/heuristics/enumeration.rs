@@ -40,7 +40,12 @@ impl<'m> Heuristic<DantzigWolfe<'m>> for Enumeration {
     fn run(&mut self, context: &mut HeuristicContext<'_, '_, DantzigWolfe<'m>>) -> Result<bool> {
         let (master, target) = (&mut *context.relaxation, context.visit.target());
         let gap = target - master.centre.bound;
-        if context.visit.depth == 0 || !gap.is_finite() || master.closure.is_some() {
+        let is_ready = if master.has_paths() {
+            master.pooled_routes().is_some_and(|routes| routes as f64 <= self.max_columns)
+        } else {
+            context.visit.depth > 0
+        };
+        if !is_ready || !gap.is_finite() || master.closure.is_some() {
             return Ok(false);
         }
         if gap > self.max_gap {

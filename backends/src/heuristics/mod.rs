@@ -8,6 +8,7 @@ mod linking;
 mod restricted_master;
 
 mod rounding;
+mod routes;
 mod scheduler;
 
 mod variable_diving;
@@ -17,6 +18,7 @@ use blockwise_runtime::Result;
 use crate::master::dantzig_wolfe::DantzigWolfe;
 use crate::node::{NodeRelaxation, Relaxed, Subproblem, Visit};
 pub use rounding::Rounding;
+pub use routes::RouteSearch;
 pub use scheduler::Scheduler;
 pub use variable_diving::VariableDiving;
 
@@ -27,6 +29,17 @@ pub fn for_dantzig_wolfe<'a, 'm>(dives: bool) -> Vec<Box<dyn Heuristic<DantzigWo
         Box::new(column_diving::ColumnDiving),
         Box::new(restricted_master::RestrictedMaster),
         Box::new(enumeration::Enumeration::default()),
+    ];
+    heuristics.retain(|heuristic| dives || !heuristic.is_dive());
+    heuristics
+}
+
+pub fn for_paths<'a, 'm>(search: RouteSearch<'a>, dives: bool) -> Vec<Box<dyn Heuristic<DantzigWolfe<'m>> + 'a>> {
+    let mut heuristics: Vec<Box<dyn Heuristic<DantzigWolfe<'m>> + 'a>> = vec![
+        Box::new(search),
+        Box::new(enumeration::Enumeration::default()),
+        Box::new(column_diving::ColumnDiving),
+        Box::new(restricted_master::RestrictedMaster),
     ];
     heuristics.retain(|heuristic| dives || !heuristic.is_dive());
     heuristics

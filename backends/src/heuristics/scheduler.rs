@@ -13,6 +13,12 @@ const FREE_WORK: u64 = 5_000_000;
 /// While there is no incumbent, each share is this many times larger.
 const URGENCY: f64 = 4.0;
 
+#[derive(Clone, Copy, PartialEq)]
+enum Moment {
+    BeforeCuts,
+    AfterCuts,
+}
+
 struct Entry<'a, R> {
     heuristic: Box<dyn Heuristic<R> + 'a>,
     work: u64,
@@ -48,26 +54,39 @@ impl<'a, R: NodeRelaxation> Scheduler<'a, R> {
 
     /// At the root, runs the heuristics that go before the cuts.
     pub fn run_early(&mut self, relaxation: &mut R, node: &mut Subproblem, visit: &mut Visit<'_>) -> Result<Relaxed> {
-        if visit.depth == 0 { self.run_those(true, relaxation, node, visit) } else { Ok(Relaxed::Solved) }
+        if visit.depth == 0 { self.run_those(Moment::BeforeCuts, relaxation, node, visit) } else { Ok(Relaxed::Solved) }
+    }
+
+    /// Runs the early heuristics that are due, after a round of cuts.
+    pub fn run_between_cuts(
+        &mut self,
+        relaxation: &mut R,
+        node: &mut Subproblem,
+        visit: &mut Visit<'_>,
+    ) -> Result<Relaxed> {
+        self.run_those(Moment::BeforeCuts, relaxation, node, visit)
     }
 
     /// Runs the heuristics that are due, and leaves the relaxation solved in the node, unless it says otherwise.
     pub fn run(&mut self, relaxation: &mut R, node: &mut Subproblem, visit: &mut Visit<'_>) -> Result<Relaxed> {
-        self.run_those(false, relaxation, node, visit)
+        self.run_those(Moment::AfterCuts, relaxation, node, visit)
     }
 
     fn run_those(
         &mut self,
-        are_early: bool,
+        moment: Moment,
         relaxation: &mut R,
         node: &mut Subproblem,
         visit: &mut Visit<'_>,
     ) -> Result<Relaxed> {
         let (_timer, mut start) = (visit.run.time(Phase::Heuristics), None);
-        for entry in self.entries.iter_mut().filter(|entry| !are_early || entry.heuristic.is_early()) {
+        for entry in self.entries.iter_mut().filter(|entry| moment == Moment::AfterCuts || entry.heuristic.is_early()) {
             let (work_before, incumbent) = (relaxation.work(), visit.run.incumbent());
             let search_work = work_before - self.borrowed_work;
-            if visit.is_over() || visit.depth > 0 && !entry.is_due(search_work, incumbent.is_finite()) {
+            if visit.is_over()
+                || (visit.depth > 0 || relaxation.has_costly_nodes())
+                    && !entry.is_due(search_work, incumbent.is_finite())
+            {
                 continue;
             }
             if entry.heuristic.is_dive() {

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::numerics::{SparseVector, fingerprint};
 use crate::parallel;
+use crate::pricing::BlockPoint;
 
 /// Columns with fewer values in all are read on one thread, since waking the others would cost more.
 const MIN_PARALLEL_VALUES: usize = 20_000;
@@ -22,6 +23,8 @@ pub struct Column {
     pub key: u64,
     pub is_ray: bool,
     pub cost: f64,
+    /// In a block of paths, its arcs in order.
+    pub path: Vec<u32>,
     /// Exactly one rank has them.
     #[serde(skip)]
     pub values: Option<SparseVector>,
@@ -31,7 +34,14 @@ impl Column {
     pub fn new(class: usize, values: SparseVector, is_ray: bool, costs: &[f64]) -> Self {
         let entries = values.iter().flat_map(|(position, value)| [position as f64, value]);
         let key = fingerprint([class as f64, f64::from(is_ray)].into_iter().chain(entries));
-        Self { class, key, is_ray, cost: values.dot(costs), values: Some(values) }
+        Self { class, key, is_ray, cost: values.dot(costs), path: Vec::new(), values: Some(values) }
+    }
+
+    /// Two paths with cycles can have the same arcs in another order, so the order is part of the key.
+    pub fn of_point(class: usize, BlockPoint { values, path, .. }: BlockPoint, costs: &[f64]) -> Self {
+        let column = Self::new(class, values, false, costs);
+        let order = if path.is_empty() { 0 } else { fingerprint(path.iter().map(|&arc| arc.into())) };
+        Self { key: column.key.wrapping_add(order), path, ..column }
     }
 }
 

@@ -4,10 +4,10 @@
 
 use blockwise_runtime::{Backend, Decomposition, Error, Model, Result, Run, Settings, Status, settings};
 
-use super::conditioning::{conditioned, migrate_checkpoint};
-use super::conic;
+use super::conditioning::{migrate_checkpoint, prepared};
 use super::detected::{contenders, with_candidates};
 use super::preconditions::{blocks_of, no_blocks, refuse_semi};
+use super::{conic, routing};
 use crate::master::conic::{PricingRule, Restriction, Scheme};
 use crate::master::dantzig_wolfe::{
     BundleAscent, DantzigWolfe, Linking, Priced, Pricing, PricingClosure, RootObserver, Volume, best_by_trial,
@@ -113,7 +113,14 @@ impl Backend for ColumnGeneration {
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        conditioned(self, run, Self::solve_conditioned)
+        let settings = self.clone();
+        // Paths are recognised in the model as it was written, before scaling changes its rows.
+        run.detached(move |run| {
+            match settings.has_linear_master(run.model()).then(|| routing::recognize(run)).flatten() {
+                Some(paths) => routing::solve(&settings, &paths, run),
+                None => prepared(run, &|run| settings.solve_conditioned(run)),
+            }
+        })
     }
 }
 

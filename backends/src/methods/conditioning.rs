@@ -24,7 +24,7 @@ pub fn conditioned<B: Clone + Send + 'static>(
     run.detached(move |run| prepared(run, &|run| solve(&backend, run)))
 }
 
-fn prepared(run: &mut Run, solve: Solve<'_>) -> Result<Status> {
+pub(super) fn prepared(run: &mut Run, solve: Solve<'_>) -> Result<Status> {
     if run.model().variables().len() == 0 {
         return Ok(preconditions::without_variables(run));
     }

@@ -11,6 +11,7 @@ mod monolithic;
 mod mv;
 pub mod preconditions;
 mod pscg;
+mod routing;
 
 use blockwise_runtime::{Backend, Error, Result, Settings};
 

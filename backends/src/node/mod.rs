@@ -54,6 +54,21 @@ pub trait NodeRelaxation {
     /// The relaxation's own value in the node. It is not rounded to the objective's grid.
     fn value(&self) -> f64;
 
+    /// Its value after a probe, which may have ended without a proof.
+    fn estimate(&self) -> f64 {
+        self.value()
+    }
+
+    /// Whether a node takes so long that cuts, heuristics and strong branching pay in each, from the root on.
+    fn has_costly_nodes(&self) -> bool {
+        false
+    }
+
+    /// If not, a checkpoint holds only the best point and the bound.
+    fn can_be_saved(&self) -> bool {
+        true
+    }
+
     /// Its present state, as a warm start for the node's children.
     fn start(&mut self) -> Self::Start;
 

@@ -26,7 +26,7 @@ pub fn minimize(linear: &Program, convex: &ConvexTerms, query: &Query<'_>) -> Re
             };
             let snapped: Vec<f64> = solved.point.iter().zip(query.bounds).map(snap).collect();
             let point = if program.evaluate(&snapped).1.is_empty() { snapped } else { solved.point };
-            let point = BlockPoint { values: SparseVector::from_dense(&point), cost: solved.value };
+            let point = BlockPoint::new(SparseVector::from_dense(&point), solved.value);
             PricingResult { bound: solved.bound, points: vec![point], ..PricingResult::default() }
         }
         Verdict::Ray(ray) => {

@@ -13,6 +13,7 @@ mod enumeration;
 mod guided_search;
 mod highs;
 mod knapsack;
+pub mod labelling;
 mod network;
 mod oracle;
 mod pairs;
@@ -32,6 +33,7 @@ use blockwise_runtime::{Interval, Options, Result, Run};
 use crate::numerics::Program;
 use diagram::Diagrams;
 pub use enumeration::SubsetRow;
+use labelling::{Reduction, ReductionGoal};
 pub use oracle::Oracle;
 pub use pairs::Pair;
 pub use query::{Answer, BlockPoint, Effort, Found, PricingResult, Query};
@@ -86,6 +88,11 @@ pub trait PricingSolver: Send + Sync {
         None
     }
 
+    /// For a block of paths: the arcs and the paths that cannot be part of a point below the query's cutoff.
+    fn reduce_paths(&mut self, _query: &Query<'_>, _goal: &ReductionGoal<'_>) -> Option<Reduction> {
+        None
+    }
+
     /// The least cost at each state of `scope` that comes within `width` of the best. `None` if that takes too long.
     fn profile(&mut self, _query: &Query<'_>, _scope: &[usize], _width: f64) -> Option<Profile> {
         None
@@ -110,6 +117,8 @@ pub struct Capabilities {
 pub struct Context {
     recorder: Recorder,
     diagrams: Arc<Diagrams>,
+    /// The memory that the labels of one block may take.
+    label_bytes: usize,
     /// The work that may go into compiling a block before it has been priced.
     early_budget: u64,
     /// How many blocks have the same constraints, and so would share a diagram.
@@ -121,7 +130,14 @@ pub struct Context {
 impl Default for Context {
     fn default() -> Self {
         let diagrams = Arc::new(Diagrams::new(Options::DEFAULT_PRICING_MEMORY));
-        Self { recorder: Recorder::default(), diagrams, early_budget: 0, copies: 1, is_presolved: false }
+        Self {
+            recorder: Recorder::default(),
+            diagrams,
+            label_bytes: Options::DEFAULT_PRICING_MEMORY,
+            early_budget: 0,
+            copies: 1,
+            is_presolved: false,
+        }
     }
 }
 
@@ -130,8 +146,16 @@ impl Context {
         Self {
             recorder: run.recorder().clone(),
             diagrams: Arc::new(Diagrams::new(run.pricing_memory())),
+            label_bytes: run.pricing_memory(),
             ..Self::default()
         }
+    }
+
+    /// For one of this many blocks of paths, which may all be priced at once.
+    pub fn among_networks(self, networks: usize) -> Self {
+        /// More blocks than this are taken to be priced in turns. It does not go by the threads, so that results repeat.
+        const AT_ONCE: usize = 8;
+        Self { label_bytes: self.label_bytes / networks.clamp(1, AT_ONCE), ..self }
     }
 
     /// For a block that is priced in hundreds of rounds. Of all `blocks`, `copies` are like it.

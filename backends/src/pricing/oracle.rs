@@ -4,8 +4,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Instant;
 
-use blockwise_runtime::{Block, Interval, Model, Result};
+use blockwise_runtime::{Block, Interval, Kind, Model, Result};
 
+use super::labelling::{Labelling, Reduction, ReductionGoal};
 use super::relaxation::BlockLp;
 use super::{
     Answer, Capabilities, Context, GENERAL_SOLVERS, PricingResult, PricingSolver, Profile, Query, Relaxation,
@@ -13,6 +14,7 @@ use super::{
 };
 use crate::convex::conic::ConvexTerms;
 use crate::numerics::{IntervalExt, Program};
+use crate::paths::Network;
 use crate::presolve::propagation::implied_bounds;
 
 /// A solver's first points are checked against the block, and then one call in this many. Its time is sampled as often.
@@ -42,6 +44,12 @@ struct Entry {
     work: u64,
     recent_work: u64,
     seconds: f64,
+}
+
+impl Entry {
+    fn new(solver: Box<dyn PricingSolver>, is_special: bool) -> Self {
+        Self { solver, is_special, calls: 0, answers: 0, points: 0, work: 0, recent_work: 0, seconds: 0.0 }
+    }
 }
 
 /// The oracle of one block: the fastest solver that applies, with HiGHS behind it.
@@ -105,6 +113,16 @@ impl Oracle {
         }
     }
 
+    /// For a block whose variables count how often a path takes each arc. Only labelling knows its resources.
+    pub(crate) fn of_paths(network: Arc<Network>, context: &Context) -> Self {
+        let mut program = Program::default();
+        network.arcs.iter().for_each(|arc| _ = program.add_variable(arc.cost, Interval::at_least(0.0), Kind::Integer));
+        let mut oracle = Self::in_context(program, context);
+        oracle.entries.push(Entry::new(Box::new(Labelling::new(network, context)), true));
+        oracle.asked = SPECIAL_SOLVERS.len() + GENERAL_SOLVERS.len();
+        oracle
+    }
+
     /// For a block with convex terms, which must be continuous.
     pub(crate) fn with_convex_terms(mut self, convex_terms: ConvexTerms) -> Self {
         self.convex_terms = convex_terms;
@@ -159,16 +177,7 @@ impl Oracle {
                 (SPECIAL_SOLVERS.iter().chain(GENERAL_SOLVERS).nth(self.asked)?, self.asked < SPECIAL_SOLVERS.len());
             self.asked += 1;
             let solver = recognize(&self.program, &self.context);
-            self.entries.extend(solver.map(|solver| Entry {
-                solver,
-                is_special,
-                calls: 0,
-                answers: 0,
-                points: 0,
-                work: 0,
-                recent_work: 0,
-                seconds: 0.0,
-            }));
+            self.entries.extend(solver.map(|solver| Entry::new(solver, is_special)));
         }
         self.entries.get_mut(place)
     }
@@ -206,6 +215,10 @@ impl Oracle {
 
     pub(crate) fn enumerate(&mut self, query: &Query<'_>) -> Option<PricingResult> {
         self.entries.iter_mut().find_map(|entry| entry.solver.enumerate(query))
+    }
+
+    pub(crate) fn reduce_paths(&mut self, query: &Query<'_>, goal: &ReductionGoal<'_>) -> Reduction {
+        self.entries.iter_mut().find_map(|entry| entry.solver.reduce_paths(query, goal)).unwrap_or_default()
     }
 
     pub(crate) fn profile(&mut self, query: &Query<'_>, scope: &[usize], width: f64) -> Option<Profile> {

@@ -3,6 +3,7 @@
 use blockwise_runtime::{Interval, Limits};
 use serde::{Deserialize, Serialize};
 
+use super::labelling::PathQuery;
 use super::products::Products;
 use super::{Pair, SubsetRow};
 use crate::mip::{MipResult, Task};
@@ -36,6 +37,7 @@ pub struct Query<'a> {
     pub(crate) products: &'a [Products<'a>],
     pub(crate) pairs: &'a [Pair],
     pub(crate) subset_rows: &'a [SubsetRow],
+    pub(crate) paths: Option<&'a PathQuery<'a>>,
     pub(crate) effort: Effort,
     /// Whether the decomposition is on trial, so that a long search is given up.
     pub(crate) is_trial: bool,
@@ -57,6 +59,7 @@ impl<'a> Query<'a> {
             products: &[],
             pairs: &[],
             subset_rows: &[],
+            paths: None,
             effort: Effort::Exact,
             is_trial: false,
             max_points: 1,
@@ -80,6 +83,18 @@ impl<'a> Query<'a> {
 pub struct BlockPoint {
     pub values: SparseVector,
     pub cost: f64,
+    /// In a block of paths, its arcs in order.
+    pub path: Vec<u32>,
+}
+
+impl BlockPoint {
+    pub fn new(values: SparseVector, cost: f64) -> Self {
+        Self { values, cost, path: Vec::new() }
+    }
+
+    pub fn of_path(path: Vec<u32>, cost: f64) -> Self {
+        Self { values: SparseVector::from_entries(path.iter().map(|&arc| (arc, 1.0)).collect()), cost, path }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -112,7 +127,7 @@ impl PricingResult {
         let cost = dot(costs, values);
         Self {
             bound: bound.min(cost),
-            points: vec![BlockPoint { values: SparseVector::from_dense(values), cost }],
+            points: vec![BlockPoint::new(SparseVector::from_dense(values), cost)],
             ..Self::default()
         }
     }
@@ -131,8 +146,7 @@ impl PricingResult {
     }
 
     pub(super) fn of_mip(result: MipResult, query: &Query<'_>) -> Self {
-        let point =
-            |values: &Vec<f64>| BlockPoint { values: SparseVector::from_dense(values), cost: dot(query.costs, values) };
+        let point = |values: &Vec<f64>| BlockPoint::new(SparseVector::from_dense(values), dot(query.costs, values));
         let points = result.points.iter().rev().map(point).enumerate();
         let points = points
             .filter(|(at, point)| *at == 0 || point.cost < query.threshold)

@@ -231,10 +231,7 @@ impl Case {
         }
         let joined = |part: &BlockPoint| {
             let last = self.components.last().into_iter().flat_map(|component| component.entries(part));
-            BlockPoint {
-                values: SparseVector::from_entries(entries.iter().copied().chain(last).collect()),
-                cost: cost + part.cost,
-            }
+            BlockPoint::new(SparseVector::from_entries(entries.iter().copied().chain(last).collect()), cost + part.cost)
         };
         Ok(PricingResult { bound: bound.lower_bound(), points: parts.iter().map(joined).collect(), ray: None, work })
     }
@@ -261,7 +258,7 @@ impl Case {
                 .flat_map(|component| component.entries(point))
                 .chain(common.iter().copied())
                 .collect();
-            *point = BlockPoint { values: SparseVector::from_entries(entries), cost: point.cost + cost.value() };
+            *point = BlockPoint::new(SparseVector::from_entries(entries), point.cost + cost.value());
         }
         Some(PricingResult { bound: found.bound + cost.lower_bound(), ..found })
     }

@@ -125,9 +125,9 @@ impl<R: NodeRelaxation> Method for NodeLoop<'_, '_, R> {
             Relaxed::Stopped if visit.run.wants_checkpoint(true) => node.start = Arc::new(self.relaxation.start()),
             Relaxed::Solved | Relaxed::Pruned | Relaxed::Stopped => {}
         }
-        if let Some(root) =
-            self.root.as_mut().filter(|_| self.has_fixed && visit.depth > 0 && !self.children.is_empty())
-            && root.calls_for_restart(self.relaxation, &mut self.subproblem, visit)?
+        if let Some(root) = self.root.as_mut().filter(|_| {
+            self.has_fixed && !self.relaxation.has_costly_nodes() && visit.depth > 0 && !self.children.is_empty()
+        }) && root.calls_for_restart(self.relaxation, &mut self.subproblem, visit)?
         {
             visit.run.recorder().record("branching", "restart", 1, 0.0, 1);
             self.restart = Some(Node {
@@ -199,6 +199,19 @@ impl<R: NodeRelaxation> NodeLoop<'_, '_, R> {
             }
             self.relaxation.enter(&self.subproblem, None, visit)?;
             relaxed = self.relaxation.solve(visit)?;
+            if std::env::var("BWP").is_ok() {
+                eprintln!(
+                    "  d{} round {:.3} inc {} work {}M left {:.2}",
+                    visit.depth,
+                    self.relaxation.value(),
+                    visit.run.incumbent(),
+                    self.relaxation.work() / 1_000_000,
+                    visit.run.limits().seconds_left()
+                );
+            }
+            if relaxed == Relaxed::Solved && self.relaxation.has_costly_nodes() {
+                relaxed = self.heuristics.run_between_cuts(self.relaxation, &mut self.subproblem, visit)?;
+            }
         }
         Ok(relaxed)
     }

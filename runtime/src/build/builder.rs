@@ -194,12 +194,16 @@ impl Builder {
         model.with_decomposition(Decomposition::of_scopes(&model, self.scopes)?)
     }
 
-    /// The full name of something new in the current block.
-    fn claim(&mut self, what: &'static str, name: &str) -> Result<String> {
-        let full = match self.current {
+    pub(super) fn full_name(&self, name: &str) -> String {
+        match self.current {
             0 => name.to_owned(),
             scope => format!("{}.{name}", self.scopes[scope].name),
-        };
+        }
+    }
+
+    /// The full name of something new in the current block.
+    fn claim(&mut self, what: &'static str, name: &str) -> Result<String> {
+        let full = self.full_name(name);
         if name.trim() != name || name.is_empty() || name.contains(char::is_control) {
             return Err(Error::model(format!("{what} {full:?}"), "a name needs visible characters at both ends"));
         }

@@ -65,7 +65,7 @@ impl<K: Key> Keys<K> {
 }
 
 /// A key as it stands between the brackets of a name: `2,Wheat` for `(2, "Wheat")`.
-fn label(key: &impl Debug) -> String {
+pub(super) fn label(key: &impl Debug) -> String {
     let text = format!("{key:?}");
     let inner = text.strip_prefix('(').and_then(|text| text.strip_suffix(')')).unwrap_or(&text);
     let (mut label, mut quoted, mut characters) = (String::new(), false, inner.chars());

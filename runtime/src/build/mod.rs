@@ -4,6 +4,7 @@ mod builder;
 mod curved;
 mod family;
 mod lookup;
+mod paths;
 mod statement;
 pub mod support;
 mod terms;
@@ -11,6 +12,7 @@ mod terms;
 pub use builder::Builder;
 pub use curved::{Affine, Arguments};
 pub use family::{Family, Key, Vars};
+pub use paths::{ArcKey, Network, Paths};
 pub use terms::Terms;
 
 /// Declares a model, and evaluates to a `Result` of a value that dereferences to the [`Model`](crate::Model).

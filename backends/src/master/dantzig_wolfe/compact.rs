@@ -3,7 +3,6 @@
 //! Its value is a bound at once, and the Lagrangian bound at its duals is at least as high. Its solution, split into
 //! points of the blocks, gives the master columns that fit together.
 
-use std::sync::Arc;
 use std::time::Instant;
 
 use blockwise_runtime::{Interval, Limits, Result};
@@ -11,7 +10,7 @@ use blockwise_runtime::{Interval, Limits, Result};
 use super::pricing::PricingMode;
 use super::{Class, Coefficients, DantzigWolfe, RowKind};
 use crate::lp::{Outcome, Stop, WarmLp};
-use crate::master::column::{Column, MasterColumn};
+use crate::master::column::Column;
 use crate::node::{NodeRelaxation, Visit};
 use crate::numerics::tolerance::{FEASIBILITY, NEGLIGIBLE};
 use crate::numerics::{IntervalExt, SparseVector};
@@ -60,10 +59,7 @@ impl DantzigWolfe<'_> {
         let (classes, rows, domains) = (&self.problem.classes, &self.rows, &self.domains);
         let columns = self.round.visit(visit.run, 0..classes.len(), |at, oracle| {
             let points = split(&classes[at], &domains[at].bounds, &values, oracle, &limits)?;
-            let column = |point: SparseVector| MasterColumn {
-                entries: rows.entries(at, &point, false),
-                column: Arc::new(Column::new(at, point, false, &classes[at].costs)),
-            };
+            let column = |point: SparseVector| rows.with_entries(Column::new(at, point, false, &classes[at].costs));
             Ok(points.into_iter().map(column).collect::<Vec<_>>())
         })?;
         round

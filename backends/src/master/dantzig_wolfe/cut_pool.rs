@@ -16,7 +16,8 @@ impl DantzigWolfe<'_> {
 
     /// Drops all subset-row cuts for good. False if the master has none.
     pub(super) fn give_up_subset_rows(&mut self) -> bool {
-        let is_subset_row = |row: &MasterRow| matches!(row.coefficients, Coefficients::SubsetRow(_));
+        let is_subset_row =
+            |row: &MasterRow| matches!(row.coefficients, Coefficients::SubsetRow(_) | Coefficients::PathCut(_));
         if !self.rows.iter().any(is_subset_row) {
             return false;
         }

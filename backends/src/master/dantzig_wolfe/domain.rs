@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use blockwise_runtime::{Interval, Result};
 
+use super::paths::PathDomain;
 use super::reformulation::{Class, Owner};
 use super::rows::{Coefficients, MasterRow, RowKind};
 use super::{DantzigWolfe, WarmStart};
@@ -27,11 +28,17 @@ pub struct ClassDomain {
     pub pairs: Vec<Pair>,
     /// Together they hold all points.
     pub cells: Vec<Cell>,
+    pub paths: Option<PathDomain>,
 }
 
 impl ClassDomain {
     pub fn unrestricted(class: &Class) -> Self {
-        Self { bounds: class.bounds.clone(), pairs: Vec::new(), cells: vec![Cell::default()] }
+        Self {
+            bounds: class.bounds.clone(),
+            pairs: Vec::new(),
+            cells: vec![Cell::default()],
+            paths: class.network.clone().map(PathDomain::new),
+        }
     }
 
     /// Whether no count row tells its points apart.
@@ -40,11 +47,15 @@ impl ClassDomain {
     }
 
     /// A test for the columns that it allows.
-    pub fn filter(&self) -> impl Fn(&SparseVector, bool) -> bool {
+    pub fn filter(&self) -> impl Fn(&Column, &SparseVector) -> bool {
         let excluding_zero = self.bounds.iter().filter(|bounds| bounds.distance(0.0) > PRIMAL).count();
-        move |values, is_ray| match is_ray {
+        move |column, values| match column.is_ray {
             true => values.is_ray_of(&self.bounds),
-            false => values.is_within(&self.bounds, excluding_zero) && self.pairs.iter().all(|pair| pair.holds(values)),
+            false => {
+                values.is_within(&self.bounds, excluding_zero)
+                    && self.pairs.iter().all(|pair| pair.holds(values))
+                    && self.paths.as_ref().is_none_or(|paths| paths.allows(&column.path))
+            }
         }
     }
 
@@ -95,7 +106,10 @@ impl DantzigWolfe<'_> {
             for ((bounds, &original), &position) in domain.bounds.iter_mut().zip(&class.bounds).zip(&class.positions) {
                 let is_integer = self.problem.space.program.kinds[position as usize].is_integer();
                 // Propagated bounds of continuous variables would only exclude columns, and make the oracles' work harder.
-                *bounds = if is_integer {
+                *bounds = if class.network.is_some() {
+                    // A path with a cycle may take an arc twice, and only a row can force an arc.
+                    if node.bounds()[position as usize].upper > 0.0 { original } else { Interval::exactly(0.0) }
+                } else if is_integer {
                     member_bounds(original, node.bounds()[position as usize], class.size())
                 } else {
                     original
@@ -190,7 +204,7 @@ impl DantzigWolfe<'_> {
         let entries =
             column::read(&self.team, self.lp.slots.iter().map(|slot| &*slot.priced.column), |column, values| {
                 let mut entries = Vec::new();
-                index.append_entries(&self.rows, column.class, values, column.is_ray, &mut entries);
+                index.append_entries(&self.rows, column, values, &mut entries);
                 entries
             })?;
         self.lp.add_rows(&self.rows[first..], entries);
@@ -215,18 +229,20 @@ impl DantzigWolfe<'_> {
     pub fn with_entries(&self, columns: Vec<Arc<Column>>) -> Result<Vec<MasterColumn>> {
         let rows = &self.rows;
         let entries = column::read(&self.team, columns.iter().map(|column| &**column), |column, values| {
-            rows.entries(column.class, values, column.is_ray)
+            rows.entries(column, values)
         })?;
         Ok(columns.into_iter().zip(entries).map(|(column, entries)| MasterColumn { column, entries }).collect())
     }
 
     /// The column of a point or a ray that all ranks know. Only the class's own rank keeps its values.
     pub fn known_column(&self, class: usize, values: SparseVector, is_ray: bool) -> MasterColumn {
-        let (entries, mut column) = (
-            self.rows.entries(class, &values, is_ray),
-            Column::new(class, values, is_ray, &self.problem.classes[class].costs),
-        );
-        column.values.take_if(|_| !self.round.owns(class));
+        self.shared(Column::new(class, values, is_ray, &self.problem.classes[class].costs))
+    }
+
+    pub(super) fn shared(&self, mut column: Column) -> MasterColumn {
+        let values = column.values.take().unwrap_or_default();
+        let entries = self.rows.entries(&column, &values);
+        column.values = self.round.owns(column.class).then_some(values);
         MasterColumn { column: Arc::new(column), entries }
     }
 
@@ -246,7 +262,7 @@ impl DantzigWolfe<'_> {
     pub fn disable_excluded_columns(&mut self) -> Result<()> {
         let filters: Vec<_> = self.domains.iter().map(ClassDomain::filter).collect();
         let columns = self.lp.slots.iter().map(|slot| &*slot.priced.column);
-        let allowed = column::read(&self.team, columns, |column, values| filters[column.class](values, column.is_ray))?;
+        let allowed = column::read(&self.team, columns, |column, values| filters[column.class](column, values))?;
         self.lp.slots.iter_mut().zip(allowed).for_each(|(slot, is_allowed)| slot.is_allowed = is_allowed);
         self.lp.update_column_bounds();
         Ok(())

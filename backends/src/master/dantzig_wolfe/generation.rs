@@ -68,12 +68,19 @@ pub struct State {
     earlier_rounds: u64,
     /// Whether it may end before the master is optimal, for a node that will be branched on.
     pub may_end_early: bool,
+    /// Heuristic labelling proves no bound, so it cannot move the centre. These are the multipliers with the best estimate.
+    guide: Option<Centre>,
 }
 
 impl DantzigWolfe<'_> {
     /// Makes some multipliers the centre if their round has proven more than it.
     pub fn update_centre(&mut self, mut duals: Vec<f64>, round: &PricingRound) -> bool {
         let is_better = round.bound > self.centre.bound;
+        if self.has_paths()
+            && round.estimate > self.generation.guide.as_ref().map_or(f64::NEG_INFINITY, |guide| guide.bound)
+        {
+            self.generation.guide = Some(Centre { duals: duals.clone(), bound: round.estimate });
+        }
         if is_better {
             for (class, bound) in round.class_bounds.iter().enumerate().filter(|(_, bound)| bound.is_finite()) {
                 duals[self.rows.convexity_row(class)] = *bound;
@@ -81,6 +88,11 @@ impl DantzigWolfe<'_> {
             self.centre = Centre { duals, bound: round.bound };
         }
         is_better
+    }
+
+    /// The multipliers that the box and the smoothing hold on to.
+    fn anchor(&self) -> &Centre {
+        self.generation.guide.as_ref().unwrap_or(&self.centre)
     }
 
     /// Prices at the multipliers that the node starts from, unless an ascent has done so.
@@ -96,6 +108,9 @@ impl DantzigWolfe<'_> {
     }
 
     pub(super) fn effort(&self, visit: &Visit<'_>) -> Effort {
+        if self.has_paths() {
+            return if self.generation.dry_rounds == 0 { Effort::Heuristic { slack: 0.0 } } else { Effort::Exact };
+        }
         let gaps = [
             self.lp.objective + self.problem.offset - self.centre.bound,
             visit.missing().min(FIRST_GAP * visit.bound.abs()),
@@ -112,13 +127,14 @@ impl DantzigWolfe<'_> {
         self.generation = State {
             smoothing: if self.is_smoothed { FIRST_SMOOTHING } else { 0.0 },
             radius: if visit.is_root() { FIRST_RADIUS } else { CHILD_RADIUS },
-            may_end_early: visit.depth > 0 && !visit.is_probing && !self.is_merged(),
+            may_end_early: (visit.depth > 0 || self.has_paths()) && !visit.is_probing && !self.is_merged(),
+            guide: None,
             dry_rounds: 0,
             is_polished: false,
             earlier_rounds: self.rounds,
         };
         self.price_centre(visit)?.into_iter().for_each(|column| _ = self.lp.add_column(column));
-        if !self.is_smoothed || !self.centre.bound.is_finite() {
+        if !self.is_smoothed || !self.anchor().bound.is_finite() {
             self.generation.radius = RADIUS_GROWTH.powi(2);
         }
         self.place_box();
@@ -127,7 +143,8 @@ impl DantzigWolfe<'_> {
 
     fn place_box(&mut self) {
         let (convexity, units): (_, Vec<f64>) = (self.rows.convexity_rows(), self.lp.row_units().collect());
-        let sizes: Vec<f64> = self.centre.duals.iter().zip(&units).map(|(dual, unit)| (dual * unit).abs()).collect();
+        let centre = self.anchor().duals.clone();
+        let sizes: Vec<f64> = centre.iter().zip(&units).map(|(dual, unit)| (dual * unit).abs()).collect();
         let mean = sizes[..convexity.start].iter().sum::<f64>() / convexity.start.max(1) as f64;
         let largest_cost = if self.problem.largest_cost > 0.0 { self.problem.largest_cost } else { 1.0 };
         let typical = if mean > FEASIBILITY * largest_cost { mean } else { largest_cost };
@@ -135,7 +152,7 @@ impl DantzigWolfe<'_> {
         let scale = |row: usize| {
             greater(sizes[row], typical) * if convexity.contains(&row) { 10.0 + convexity.start as f64 } else { 1.0 }
         };
-        self.lp.set_box(&self.centre.duals, |row| self.generation.radius * scale(row));
+        self.lp.set_box(&centre, |row| self.generation.radius * scale(row));
     }
 
     /// Whether more columns would not improve the master enough to matter.
@@ -173,15 +190,30 @@ impl DantzigWolfe<'_> {
         improving.into_iter().map(|column| usize::from(self.lp.add_column(column))).sum()
     }
 
+    /// Whether pricing should be more accurate, now that it has found nothing at this weight of the centre.
+    fn needs_more_effort(&self, weight: f64, visit: &Visit<'_>) -> bool {
+        if !self.has_paths() {
+            return self.generation.dry_rounds < SLACK_SHARES.len();
+        }
+        // Exact labelling is dear, so it waits until it is likely to end the node.
+        let may_end = self.lp.artificial_sum == 0.0 || self.is_beyond_hope(visit);
+        self.generation.dry_rounds == 0 && weight == 0.0 && may_end && !visit.is_probing
+    }
+
+    /// Whether the master's value has reached the cutoff, or it stays infeasible in a wide box.
+    fn is_beyond_hope(&self, visit: &Visit<'_>) -> bool {
+        self.lp.objective + self.problem.offset >= visit.target() || self.generation.radius > RADIUS_GROWTH.powi(3)
+    }
+
     /// Prices between the centre and the master's duals, and nearer the latter after each mispricing. False if nothing improves.
     fn price_smoothed(&mut self, visit: &mut Visit<'_>) -> Result<bool> {
         let (lp_duals, first) =
-            (self.lp.duals.clone(), if self.centre.bound.is_finite() { self.generation.smoothing } else { 0.0 });
+            (self.lp.duals.clone(), if self.anchor().bound.is_finite() { self.generation.smoothing } else { 0.0 });
         let mut mispricings = 0;
         loop {
             let weight = (1.0 - (1.0 - first) * f64::from(1 << mispricings)).max(0.0);
             let mut duals: Vec<f64> = self
-                .centre
+                .anchor()
                 .duals
                 .iter()
                 .zip(&lp_duals)
@@ -194,7 +226,7 @@ impl DantzigWolfe<'_> {
             )?;
             if mispricings == 0 && self.is_smoothed {
                 let (ascends, smoothing) = (
-                    dot(&round.subgradient, &lp_duals) > dot(&round.subgradient, &self.centre.duals),
+                    dot(&round.subgradient, &lp_duals) > dot(&round.subgradient, &self.anchor().duals),
                     &mut self.generation.smoothing,
                 );
                 *smoothing = if ascends {
@@ -205,10 +237,13 @@ impl DantzigWolfe<'_> {
             }
             self.update_centre(duals, &round);
             if self.add_improving(round.columns, 1.0) > 0 {
+                if self.has_paths() {
+                    self.generation.dry_rounds = 0;
+                }
                 return Ok(true);
             }
             self.report_bound(visit);
-            if !round.is_exact && self.generation.dry_rounds < SLACK_SHARES.len() {
+            if !round.is_exact && self.needs_more_effort(weight, visit) {
                 // It prices at the same duals again, more accurately.
                 self.generation.dry_rounds += 1;
                 continue;
@@ -311,9 +346,18 @@ impl RestrictedMaster for DantzigWolfe<'_> {
         if !self.has_converged(visit) && self.price_smoothed(visit)? {
             return Ok(None);
         }
+        if self.has_paths() {
+            self.generation.dry_rounds = 0;
+            // A probe proves nothing, so it takes the word of the heuristics.
+            if visit.is_probing && self.is_beyond_hope(visit) && !self.has_converged(visit) {
+                return Ok(Some(Relaxed::Pruned));
+            }
+        }
         if self.lp.artificial_sum == 0.0 {
             // No column improves the master, so a bound that still falls short is due to noise in the duals.
-            let needs_polish = !self.has_converged(visit) && !std::mem::replace(&mut self.generation.is_polished, true);
+            let needs_polish = !self.has_converged(visit)
+                && !(self.has_paths() && visit.is_probing)
+                && !std::mem::replace(&mut self.generation.is_polished, true);
             return Ok((!needs_polish).then_some(Relaxed::Solved));
         }
         self.generation.radius *= RADIUS_GROWTH;

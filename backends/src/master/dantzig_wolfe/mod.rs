@@ -14,6 +14,7 @@ mod domain;
 mod generation;
 mod integer_master;
 mod original_space;
+mod paths;
 mod pricing;
 mod probing;
 mod proximal;
@@ -46,7 +47,7 @@ use domain::ClassDomain;
 pub use proximal::{BundleAscent, Proximal};
 pub use reformulation::{Class, Linking, Owner, Reformulation};
 use restricted::RestrictedLp;
-pub use rows::{Coefficients, MasterRow, ProductSide, RowId, RowKind, Rows};
+pub use rows::{Coefficients, MasterRow, PathCutPart, ProductSide, RowId, RowKind, Rows};
 pub use solution::Pattern;
 pub use trial::best_by_trial;
 pub use volume::Volume;
@@ -76,6 +77,7 @@ pub struct WarmStart {
     /// The rows whose slacks are not basic.
     tight_rows: Vec<(RowId, BasisStatus)>,
     master_variables: Vec<BasisStatus>,
+    paths: paths::Inherited,
 }
 
 pub type RootObserver<'a> = &'a (dyn Fn(&DantzigWolfe<'_>, &mut Run) + Sync);
@@ -118,6 +120,10 @@ pub struct DantzigWolfe<'a> {
     pricing_work: u64,
     ascent_work: u64,
     last_round_work: u64,
+    /// Of the last round that proved a bound.
+    pub exact_round_work: u64,
+    /// The gaps at which arcs were last fixed in this node, and at which an enumeration last failed in any.
+    reduction_gaps: paths::Gaps,
 }
 
 impl<'a> DantzigWolfe<'a> {
@@ -162,6 +168,8 @@ impl<'a> DantzigWolfe<'a> {
             pricing_work: 0,
             ascent_work: 0,
             last_round_work: 0,
+            exact_round_work: 0,
+            reduction_gaps: paths::Gaps::default(),
         })
     }
 
@@ -263,11 +271,13 @@ impl NodeRelaxation for DantzigWolfe<'_> {
             self.problem.decomposition.coupling_rows().iter().copied(),
             self.rows.copied_variables(),
         );
-        self.background = Background::new(run, self.problem.decomposition);
+        // Its heuristics know only the rows, and those of an arc model leave the resources out.
+        self.background = (!self.has_paths()).then(|| Background::new(run, self.problem.decomposition)).flatten();
     }
 
     fn enter(&mut self, node: &Subproblem, start: Option<&WarmStart>, visit: &mut Visit<'_>) -> Result<()> {
         self.restrict_to(node)?;
+        start.into_iter().for_each(|start| self.inherit_paths(&start.paths));
         if !visit.is_probing {
             self.renew_cuts(start)?;
         }
@@ -322,13 +332,26 @@ impl NodeRelaxation for DantzigWolfe<'_> {
         self.centre.bound
     }
 
+    fn estimate(&self) -> f64 {
+        if self.has_paths() { self.lp.objective + self.problem.offset } else { self.value() }
+    }
+
+    fn has_costly_nodes(&self) -> bool {
+        self.has_paths()
+    }
+
+    /// The arcs are not the user's variables, and a pool of routes would be too large.
+    fn can_be_saved(&self) -> bool {
+        !self.has_paths()
+    }
+
     fn start(&mut self) -> WarmStart {
         let duals = self.rows.iter().zip(&self.centre.duals).map(|(row, &dual)| (row.id, dual)).collect();
         if self.solution.is_approximate {
             let used = self.lp.slots.iter().filter(|slot| slot.weight > 0.0).map(|slot| slot.priced.column.clone());
             return WarmStart { duals, basic_columns: used.collect(), ..WarmStart::default() };
         }
-        WarmStart { duals, ..self.lp.basis(&self.rows) }
+        WarmStart { duals, paths: self.paths_to_inherit(), ..self.lp.basis(&self.rows) }
     }
 
     fn work(&self) -> u64 {

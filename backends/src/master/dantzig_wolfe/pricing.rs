@@ -1,7 +1,6 @@
 //! One pricing round, the Lagrangian bound that it proves, and the variables that this bound fixes.
 
 use std::borrow::Cow;
-use std::sync::Arc;
 
 use blockwise_runtime::{Interval, Limits, Result};
 use serde::{Deserialize, Serialize};
@@ -13,12 +12,15 @@ use super::{Class, DantzigWolfe, Rows};
 use crate::master::column::{Column, MasterColumn};
 use crate::node::{NodeRelaxation, Visit};
 use crate::numerics::tolerance::{DUAL, ZERO};
-use crate::numerics::{IntervalExt, SafeSum, SparseVector, cheapest_end, largest};
+use crate::numerics::{IntervalExt, SafeSum, cheapest_end, largest};
 use crate::pricing::{BlockPoint, Effort, Oracle, Query};
 
 /// A round asks for about this many columns in all, and for at most this many of one class.
 const COLUMNS_PER_ROUND: usize = 60;
 const COLUMNS_PER_CLASS: usize = 30;
+/// Labelling finds many paths at little further cost.
+const PATHS_PER_ROUND: usize = 100;
+const MIN_PATHS_PER_CLASS: usize = 5;
 
 /// From this work on, a call of an oracle gets the best known column as its cutoff.
 const SLOW_CALL: u64 = 300_000;
@@ -44,6 +46,8 @@ impl PricingMode {
 /// What one pricing round gave.
 pub struct PricingRound {
     pub bound: f64,
+    /// The Lagrangian value of the points that were found. It proves nothing, and guides rounds that prove no bound.
+    pub estimate: f64,
     /// The best of each class comes before its others.
     pub columns: Vec<MasterColumn>,
     /// The side of each row less its activity at the classes' best points.
@@ -58,6 +62,7 @@ pub struct PricingRound {
 #[derive(Serialize, Deserialize)]
 struct ClassResult {
     bound: f64,
+    best_cost: f64,
     is_exact: bool,
     columns: Vec<MasterColumn>,
     work: u64,
@@ -91,12 +96,16 @@ impl Pricer<'_> {
         let costs = self.rows.reduced_costs(at, &class.costs, self.mode.cost_factor, self.duals);
         let (products, subset_rows) =
             (self.rows.priced_products(at, self.duals), self.rows.priced_subset_rows(at, self.duals));
-        let column = |values: SparseVector, is_ray: bool| MasterColumn {
-            entries: self.rows.entries(at, &values, is_ray),
-            column: Arc::new(Column::new(at, values, is_ray, &class.costs)),
+        let paths = domain.paths.as_ref().map(|paths| paths.query(self.rows, at, self.duals));
+        let max_points = if self.mode.wants_many {
+            if paths.is_some() {
+                (PATHS_PER_ROUND / self.classes.len()).max(MIN_PATHS_PER_CLASS)
+            } else {
+                (COLUMNS_PER_ROUND / self.classes.len()).clamp(1, COLUMNS_PER_CLASS)
+            }
+        } else {
+            1
         };
-        let max_points =
-            if self.mode.wants_many { (COLUMNS_PER_ROUND / self.classes.len()).clamp(1, COLUMNS_PER_CLASS) } else { 1 };
         let (mut bound, mut found) = (f64::INFINITY, Vec::new());
         for cell in &domain.cells {
             let (bounds, count_duals) =
@@ -112,6 +121,7 @@ impl Pricer<'_> {
                 products: &products,
                 pairs: &domain.pairs,
                 subset_rows: &subset_rows,
+                paths: paths.as_ref(),
                 is_trial: self.is_trial,
                 slack: if let Effort::Heuristic { slack } = self.mode.effort { slack } else { 0.0 },
                 effort: self.mode.effort,
@@ -134,19 +144,23 @@ impl Pricer<'_> {
                 if start.bound == f64::INFINITY {
                     continue;
                 }
-                found.push((f64::INFINITY, column(ray, true)));
+                found.push((f64::INFINITY, self.rows.with_entries(Column::new(at, ray, true, &class.costs))));
                 result.points = start.points;
             }
             bound = bound.min(result.bound - count_duals);
-            found
-                .extend(result.points.into_iter().map(|point| (point.cost - count_duals, column(point.values, false))));
+            found.extend(result.points.into_iter().map(|point| {
+                (point.cost - count_duals, self.rows.with_entries(Column::of_point(at, point, &class.costs)))
+            }));
         }
         found.sort_by(|(a, _), (b, _)| a.total_cmp(b));
         let is_met = |&(cost, _): &(f64, _)| cost - bound <= DUAL * (1.0 + cost.abs());
         let has_ray = found.iter().any(|(_, priced)| priced.column.is_ray);
         Ok(ClassResult {
             bound,
-            is_exact: has_ray || self.mode.effort == Effort::Exact || found.first().is_none_or(is_met),
+            best_cost: found.first().map_or(bound, |&(cost, _)| cost),
+            is_exact: has_ray
+                || self.mode.effort == Effort::Exact
+                || found.first().map_or(bound > f64::NEG_INFINITY || paths.is_none(), is_met),
             columns: found.into_iter().map(|(_, column)| column).collect(),
             work: oracle.work() - work + 4 * costs.len() as u64,
         })
@@ -212,14 +226,15 @@ impl DantzigWolfe<'_> {
             unfixed[class] -= slot.fixed;
         }
         let open: Vec<usize> = (0..unfixed.len()).filter(|&class| unfixed[class] > 0.0).collect();
-        let is_slow = self.last_round_work > SLOW_CALL * unfixed.len() as u64 && self.closure.is_none();
+        let is_slow =
+            self.last_round_work > SLOW_CALL * unfixed.len() as u64 && self.closure.is_none() && !self.has_paths();
         let known =
             if is_slow { cheapest_columns(&self.lp.slots, &self.domains, duals, mode.cost_factor) } else { Vec::new() };
-        let (classes, limits) = (&self.problem.classes, visit.run.limits());
+        let (classes, domains, limits) = (&self.problem.classes, &self.domains, visit.run.limits());
         let pricer = Pricer {
             classes,
             rows: &self.rows,
-            domains: &self.domains,
+            domains,
             closure: self.closure,
             duals,
             mode,
@@ -232,14 +247,22 @@ impl DantzigWolfe<'_> {
         let work = results.iter().map(|result| result.work).sum();
         self.pricing_work += work;
         self.last_round_work = work;
+        if results.iter().all(|result| result.bound > f64::NEG_INFINITY) {
+            self.exact_round_work = work;
+        }
         let (mut is_infeasible, is_exact) = (false, results.iter().all(|result| result.is_exact));
+        let mut estimate = sum.value();
         for (class, result) in open.into_iter().zip(results) {
             if result.bound == f64::INFINITY && !std::mem::replace(&mut is_infeasible, true) {
                 visit.blame_block(&classes[class].name);
             }
             sum.add(unfixed[class] * result.bound);
             class_bounds[class] = result.bound;
-            result.columns.first().into_iter().for_each(|best| count(best, unfixed[class]));
+            // Most vehicles of a large fleet stay at home, so only those that are likely to be used count in the direction.
+            let used =
+                domains[class].paths.as_ref().map_or(unfixed[class], |paths| paths.expected_paths.min(unfixed[class]));
+            result.columns.first().into_iter().for_each(|best| count(best, used));
+            estimate += used * result.best_cost;
             columns.extend(result.columns);
         }
         subgradient[self.rows.convexity_rows()].fill(0.0);
@@ -251,6 +274,7 @@ impl DantzigWolfe<'_> {
         }
         Ok(PricingRound {
             bound: if is_infeasible { f64::INFINITY } else { sum.lower_bound() },
+            estimate,
             columns,
             subgradient,
             class_bounds,
@@ -270,17 +294,16 @@ impl DantzigWolfe<'_> {
             }
             let (costs, subset_rows) =
                 (rows.reduced_costs(at, &class.costs, 1.0, duals), rows.priced_subset_rows(at, duals));
+            let paths = domain.paths.as_ref().map(|paths| paths.query(rows, at, duals));
             let query = Query {
+                paths: paths.as_ref(),
                 cutoff: duals[rows.convexity_row(at)] + room,
                 pairs: &domain.pairs,
                 subset_rows: &subset_rows,
                 max_points: max_columns.min(4 * max_columns / classes.len() + 1),
                 ..Query::new(&costs, &domain.bounds, limits)
             };
-            let column = |point: BlockPoint| MasterColumn {
-                entries: rows.entries(at, &point.values, false),
-                column: Arc::new(Column::new(at, point.values, false, &class.costs)),
-            };
+            let column = |point: BlockPoint| rows.with_entries(Column::of_point(at, point, &class.costs));
             Ok(oracle.enumerate(&query).map(|found| found.points.into_iter().map(column).collect::<Vec<_>>()))
         };
         let found: Option<Vec<_>> = self.round.visit(visit.run, 0..classes.len(), of_class)?.into_iter().collect();
@@ -310,7 +333,11 @@ impl DantzigWolfe<'_> {
                 .map(|(variable, bounds)| (class.positions[variable] as usize, bounds.times(class.size())))
                 .collect::<Vec<_>>())
         };
-        let mut fixings = self.round.visit(visit.run, 0..classes.len(), of_class)?.concat();
+        let mut fixings = match self.has_paths() {
+            true => self.fix_arcs(room, visit)?,
+            false => self.round.visit(visit.run, 0..classes.len(), of_class)?.concat(),
+        };
+        let (rows, duals) = (&self.rows, &self.centre.duals);
         for (at, (variable, bounds)) in self.problem.master_variables.iter().zip(&self.master_bounds).enumerate() {
             let cost = variable.cost - rows.master_entries(at).map(|(row, entry)| entry * duals[row]).sum::<f64>();
             let (end, steps) = (cheapest_end(cost, *bounds), (room / cost.abs()).floor());

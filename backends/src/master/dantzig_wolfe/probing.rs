@@ -36,11 +36,11 @@ impl DantzigWolfe<'_> {
 
     /// The optimal basis under each decision.
     pub(super) fn solve_children(&mut self, decisions: &[&Decision], limits: &Limits) -> Result<Vec<WarmStart>> {
-        let (mut restrictions, duals) = (self.restrictions(decisions)?, self.start().duals);
+        let (mut restrictions, own) = (self.restrictions(decisions)?, self.start());
         let (lp, rows) = (&self.lp, &self.rows);
         let solved = parallel::visit(&mut restrictions, |restriction| lp.basis_under(restriction, rows, limits));
         let start = |(decision, child): (&&Decision, ChildBasis)| {
-            let mut start = WarmStart { duals: duals.clone(), ..child.start };
+            let mut start = WarmStart { duals: own.duals.clone(), paths: own.paths.clone(), ..child.start };
             start.tight_rows.extend(self.row_of(decision).map(|row| row.id).zip(child.tight_row));
             start
         };

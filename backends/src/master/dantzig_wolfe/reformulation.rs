@@ -11,6 +11,7 @@ use super::rows::{Coefficients, MasterRow, RowKind, Rows};
 use crate::node::SearchSpace;
 use crate::numerics::{IntervalExt, Program, SparseVector, fingerprint, largest};
 use crate::parallel::Round;
+use crate::paths::Network;
 use crate::presolve::big_m::{self, SwitchedRow};
 use crate::presolve::propagation::implied_bounds;
 use crate::pricing::{Context, Oracle};
@@ -22,6 +23,8 @@ pub enum Linking<'a> {
     InMaster { merge: bool },
     /// Each copy equals the one in the parent block, or failing that the first.
     AlongTree(&'a BlockTree),
+    /// There are none, and the blocks are these networks of paths.
+    Paths(&'a [Arc<Network>]),
 }
 
 /// Identical blocks, which are priced as one.
@@ -40,11 +43,14 @@ pub struct Class {
     pub integers: Vec<usize>,
     /// The variables that are copies of linking ones.
     pub copies: Vec<usize>,
+    /// If its points are paths. It then has one block, whose variables count the paths on each arc.
+    pub network: Option<Arc<Network>>,
 }
 
 impl Class {
+    /// How many of its points a solution has.
     pub fn size(&self) -> f64 {
-        self.members.len() as f64
+        self.network.as_ref().map_or(self.members.len() as f64, |network| network.paths.upper)
     }
 }
 
@@ -87,10 +93,15 @@ pub fn reformulate<'a>(
         Linking::InMaster { merge: true } => merged_classes(run, decomposition),
         _ => (0..blocks.len()).map(|block| single_class(decomposition, block)).collect(),
     };
+    let networks = if let Linking::Paths(networks) = linking { networks.to_vec() } else { Vec::new() };
+    classes.iter_mut().zip(&networks).for_each(|(class, network)| class.network = Some(network.clone()));
     let (firsts, own_model, context): (Vec<usize>, _, _) =
         (classes.iter().map(|class| class.blocks[0]).collect(), model.clone(), Context::of(run));
     let copies = copies_of(model, firsts.iter().map(|&block| &blocks[block]));
     let build = move |class: usize| {
+        if let Some(network) = networks.get(class) {
+            return Oracle::of_paths(network.clone(), &context.clone().among_networks(networks.len()));
+        }
         let context = context.clone().for_many_calls(copies[class], copies.len());
         Oracle::in_context(Program::of_block(&own_model, &blocks[firsts[class]]), &context)
     };
@@ -137,7 +148,7 @@ pub fn reformulate<'a>(
     };
     let mut rows = problem.coupling_rows();
     rows.extend(match linking {
-        Linking::InMaster { .. } => problem.tie_to_master(),
+        Linking::InMaster { .. } | Linking::Paths(_) => problem.tie_to_master(),
         Linking::AlongTree(tree) => problem.tie_along(tree),
     });
     let rows = Rows::new(rows, &problem);
@@ -162,7 +173,7 @@ fn copies_of<'b>(model: &Model, blocks: impl Iterator<Item = &'b Block>) -> Vec<
 fn class_of(decomposition: &Decomposition, blocks: Vec<usize>, members: Vec<Vec<Var>>) -> Class {
     let (name, (positions, costs, bounds, integers, copies)) =
         (decomposition.blocks()[blocks[0]].name().to_owned(), Default::default());
-    Class { name, blocks, members, positions, costs, bounds, integers, copies }
+    Class { name, blocks, members, positions, costs, bounds, integers, copies, network: None }
 }
 
 fn single_class(decomposition: &Decomposition, block: usize) -> Class {
@@ -208,7 +219,10 @@ fn search_space(model: &Model, decomposition: &Decomposition, classes: &[Class])
     }
     let mut is_added = vec![false; model.rows().len()];
     let of_blocks = classes.iter().flat_map(|class| {
-        decomposition.blocks()[class.blocks[0]].rows().iter().map(|&row| (row, class.size(), Some(class.blocks[0])))
+        decomposition.blocks()[class.blocks[0]]
+            .rows()
+            .iter()
+            .map(|&row| (row, class.members.len() as f64, Some(class.blocks[0])))
     });
     let mut block_of_row = Vec::new();
     for (row, size, block) in decomposition.coupling_rows().iter().map(|&row| (row, 1.0, None)).chain(of_blocks) {

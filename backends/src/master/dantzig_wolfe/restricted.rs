@@ -323,7 +323,7 @@ impl RestrictedLp {
             .map(|(row, status)| (row.id, status))
             .collect();
         basis.columns.truncate(self.master_costs.len());
-        WarmStart { duals: Vec::new(), basic_columns, tight_rows, master_variables: basis.columns }
+        WarmStart { basic_columns, tight_rows, master_variables: basis.columns, ..WarmStart::default() }
     }
 
     /// The basic columns must be in the LP.

@@ -8,10 +8,12 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::reformulation::{Owner, Reformulation};
-use crate::master::column::Entries;
+use crate::master::column::{Column, Entries, MasterColumn};
 use crate::numerics::tolerance::CANCELLATION;
 use crate::numerics::{IntervalExt, SparseMatrix, SparseVector, fingerprint, reduced_cost};
+use crate::paths::Network;
 use crate::pricing::SubsetRow;
+use crate::pricing::labelling::MemoryCut;
 use crate::pricing::products::{Form, Products, State, state_by};
 
 /// It names a row wherever that moves, and is the same for the same row in every node.
@@ -43,6 +45,12 @@ pub struct ProductSide {
     pub sign: f64,
 }
 
+pub struct PathCutPart {
+    pub class: usize,
+    pub network: Arc<Network>,
+    pub cut: MemoryCut,
+}
+
 #[derive(Clone)]
 pub enum Coefficients {
     Linear(Vec<(Owner, f64)>),
@@ -59,6 +67,8 @@ pub enum Coefficients {
     },
     /// 1 for each point in which at least two of its class's listed variables are 1. The classes ascend.
     SubsetRow(Arc<[(usize, SmallVec<[usize; 4]>)]>),
+    /// A subset-row cut on paths, as each network sees it.
+    PathCut(Arc<[PathCutPart]>),
 }
 
 #[derive(Clone)]
@@ -90,6 +100,16 @@ impl MasterRow {
                 .iter()
                 .flat_map(|(class, variables)| variables.iter().flat_map(|&at| [-4.0 - *class as f64, at as f64]))
                 .collect(),
+            (Coefficients::PathCut(parts), _) => {
+                let content = |PathCutPart { class, cut, .. }: &PathCutPart| {
+                    let numbers = cut.members.iter().chain(&[u32::MAX]).chain(cut.arcs.iter().flatten());
+                    numbers
+                        .map(|&number| number.into())
+                        .chain([-0.5 - *class as f64, cut.arcs.is_some().into()])
+                        .collect::<Vec<f64>>()
+                };
+                parts.iter().flat_map(content).collect()
+            }
             (Coefficients::Product { sides, form, product }, _) => {
                 let parts = [
                     *form as u64,
@@ -119,8 +139,14 @@ impl MasterRow {
     }
 
     /// Its coefficient on a point of a class, unless it is linear.
-    fn nonlinear_coefficient(&self, of_class: usize, values: &SparseVector) -> f64 {
+    fn nonlinear_coefficient(&self, column: &Column, values: &SparseVector) -> f64 {
+        let of_class = column.class;
         match &self.coefficients {
+            Coefficients::PathCut(parts) => parts
+                .iter()
+                .filter(|part| part.class == of_class)
+                .map(|part| part.cut.coefficient(&part.network, &column.path))
+                .sum(),
             Coefficients::Linear(_) => 0.0,
             Coefficients::SubsetRow(members) => {
                 f64::from(members_of(members, of_class).iter().filter(|&&at| values.get(at) > 0.5).count() >= 2)
@@ -142,6 +168,7 @@ impl MasterRow {
         match &self.coefficients {
             Coefficients::Linear(_) => Vec::new(),
             Coefficients::SubsetRow(members) => members.iter().map(|&(class, _)| class).collect(),
+            Coefficients::PathCut(parts) => parts.iter().map(|part| part.class).collect(),
             Coefficients::Count { class, .. } => vec![*class],
             Coefficients::Product { sides, .. } => sides.iter().map(|side| side.class).collect(),
         }
@@ -185,14 +212,8 @@ impl RowIndex {
     }
 
     /// Appends the entries of a point or a ray, by ascending row.
-    pub fn append_entries(
-        &self,
-        rows: &[MasterRow],
-        class: usize,
-        values: &SparseVector,
-        is_ray: bool,
-        entries: &mut Entries,
-    ) {
+    pub fn append_entries(&self, rows: &[MasterRow], column: &Column, values: &SparseVector, entries: &mut Entries) {
+        let Column { class, is_ray, .. } = *column;
         let (start, first) = (entries.len(), self.first_variables[class]);
         if self.entries.nonzeros() > 0 {
             for (variable, value) in values.iter() {
@@ -202,7 +223,7 @@ impl RowIndex {
         let nonlinear = self.nonlinear[class]
             .iter()
             .filter(|_| !is_ray)
-            .map(|&row| (row, rows[row as usize].nonlinear_coefficient(class, values)));
+            .map(|&row| (row, rows[row as usize].nonlinear_coefficient(column, values)));
         entries.extend(nonlinear.filter(|&(_, entry)| entry != 0.0));
         if !entries[start..].is_sorted_by(|(a, _), (b, _)| a < b) {
             let mut added = entries.split_off(start);
@@ -316,13 +337,19 @@ impl Rows {
     }
 
     /// The coefficients of a point or a ray of a class.
-    pub fn entries(&self, class: usize, values: &SparseVector, is_ray: bool) -> Entries {
+    pub fn entries(&self, column: &Column, values: &SparseVector) -> Entries {
         let mut entries = Vec::with_capacity(values.len() + 4);
-        self.permanent.append_entries(&self.rows, class, values, is_ray, &mut entries);
+        self.permanent.append_entries(&self.rows, column, values, &mut entries);
         if self.rows.len() > self.first_temporary() {
-            self.temporary.append_entries(&self.rows, class, values, is_ray, &mut entries);
+            self.temporary.append_entries(&self.rows, column, values, &mut entries);
         }
         entries
+    }
+
+    /// Gives its entries to a column that has its values.
+    pub fn with_entries(&self, column: Column) -> MasterColumn {
+        let entries = column.values.as_ref().map_or_else(Vec::new, |values| self.entries(&column, values));
+        MasterColumn { column: Arc::new(column), entries }
     }
 
     pub fn master_entries(&self, variable: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
@@ -366,6 +393,17 @@ impl Rows {
             _ => None,
         };
         self.nonlinear_rows(class).filter_map(priced).collect()
+    }
+
+    /// The subset-row cuts on the paths of a class with their penalties, the largest first.
+    pub fn priced_path_cuts(&self, class: usize, duals: &[f64]) -> Vec<(&MemoryCut, f64)> {
+        let mut priced = Vec::new();
+        for (at, row) in self.nonlinear_rows(class).filter(|&(at, _)| duals[at] < 0.0) {
+            let Coefficients::PathCut(parts) = &row.coefficients else { continue };
+            priced.extend(parts.iter().filter(|part| part.class == class).map(|part| (&part.cut, -duals[at])));
+        }
+        priced.sort_by(|(_, a), (_, b)| b.total_cmp(a));
+        priced
     }
 
     /// The costs that the duals put on products of a class's variables.

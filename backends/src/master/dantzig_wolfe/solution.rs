@@ -144,7 +144,7 @@ impl DantzigWolfe<'_> {
         point
     }
 
-    pub(super) fn is_integral(&self) -> bool {
+    pub fn is_integral(&self) -> bool {
         self.problem.space.integers.iter().all(|&variable| fractionality(self.solution.values[variable]) <= INTEGRALITY)
     }
 

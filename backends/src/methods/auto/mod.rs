@@ -7,10 +7,12 @@ mod handover;
 use blockwise_runtime::{Backend, Decomposition, Model, Result, Run, Status, settings};
 
 use super::colgen::Hooks;
-use super::conditioning::conditioned;
+use super::conditioning::prepared;
 use super::detected::with_candidates;
+use super::routing;
 use crate::master::separable::Separable;
 use crate::methods::benders::Stages;
+use crate::paths::Routing;
 use crate::primal::Background;
 use crate::{Benders, Bundle, ColumnGeneration, Monolithic, MvLagrangian, Pscg};
 use choice::{Choice, Confidence};
@@ -89,12 +91,30 @@ impl Backend for Auto {
             run.announce(backend.name(), 1);
             return backend.solve(run);
         }
-        conditioned(self, run, |_, run| choose_and_solve(run))
+        run.detached(|run| match routing::recognize(run) {
+            Some(paths) => solve_paths(&paths, run),
+            None => prepared(run, &choose_and_solve),
+        })
     }
 }
 
+/// Labelling is slow on paths with very many stops, so HiGHS joins in if the solve takes long.
+fn solve_paths(paths: &Routing, run: &mut Run) -> Result<Status> {
+    run.note("auto chose colgen: the model has paths with resources");
+    let favourite = |run: &mut Run| routing::solve(&ColumnGeneration::default(), paths, run);
+    if can_race(run) {
+        run.race(favourite, LONG_HEAD_START, |run| Monolithic::default().solve(run))
+    } else {
+        favourite(run)
+    }
+}
+
+fn can_race(run: &Run) -> bool {
+    run.team().size() == 1 && run.model().variables().len() <= MAX_RACED
+}
+
 fn choose_and_solve(run: &mut Run) -> Result<Status> {
-    let can_race = run.team().size() == 1 && run.model().variables().len() <= MAX_RACED;
+    let can_race = can_race(run);
     let handover = Handover::new(run.model());
     let rival = |run: &mut Run| handover.solve_whole_model(run);
     match choice::without_detection(run.model())? {

@@ -253,7 +253,7 @@ impl Call<'_> {
             };
             entries.push((variable as u32, value));
         }
-        BlockPoint { values: SparseVector::from_entries(entries), cost }
+        BlockPoint::new(SparseVector::from_entries(entries), cost)
     }
 
     /// Adds, for each label, the best point whose first label it is. Those differ more than the next best points do.

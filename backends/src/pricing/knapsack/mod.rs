@@ -108,7 +108,7 @@ impl Packing {
     fn point(&self, taken: impl IntoIterator<Item = usize>, costs: &[f64]) -> BlockPoint {
         let mut values = self.lightest.clone();
         taken.into_iter().for_each(|item| values[self.items[item].variable] += self.items[item].change);
-        BlockPoint { values: SparseVector::from_dense(&values), cost: dot(costs, &values) }
+        BlockPoint::new(SparseVector::from_dense(&values), dot(costs, &values))
     }
 }
 

@@ -36,7 +36,11 @@ impl PricingSolver for Solver {
     fn solve(&mut self, query: &Query<'_>) -> Result<Option<PricingResult>> {
         let Some(is_feasible) = self.flow.minimize(&self.network, query) else { return Ok(None) };
         let values = || SparseVector::from_dense(&self.flow.flows[..query.costs.len()]);
-        let best = is_feasible.then(values).map(|values| BlockPoint { cost: values.dot(query.costs), values });
+        let best = is_feasible.then(values).map(|values| BlockPoint {
+            cost: values.dot(query.costs),
+            values,
+            path: Vec::new(),
+        });
         Ok(Some(best.map_or_else(PricingResult::infeasible, PricingResult::with_best).with_work(self.flow.work)))
     }
 

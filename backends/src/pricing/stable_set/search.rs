@@ -125,7 +125,7 @@ impl<const W: usize, const N: usize> Search<W, N> {
             |node: &Node<W>, variable: usize| graph.vertices[variable].is_some_and(|vertex| node.chosen.has(vertex));
         let point = |node: &Node<W>| {
             let values = present().filter(|&(_, vertex)| node.chosen.has(vertex)).map(|(variable, _)| (variable, 1.0));
-            BlockPoint { values: values.collect(), cost: -node.gain }
+            BlockPoint::new(values.collect(), -node.gain)
         };
         let state = |node: &Node<W>| (state_by(scope, |variable| f64::from(is_chosen(node, variable))), -node.gain);
         let best = search.listed.iter().max_by(|a, b| a.gain.total_cmp(&b.gain)).map(point);

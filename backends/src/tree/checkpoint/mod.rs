@@ -27,6 +27,9 @@ pub fn saved_blocks(run: &Run) -> Option<Decomposition> {
 }
 
 pub(super) fn save<R: NodeRelaxation>(relaxation: &mut R, queue: &Queue<Node<R::Start>>, run: &mut Run) -> Result<()> {
+    if !relaxation.can_be_saved() {
+        return run.save_search(|_| Ok(None));
+    }
     let (space, mut starts, mut numbers) = (relaxation.space().clone(), Vec::new(), FxHashMap::default());
     let node = |open: &'_ OpenNode<Node<R::Start>>| stored::Node {
         bound: open.bound,
