@@ -18,7 +18,7 @@ struct Phases {
 }
 
 const USUAL: Phases = Phases { probed: 12, probing_share: 0.15, priced: 3, pricing_share: 0.2 };
-const FOR_COSTLY_NODES: Phases = Phases { probed: 50, probing_share: 0.25, priced: 5, pricing_share: 0.3 };
+const FOR_COSTLY_NODES: Phases = Phases { probed: 50, probing_share: 0.25, priced: 3, pricing_share: 0.3 };
 /// The phase with pricing waits until the search has taken this much work.
 const MIN_WORK_FOR_PRICING: u64 = 300_000_000;
 /// Pseudocosts are trusted after this many branchings in each direction.

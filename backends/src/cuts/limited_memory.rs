@@ -20,12 +20,14 @@ use crate::pricing::labelling::{MAX_CUTS, MemoryCut};
 
 const MIN_VIOLATION: f64 = 0.03;
 /// The most cuts of a round, and how many of those may share an item.
-const MAX_NEW_CUTS: usize = 60;
-const MAX_CUTS_PER_ITEM: u32 = 4;
+const MAX_NEW_CUTS: usize = 90;
+const MAX_CUTS_PER_ITEM: u32 = 6;
 /// They wait for a round in which the cuts that cost labelling nothing are fewer than this.
 const MAX_OTHER_CUTS: usize = 15;
 /// No more are added once an exact pricing round takes this much work.
 const MAX_PRICING_WORK: u64 = 400_000_000;
+/// A set of three is looked at if its pairs share paths of this weight in all. From 1 on it can be violated.
+const MIN_PAIR_WEIGHT: f64 = 0.8;
 /// Sets of five are built from this many of the best sets of three.
 const EXTENDED_TRIPLES: usize = 300;
 
@@ -97,7 +99,10 @@ impl Support {
         earlier.sort_by_key(|&(item, _)| item);
         for (count, &(second, weight)) in earlier.iter().enumerate() {
             for &(first, other_weight) in &earlier[..count] {
-                if self.shared[second].get(&first).is_some_and(|common| common + weight + other_weight > 0.8) {
+                if self.shared[second]
+                    .get(&first)
+                    .is_some_and(|common| common + weight + other_weight > MIN_PAIR_WEIGHT)
+                {
                     let members = Members::from_slice(&[first, second, third]);
                     found.push((self.violation(&members, &mut is_odd), members));
                 }
@@ -196,10 +201,6 @@ impl<'a> LimitedMemoryCuts<'a> {
             let memory = self.memories.entry(members.clone()).or_default();
             memory.extend(support.memory(&members));
             memory.extend(members.iter().flat_map(|&from| members.iter().map(move |&to| (from, to))));
-            if std::env::var("NODEMEM").is_ok() {
-                let places: BTreeSet<usize> = memory.iter().map(|p| p.0).collect();
-                memory.extend(places.iter().flat_map(|&from| places.iter().map(move |&to| (from, to))));
-            }
             for arc in memory.iter().flat_map(|&(from, to)| items.arcs_between(from, to)) {
                 cuts[arc.class].arcs.iter_mut().for_each(|arcs| arcs.push(arc.arc as u32));
             }
@@ -226,16 +227,6 @@ impl Separator<DantzigWolfe<'_>> for LimitedMemoryCuts<'_> {
         let present = master.rows.iter().filter(|row| matches!(row.coefficients, Coefficients::PathCut(_))).count();
         let is_early = master.rows.len() >= master.lp.duals.len() + MAX_OTHER_CUTS;
         let is_slow = master.pooled_routes().is_none() && master.exact_round_work > MAX_PRICING_WORK;
-        if std::env::var("BWP").is_ok() {
-            eprintln!(
-                "  src {present} rows {} cols {} exact {}M rounds {} pivots {}",
-                master.rows.len(),
-                master.lp.slots.len(),
-                master.exact_round_work / 1_000_000,
-                master.rounds,
-                master.lp.pivots()
-            );
-        }
         if is_early || is_slow || !master.takes_subset_rows {
             return Ok(0);
         }

@@ -12,6 +12,7 @@ use crate::numerics::{IntervalExt, fractionality};
 /// How often a dive may take another column than its first choice, and down to which depth.
 const MAX_DISCREPANCY: usize = 2;
 const MAX_DISCREPANCY_DEPTH: usize = 3;
+const MIN_DEPTH_FOR_PATHS: usize = 3;
 
 type Context<'a, 'v, 'm> = HeuristicContext<'a, 'v, DantzigWolfe<'m>>;
 
@@ -43,6 +44,13 @@ impl<'m> Heuristic<DantzigWolfe<'m>> for ColumnDiving {
     }
 
     fn run(&mut self, context: &mut Context<'_, '_, 'm>) -> Result<bool> {
+        // For paths a dive costs as much as a node, and near the root the other heuristics do better.
+        if context.relaxation.has_paths()
+            && context.visit.depth < MIN_DEPTH_FOR_PATHS
+            && context.visit.run.point().is_some()
+        {
+            return Ok(false);
+        }
         // Single columns of blocks with continuous variables seldom fit together, so there the dive fixes variables.
         let is_mixed = |class: &Class| class.integers.len() < class.costs.len();
         if !context.relaxation.is_merged() && context.relaxation.classes().iter().any(is_mixed) {

@@ -3,6 +3,7 @@
 
 mod column_diving;
 mod enumeration;
+mod false_gap;
 mod linking;
 
 mod restricted_master;
@@ -36,8 +37,9 @@ pub fn for_dantzig_wolfe<'a, 'm>(dives: bool) -> Vec<Box<dyn Heuristic<DantzigWo
 
 pub fn for_paths<'a, 'm>(search: RouteSearch<'a>, dives: bool) -> Vec<Box<dyn Heuristic<DantzigWolfe<'m>> + 'a>> {
     let mut heuristics: Vec<Box<dyn Heuristic<DantzigWolfe<'m>> + 'a>> = vec![
+        Box::new(enumeration::Enumeration::of_routes()),
         Box::new(search),
-        Box::new(enumeration::Enumeration::default()),
+        Box::new(false_gap::FalseGap::default()),
         Box::new(column_diving::ColumnDiving),
         Box::new(restricted_master::RestrictedMaster),
     ];

@@ -77,6 +77,18 @@ impl Resource {
         }
     }
 
+    /// False if not even a path through all vertices could pass a window.
+    fn can_bind(&self, arcs: &[NetworkArc]) -> bool {
+        let mut most_added = vec![0.0_f64; self.windows.len()];
+        arcs.iter()
+            .zip(&self.consumption)
+            .for_each(|(arc, &amount)| most_added[arc.head] = most_added[arc.head].max(amount));
+        let latest_start =
+            self.windows[FIRST_INNER..].iter().map(|window| window.lower).fold(self.windows[SOURCE].lower, f64::max);
+        let most = latest_start + most_added.iter().sum::<f64>();
+        self.windows[SINK..].iter().any(|window| window.upper < most)
+    }
+
     /// The smallest interval that holds the windows of all inner vertices.
     pub fn span(&self) -> Interval {
         let join = |all: Interval, window: Interval| {
@@ -124,6 +136,8 @@ impl Network {
             let main = monotone.min_by(|&a, &b| looseness(&resources[a]).total_cmp(&looseness(&resources[b])));
             resources.swap(0, main.unwrap_or(0));
         }
+        let mut is_main = true;
+        resources.retain(|resource| std::mem::take(&mut is_main) || resource.can_bind(&arcs));
         let (mut entering, mut leaving) = (vec![Vec::new(); vertices], vec![Vec::new(); vertices]);
         for (at, arc) in (0..).zip(&arcs) {
             entering[arc.head].push(at);

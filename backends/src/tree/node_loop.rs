@@ -199,16 +199,6 @@ impl<R: NodeRelaxation> NodeLoop<'_, '_, R> {
             }
             self.relaxation.enter(&self.subproblem, None, visit)?;
             relaxed = self.relaxation.solve(visit)?;
-            if std::env::var("BWP").is_ok() {
-                eprintln!(
-                    "  d{} round {:.3} inc {} work {}M left {:.2}",
-                    visit.depth,
-                    self.relaxation.value(),
-                    visit.run.incumbent(),
-                    self.relaxation.work() / 1_000_000,
-                    visit.run.limits().seconds_left()
-                );
-            }
             if relaxed == Relaxed::Solved && self.relaxation.has_costly_nodes() {
                 relaxed = self.heuristics.run_between_cuts(self.relaxation, &mut self.subproblem, visit)?;
             }

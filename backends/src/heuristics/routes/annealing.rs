@@ -96,7 +96,7 @@ impl Plan {
     fn infeasibility(&self, tables: &Tables) -> f64 {
         let required = self.left_out.iter().filter(|&&item| tables.is_required[item]);
         let missing = tables.classes.iter().enumerate().filter(|(_, table)| table.paths.lower > 0.0);
-        required.map(|&item| 0.3 + 5.0 * tables.sizes[item]).sum::<f64>()
+        required.map(|&item| tables.weight(item)).sum::<f64>()
             + missing.map(|(class, table)| (table.paths.lower - self.routes_of(class)).max(0.0)).sum::<f64>()
     }
 }
@@ -109,6 +109,7 @@ pub struct Annealing<'a> {
     touched: Vec<usize>,
     /// For each item, its route in the current plan.
     route_of: Vec<usize>,
+
     penalty: f64,
     random: ChaCha8Rng,
     pub work: u64,
@@ -130,6 +131,7 @@ impl<'a> Annealing<'a> {
             trial,
             touched: Vec::new(),
             route_of,
+
             penalty,
             random: ChaCha8Rng::seed_from_u64(seed),
             work: 0,
@@ -230,11 +232,14 @@ impl<'a> Annealing<'a> {
         self.trial.left_out = waiting;
     }
 
-    /// False if the item fits nowhere, or is optional and does not pay.
+    /// False if the item fits nowhere, or costs more than leaving it out does.
     fn insert(&mut self, item: usize, wants_route: bool) -> bool {
         let (tables, mut best) = (self.tables, None);
-        let mut limit =
-            if tables.is_required[item] { f64::INFINITY } else { self.random.random::<f64>() * tables.unit };
+        let mut limit = if tables.is_required[item] {
+            self.penalty * tables.weight(item)
+        } else {
+            self.random.random::<f64>() * tables.unit
+        };
         for (at, route) in self
             .trial
             .routes
@@ -246,7 +251,7 @@ impl<'a> Annealing<'a> {
             if let Some((added, place)) = route.best_insertion(item, &tables.classes[route.class], limit, skips) {
                 (limit, best) = (added, Some((at, place)));
             }
-            self.work += 5 * route.stops.len() as u64;
+            self.work += 10 * route.stops.len() as u64;
         }
         if self.open_route(item, if wants_route { f64::INFINITY } else { limit }) {
             return true;
@@ -255,7 +260,7 @@ impl<'a> Annealing<'a> {
         let route = &mut self.trial.routes[at];
         route.stops.insert(place + 1, item);
         route.update(&tables.classes[route.class], &tables.sizes);
-        self.work += 100 + 15 * route.stops.len() as u64;
+        self.work += 200 + 25 * route.stops.len() as u64;
         self.touched.extend(Some(at).filter(|at| !self.touched.contains(at)));
         true
     }

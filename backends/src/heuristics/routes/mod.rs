@@ -23,8 +23,10 @@ const FIRST_STEPS_PER_ITEM: f64 = 40.0;
 const LENGTHENING: f64 = 1.6;
 const MAX_STEPS_PER_ITEM: f64 = 3000.0;
 /// The first temperature, in typical arc costs: from nothing, and from routes that are good already.
-const HOT: f64 = 1.0;
-const WARM: f64 = 0.35;
+const HOT: f64 = 3.0;
+const WARM: f64 = 0.6;
+/// Among fewer enumerated routes, the tree and the MIP find the best solution sooner.
+const FEW_ROUTES: usize = 20_000;
 /// The work that may go into the variables of the master, once the paths are fixed.
 const COMPLETION_WORK: u64 = 20_000_000;
 
@@ -127,12 +129,15 @@ impl<'m> Heuristic<DantzigWolfe<'m>> for RouteSearch<'_> {
     }
 
     fn share(&self) -> Option<f64> {
-        Some(0.25)
+        Some(0.08)
     }
 
     /// One chain starts from the master's heaviest paths. The other starts from the incumbent and from nothing in turn.
     fn run(&mut self, context: &mut HeuristicContext<'_, '_, DantzigWolfe<'m>>) -> Result<bool> {
         let (master, run) = (&*context.relaxation, &mut *context.visit.run);
+        if master.pooled_routes().is_some_and(|routes| routes < FEW_ROUTES) {
+            return Ok(false);
+        }
         let mut heaviest = vec![Vec::new(); self.routing.networks.len()];
         let mut slots: Vec<_> = master.lp.slots.iter().filter(|slot| slot.weight > 0.0).collect();
         slots.sort_by(|a, b| b.weight.total_cmp(&a.weight));

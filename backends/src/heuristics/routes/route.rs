@@ -76,9 +76,9 @@ impl Route {
         mut limit: f64,
         mut skips: impl FnMut() -> bool,
     ) -> Option<(f64, usize)> {
-        let mut best = None;
+        let (mut best, [into, out_of]) = (None, table.costs_around(item));
         for (place, (pair, replaced)) in self.stops.windows(2).zip(&self.arc_costs).enumerate() {
-            let added = table.cost(pair[0], item) + table.cost(item, pair[1]) - replaced;
+            let added = into[pair[0]] + out_of[pair[1]] - replaced;
             if added < limit && self.has_room(item, place, table) && !skips() {
                 (limit, best) = (added, Some((added, place)));
             }

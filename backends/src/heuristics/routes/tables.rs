@@ -16,6 +16,8 @@ pub struct Table {
     /// For each pair of stops: the cheapest arc, and its cost, which is infinite where there is none.
     arcs: Vec<u32>,
     costs: Vec<f64>,
+    /// The same by the second stop, so that an insertion reads two short rows.
+    transposed_costs: Vec<f64>,
     /// For each pair of stops, and each resource.
     consumption: Vec<f64>,
     /// For each stop and each resource. That of the depot runs from the source's value to the sink's.
@@ -32,6 +34,7 @@ impl Table {
             resources: resources.len(),
             arcs: vec![0; stops * stops],
             costs: vec![f64::INFINITY; stops * stops],
+            transposed_costs: vec![f64::INFINITY; stops * stops],
             consumption: vec![0.0; stops * stops * resources.len()],
             windows: vec![Interval::FREE; stops * resources.len()],
             paths: network.paths,
@@ -41,6 +44,7 @@ impl Table {
             let pair = from * stops + to;
             if arc.cost < table.costs[pair] {
                 (table.arcs[pair], table.costs[pair]) = (at as u32, arc.cost);
+                table.transposed_costs[to * stops + from] = arc.cost;
                 for (kind, resource) in resources.iter().enumerate() {
                     table.consumption[pair * resources.len() + kind] = resource.consumption[at];
                     let of_depot = Interval::between(resource.windows[SOURCE].lower, resource.windows[SINK].upper);
@@ -60,6 +64,12 @@ impl Table {
     #[inline(always)]
     pub fn cost(&self, from: usize, to: usize) -> f64 {
         self.costs[from * self.stops + to]
+    }
+
+    /// The costs of the arcs into a stop, and of those out of it.
+    #[inline(always)]
+    pub fn costs_around(&self, stop: usize) -> [&[f64]; 2] {
+        [&self.transposed_costs, &self.costs].map(|costs| &costs[stop * self.stops..][..self.stops])
     }
 
     pub fn arc(&self, from: usize, to: usize) -> u32 {
@@ -91,6 +101,11 @@ pub struct Tables {
 }
 
 impl Tables {
+    /// How much it counts if a required item is left out. A large one is harder to place later.
+    pub fn weight(&self, item: usize) -> f64 {
+        0.3 + 5.0 * self.sizes[item]
+    }
+
     pub fn of(routing: &Routing) -> Option<Self> {
         let (items, count) = (&routing.items, routing.items.len());
         let entries: usize =

@@ -6,6 +6,8 @@ use super::{Coefficients, DantzigWolfe, MasterRow, WarmStart};
 
 /// In how many solves in a row a cut may have a multiplier of zero.
 const MAX_AGE: u32 = 3;
+/// Cuts on paths are dense, so they leave sooner.
+const MAX_AGE_ON_PATHS: u32 = 2;
 
 impl DantzigWolfe<'_> {
     /// Adds rows that hold in every node to the master and to the pool. Returns how many are new to the master.
@@ -51,8 +53,9 @@ impl DantzigWolfe<'_> {
         for at in needed.iter().filter_map(|row| self.rows.position(row.id)).collect::<Vec<usize>>() {
             self.rows.get_mut(at).age = 0;
         }
+        let max_age = if self.has_paths() { MAX_AGE_ON_PATHS } else { MAX_AGE };
         let leaves: Vec<bool> =
-            self.rows.iter().map(|row| row.age >= MAX_AGE && self.cut_pool.contains_key(&row.id)).collect();
+            self.rows.iter().map(|row| row.age >= max_age && self.cut_pool.contains_key(&row.id)).collect();
         self.retain_rows(|at, _| !leaves[at]);
         self.add_rows(needed).map(drop)
     }

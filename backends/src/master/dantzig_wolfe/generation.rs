@@ -30,6 +30,8 @@ const COMPACT_RADIUS: f64 = 0.1;
 /// the next share whenever it finds no column, and is exact after the last.
 const SLACK_SHARES: [f64; 2] = [0.4, 0.1];
 
+/// For paths: the quick stages of labelling, and then the thorough one.
+const LABELLING_SLACKS: [f64; 2] = [f64::INFINITY, 0.0];
 /// Before a node's first master LP, that distance is guessed as this share of the bound.
 const FIRST_GAP: f64 = 0.002;
 
@@ -74,18 +76,21 @@ pub struct State {
 
 impl DantzigWolfe<'_> {
     /// Makes some multipliers the centre if their round has proven more than it.
-    pub fn update_centre(&mut self, mut duals: Vec<f64>, round: &PricingRound) -> bool {
-        let is_better = round.bound > self.centre.bound;
+    pub fn update_centre(&mut self, duals: Vec<f64>, round: &PricingRound) -> bool {
+        let centre = |mut duals: Vec<f64>, class_values: &[f64], bound: f64| {
+            for (class, value) in class_values.iter().enumerate().filter(|(_, value)| value.is_finite()) {
+                duals[self.rows.convexity_row(class)] = *value;
+            }
+            Centre { duals, bound }
+        };
         if self.has_paths()
             && round.estimate > self.generation.guide.as_ref().map_or(f64::NEG_INFINITY, |guide| guide.bound)
         {
-            self.generation.guide = Some(Centre { duals: duals.clone(), bound: round.estimate });
+            self.generation.guide = Some(centre(duals.clone(), &round.class_estimates, round.estimate));
         }
+        let is_better = round.bound > self.centre.bound;
         if is_better {
-            for (class, bound) in round.class_bounds.iter().enumerate().filter(|(_, bound)| bound.is_finite()) {
-                duals[self.rows.convexity_row(class)] = *bound;
-            }
-            self.centre = Centre { duals, bound: round.bound };
+            self.centre = centre(duals, &round.class_bounds, round.bound);
         }
         is_better
     }
@@ -109,7 +114,9 @@ impl DantzigWolfe<'_> {
 
     pub(super) fn effort(&self, visit: &Visit<'_>) -> Effort {
         if self.has_paths() {
-            return if self.generation.dry_rounds == 0 { Effort::Heuristic { slack: 0.0 } } else { Effort::Exact };
+            return LABELLING_SLACKS
+                .get(self.generation.dry_rounds)
+                .map_or(Effort::Exact, |&slack| Effort::Heuristic { slack });
         }
         let gaps = [
             self.lp.objective + self.problem.offset - self.centre.bound,
@@ -126,7 +133,11 @@ impl DantzigWolfe<'_> {
     pub(super) fn begin_generation(&mut self, visit: &mut Visit<'_>) -> Result<()> {
         self.generation = State {
             smoothing: if self.is_smoothed { FIRST_SMOOTHING } else { 0.0 },
-            radius: if visit.is_root() { FIRST_RADIUS } else { CHILD_RADIUS },
+            radius: if visit.is_root() && (!self.has_paths() || self.rounds == 0) {
+                FIRST_RADIUS
+            } else {
+                CHILD_RADIUS
+            },
             may_end_early: (visit.depth > 0 || self.has_paths()) && !visit.is_probing && !self.is_merged(),
             guide: None,
             dry_rounds: 0,
@@ -197,7 +208,7 @@ impl DantzigWolfe<'_> {
         }
         // Exact labelling is dear, so it waits until it is likely to end the node.
         let may_end = self.lp.artificial_sum == 0.0 || self.is_beyond_hope(visit);
-        self.generation.dry_rounds == 0 && weight == 0.0 && may_end && !visit.is_probing
+        self.generation.dry_rounds < LABELLING_SLACKS.len() && weight == 0.0 && may_end && !visit.is_probing
     }
 
     /// Whether the master's value has reached the cutoff, or it stays infeasible in a wide box.

@@ -97,6 +97,8 @@ pub struct DantzigWolfe<'a> {
     pub ascent: Option<Box<dyn DualAscent + 'a>>,
     pub closure: Option<PricingClosure<'a>>,
     pub is_smoothed: bool,
+    /// For paths: whether reduced costs fix arcs, and lead to the enumeration of routes.
+    pub fixes_arcs: bool,
     /// Whether the root's own value is wanted, where rounding it would allow an earlier end.
     pub reports_exact_root: bool,
     /// Whether a slow root may start again from the compact LP.
@@ -152,6 +154,7 @@ impl<'a> DantzigWolfe<'a> {
             ascent: None,
             closure: None,
             is_smoothed: true,
+            fixes_arcs: true,
             reports_exact_root: false,
             wants_compact_lp: false,
             root_observer: None,

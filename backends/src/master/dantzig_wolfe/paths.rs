@@ -6,23 +6,27 @@ use std::time::Instant;
 use blockwise_runtime::{Interval, Result};
 
 use super::{Coefficients, DantzigWolfe, RowKind, Rows};
-use crate::master::column::Column;
-use crate::node::Visit;
+use crate::master::column::{Column, MasterColumn};
+use crate::node::{NodeRelaxation, Visit};
 use crate::numerics::fingerprint;
 use crate::paths::{Items, Network};
-use crate::pricing::labelling::{NgMemory, PathQuery, ReductionGoal, RoutePool, scrambled};
+use crate::pricing::labelling::{NgMemory, PathQuery, Reduction, ReductionGoal, RoutePool, scrambled};
 use crate::pricing::{BlockPoint, Oracle, Query};
 
-/// Arcs are fixed again once a node's gap has shrunk to this share.
-const REFIXING_SHARE: f64 = 0.85;
+/// Arcs are fixed again once a node's gap has shrunk to this share. A pool is quicker to reduce.
+const REFIXING_SHARE: f64 = 0.8;
+const POOL_REFIXING_SHARE: f64 = 0.97;
 /// Each direction of that labelling may take this many times the work of an exact pricing round, and this much more.
 const FIXING_WORK_FACTOR: u64 = 10;
 const MIN_FIXING_WORK: u64 = 20_000_000;
 /// An enumeration is tried again once the gap is this share of one at which it failed.
-const RETRY_SHARE: f64 = 0.8;
+const RETRY_SHARE: f64 = 0.85;
 /// It may build one partial path for this much work of the search so far, within this range.
-const WORK_PER_LABEL: u64 = 3_000;
+const WORK_PER_LABEL: u64 = 2_500;
 const LABELS: std::ops::RangeInclusive<usize> = 30_000..=3_000_000;
+
+/// About how many partial paths an enumeration builds for each route that it finds.
+const LABELS_PER_ROUTE: usize = 40;
 
 /// What a node allows the paths of one network, beside the bounds on its arcs.
 pub struct PathDomain {
@@ -109,9 +113,8 @@ impl DantzigWolfe<'_> {
                 domain.expected_paths = paths.len() as f64;
             }
             for path in paths.into_iter().chain(network.has_empty_path().then(Vec::new)) {
-                let column = Column::of_point(class, BlockPoint::of_path(path, 0.0), &self.classes()[class].costs);
-                total += column.cost;
-                let column = self.shared(column);
+                let column = self.path_column(class, path);
+                total += column.column.cost;
                 self.lp.add_column(column);
             }
             for (vertex, item) in
@@ -143,19 +146,11 @@ impl DantzigWolfe<'_> {
         }
     }
 
-    /// Fixes the arcs that no path within `room` of the cheapest uses, and tries to enumerate those paths.
-    pub(super) fn fix_arcs(&mut self, room: f64, visit: &mut Visit<'_>) -> Result<Vec<(usize, Interval)>> {
-        let is_pooled = self.pooled_routes().is_some();
-        if visit.is_probing || !is_pooled && self.reduction_gaps.fixing.is_some_and(|last| room > REFIXING_SHARE * last)
-        {
-            return Ok(Vec::new());
-        }
-        let tries_enumeration =
-            self.reduction_gaps.failed_enumeration.is_none_or(|failed| room <= RETRY_SHARE * failed);
-        let max_labels =
-            ((crate::node::NodeRelaxation::work(self) / WORK_PER_LABEL) as usize).clamp(*LABELS.start(), *LABELS.end());
-        let (max_labels, start) =
-            (if tries_enumeration { max_labels / self.classes().len() } else { 0 }, Instant::now());
+    /// For each network, what is left of it within `room` of its cheapest path.
+    fn reductions(&mut self, room: f64, max_labels: usize, visit: &Visit<'_>) -> Result<Vec<Reduction>> {
+        let used = || self.lp.slots.iter().filter(|slot| slot.weight > 0.0 && !slot.priced.column.path.is_empty());
+        let typical_length =
+            used().map(|slot| slot.priced.column.path.len()).sum::<usize>() as f64 / used().count().max(1) as f64;
         let max_work = MIN_FIXING_WORK + FIXING_WORK_FACTOR * self.exact_round_work;
         let (classes, rows, domains, duals, limits) =
             (&self.problem.classes, &self.rows, &self.domains, &self.centre.duals, visit.run.limits());
@@ -167,11 +162,63 @@ impl DantzigWolfe<'_> {
                 paths: paths.as_ref(),
                 ..Query::new(&costs, &domains[class].bounds, limits)
             };
-            let signatures = if is_pooled { Vec::new() } else { signatures(rows, class, costs.len()) };
-            Ok(oracle.reduce_paths(&query, &ReductionGoal { max_work, max_labels, signatures: &signatures }))
+            let signatures = if max_labels == 0 { Vec::new() } else { signatures(rows, class, costs.len()) };
+            Ok(oracle.reduce_paths(
+                &query,
+                &ReductionGoal {
+                    max_work,
+                    max_labels: max_labels / classes.len(),
+                    typical_length,
+                    signatures: &signatures,
+                },
+            ))
         };
-        let (reductions, mut fixings) = (self.round.visit(visit.run, 0..classes.len(), reduce)?, Vec::new());
-        for ((reduction, class), domain) in reductions.into_iter().zip(classes).zip(&mut self.domains) {
+        self.round.visit(visit.run, 0..classes.len(), reduce)
+    }
+
+    /// The columns of the elementary paths within `room` of the cheapest, and the work. The node stays as it is.
+    /// `None` if they are more than about `max_routes`.
+    pub fn routes_within(
+        &mut self,
+        room: f64,
+        max_routes: usize,
+        visit: &Visit<'_>,
+    ) -> Result<(Option<Vec<MasterColumn>>, u64)> {
+        let reductions = self.reductions(room, LABELS_PER_ROUTE * max_routes, visit)?;
+        let pools: Option<Vec<&RoutePool>> = reductions.iter().map(|reduction| reduction.pool.as_ref()).collect();
+        let columns = |pools: Vec<&RoutePool>| {
+            let with_empty = pools
+                .into_iter()
+                .zip(self.path_domains())
+                .map(|(pool, paths)| pool.routes().chain(paths.network.has_empty_path().then_some(&[][..])));
+            with_empty
+                .enumerate()
+                .flat_map(|(class, routes)| routes.map(move |route| (class, route)))
+                .map(|(class, route)| self.path_column(class, route.to_vec()))
+                .collect()
+        };
+        let few = pools.filter(|pools| pools.iter().map(|pool| pool.len()).sum::<usize>() <= max_routes);
+        Ok((few.map(columns), reductions.iter().map(|reduction| reduction.work).sum()))
+    }
+
+    fn path_column(&self, class: usize, path: Vec<u32>) -> MasterColumn {
+        self.shared(Column::of_point(class, BlockPoint::of_path(path, 0.0), &self.classes()[class].costs))
+    }
+
+    /// Fixes the arcs that no path within `room` of the cheapest uses, and tries to enumerate those paths.
+    pub(super) fn fix_arcs(&mut self, room: f64, visit: &mut Visit<'_>) -> Result<Vec<(usize, Interval)>> {
+        let is_pooled = self.pooled_routes().is_some();
+        let share = if is_pooled { POOL_REFIXING_SHARE } else { REFIXING_SHARE };
+        if !self.fixes_arcs || visit.is_probing || self.reduction_gaps.fixing.is_some_and(|last| room > share * last) {
+            return Ok(Vec::new());
+        }
+        let tries_enumeration =
+            !is_pooled && self.reduction_gaps.failed_enumeration.is_none_or(|failed| room <= RETRY_SHARE * failed);
+        let (max_labels, start) =
+            (((self.work() / WORK_PER_LABEL) as usize).clamp(*LABELS.start(), *LABELS.end()), Instant::now());
+        let (reductions, mut fixings) =
+            (self.reductions(room, if tries_enumeration { max_labels } else { 0 }, visit)?, Vec::new());
+        for ((reduction, class), domain) in reductions.into_iter().zip(&self.problem.classes).zip(&mut self.domains) {
             self.pricing_work += reduction.work;
             fixings.extend(
                 reduction.useless_arcs.iter().map(|&arc| (class.positions[arc] as usize, Interval::exactly(0.0))),
@@ -193,15 +240,6 @@ impl DantzigWolfe<'_> {
                     self.reduction_gaps.failed_enumeration.map(|failed| failed.max(room / RETRY_SHARE))
                 };
             }
-        }
-        if std::env::var("BWP").is_ok() {
-            eprintln!(
-                "  fix room {room:.2} fixed {} left {} tried {tries_enumeration} pool {:?} {:.2}s",
-                fixings.len(),
-                self.domains[0].bounds.iter().filter(|b| b.upper > 0.0).count() - fixings.len(),
-                self.pooled_routes(),
-                start.elapsed().as_secs_f64()
-            );
         }
         Ok(fixings)
     }

@@ -19,7 +19,7 @@ use crate::pricing::{BlockPoint, Effort, Oracle, Query};
 const COLUMNS_PER_ROUND: usize = 60;
 const COLUMNS_PER_CLASS: usize = 30;
 /// Labelling finds many paths at little further cost.
-const PATHS_PER_ROUND: usize = 100;
+const PATHS_PER_ROUND: usize = 150;
 const MIN_PATHS_PER_CLASS: usize = 5;
 
 /// From this work on, a call of an oracle gets the best known column as its cutoff.
@@ -48,6 +48,8 @@ pub struct PricingRound {
     pub bound: f64,
     /// The Lagrangian value of the points that were found. It proves nothing, and guides rounds that prove no bound.
     pub estimate: f64,
+    /// The cost of the best point that was found in each class.
+    pub class_estimates: Vec<f64>,
     /// The best of each class comes before its others.
     pub columns: Vec<MasterColumn>,
     /// The side of each row less its activity at the classes' best points.
@@ -251,7 +253,7 @@ impl DantzigWolfe<'_> {
             self.exact_round_work = work;
         }
         let (mut is_infeasible, is_exact) = (false, results.iter().all(|result| result.is_exact));
-        let mut estimate = sum.value();
+        let (mut estimate, mut class_estimates) = (sum.value(), class_bounds.clone());
         for (class, result) in open.into_iter().zip(results) {
             if result.bound == f64::INFINITY && !std::mem::replace(&mut is_infeasible, true) {
                 visit.blame_block(&classes[class].name);
@@ -263,6 +265,7 @@ impl DantzigWolfe<'_> {
                 domains[class].paths.as_ref().map_or(unfixed[class], |paths| paths.expected_paths.min(unfixed[class]));
             result.columns.first().into_iter().for_each(|best| count(best, used));
             estimate += used * result.best_cost;
+            class_estimates[class] = result.best_cost;
             columns.extend(result.columns);
         }
         subgradient[self.rows.convexity_rows()].fill(0.0);
@@ -275,6 +278,7 @@ impl DantzigWolfe<'_> {
         Ok(PricingRound {
             bound: if is_infeasible { f64::INFINITY } else { sum.lower_bound() },
             estimate,
+            class_estimates,
             columns,
             subgradient,
             class_bounds,

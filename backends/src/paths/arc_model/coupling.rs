@@ -30,7 +30,8 @@ struct PackingRow {
 #[derive(Default)]
 struct Union {
     arcs: Vec<NetworkArc>,
-    entering: Vec<Vec<usize>>,
+    /// For each arc, the first vertex of its network.
+network_of_arc: Vec<usize>, entering: Vec<Vec<usize>>,
     leaving: Vec<Vec<usize>>,
     is_inner: Vec<bool>,
 }
@@ -50,11 +51,16 @@ impl Coupling {
     pub fn of(compact: &Compact, blocks: &Decomposition, fleets: &[Fleet<'_>]) -> Self {
         let (mut union, mut images) =
             (Union::default(), vec![SmallVec::<[usize; 2]>::new(); compact.program.costs.len()]);
-        for vehicle in fleets.iter().map(|fleet| fleet.first) {
+        let mut packing_rows = Vec::new();
+for vehicle in fleets.iter().map(|fleet| fleet.first) { let first = union.is_inner.len();
             for (arc, variables) in vehicle.arc_variables.iter().enumerate() {
                 variables.iter().for_each(|&variable| images[variable].push(union.arcs.len() + arc));
             }
             union.append(vehicle.vertices, &vehicle.arcs);
+// Where several paths share binary variables, the bound of a vertex's only arc is its packing row.
+let has_one_arc = |&vertex: &usize| union.entering[vertex].len().min(union.leaving[vertex].len()) == 1;
+let narrow = (first + FIRST_INNER..union.is_inner.len()).filter(has_one_arc).filter(|_| vehicle.paths.upper > 1.0);
+packing_rows.extend(narrow.map(|vertex| PackingRow { vertices: vec![vertex], slacks: Vec::new(), limits: Interval::at_most(1.0) }));
         }
         let master_variables: Vec<usize> = blocks
             .master_variables()
@@ -66,7 +72,7 @@ impl Coupling {
         let is_nonnegative =
             |image: usize| compact.program.bounds[master_variables[image - union.arcs.len()]].lower >= 0.0;
 
-        let (mut rows, mut packing_rows) = (Vec::new(), Vec::new());
+        let mut rows = Vec::new();
         let is_coupling = |row: &usize| blocks.coupling_rows().binary_search_by_key(row, |row| row.index()).is_ok();
         for row in
             compact.other_rows.iter().copied().chain(compact.steps.iter().map(|step| step.row)).filter(is_coupling)
@@ -142,7 +148,7 @@ impl Union {
         for arc in arcs {
             self.entering[first + arc.head].push(self.arcs.len());
             self.leaving[first + arc.tail].push(self.arcs.len());
-            self.arcs.push(NetworkArc { tail: first + arc.tail, head: first + arc.head, ..*arc });
+            self.network_of_arc.push(first); self.arcs.push(NetworkArc { tail: first + arc.tail, head: first + arc.head, ..*arc });
         }
     }
 
@@ -150,27 +156,27 @@ impl Union {
     fn as_packing(&self, row: &CouplingRow) -> Option<PackingRow> {
         let (arcs, slacks) = row.terms.split_at(row.terms.partition_point(|&(variable, _)| variable < self.arcs.len()));
         let &(_, unit) = arcs.first().filter(|&&(_, first)| arcs.iter().all(|&(_, value)| value == first))?;
-        let limits = Some(Interval::between(
-            (row.limits.lower / unit).min(row.limits.upper / unit),
-            (row.limits.lower / unit).max(row.limits.upper / unit),
-        ))
-        .filter(|limits| limits.upper == 1.0)?;
-        let whole_stars = |end: fn(&NetworkArc) -> usize, stars: &[Vec<usize>]| {
-            let mut counts = BTreeMap::<usize, usize>::new();
-            arcs.iter().for_each(|&(arc, _)| *counts.entry(end(&self.arcs[arc])).or_default() += 1);
-            let is_whole = counts.iter().all(|(&vertex, &count)| self.is_inner[vertex] && count == stars[vertex].len());
-            is_whole.then(|| counts.into_keys().collect::<Vec<usize>>())
-        };
-        let vertices =
-            whole_stars(|arc| arc.head, &self.entering).or_else(|| whole_stars(|arc| arc.tail, &self.leaving))?;
-        Some(PackingRow {
+        let [first, second] = [row.limits.lower, row.limits.upper].map(|end| end / unit);
+let limits = Some(Interval::between(first.min(second), first.max(second))).filter(|limits| limits.upper == 1.0)?;
+        // The networks need not all point the same way.
+let of_networks = arcs.chunk_by(|&(a, _), &(b, _)| self.network_of_arc[a] == self.network_of_arc[b]);
+let stars = of_networks.map(|arcs| self.whole_stars(arcs, |arc| arc.head, &self.entering).or_else(|| self.whole_stars(arcs, |arc| arc.tail, &self.leaving)));
+let vertices = stars.collect::<Option<Vec<_>>>()?.concat();
+Some(PackingRow {
             vertices,
             slacks: slacks.iter().map(|&(slack, value)| (slack, value / unit)).collect(),
             limits,
         })
     }
 
-    fn on_entering_arcs(&self, row: PackingRow) -> CouplingRow {
+    /// The inner vertices at one end of some arcs, if those are all arcs on that side of them.
+fn whole_stars(&self, arcs: &[(usize, f64)], end: fn(&NetworkArc) -> usize, stars: &[Vec<usize>]) -> Option<Vec<usize>> {
+let mut counts = BTreeMap::<usize, usize>::new();
+arcs.iter().for_each(|&(arc, _)| *counts.entry(end(&self.arcs[arc])).or_default() += 1);
+let is_whole = counts.iter().all(|(&vertex, &count)| self.is_inner[vertex] && count == stars[vertex].len());
+is_whole.then(|| counts.into_keys().collect()) }
+
+fn on_entering_arcs(&self, row: PackingRow) -> CouplingRow {
         let arcs = row.vertices.iter().flat_map(|&vertex| &self.entering[vertex]).map(|&arc| (arc, 1.0));
         // A lower limit of 0 always holds, and would only widen the range of the row's multiplier.
         let limits = if row.limits.contains(0.0) { Interval::at_most(1.0) } else { row.limits };

@@ -3,7 +3,8 @@
 use blockwise_runtime::{Interval, Kind, Model};
 use smallvec::SmallVec;
 
-use crate::numerics::{BINARY, IntervalExt, Program};
+use crate::numerics::tolerance::PRIMAL;
+use crate::numerics::{BINARY, IntervalExt, Program, term_range};
 
 /// `plus − minus + Σ big_m × arc ≤ limit`, on the values of a resource at two vertices.
 pub struct Step {
@@ -63,7 +64,7 @@ impl Compact {
             let kept: SmallVec<[_; 4]> =
                 terms.iter().copied().filter(|&(variable, _)| !compact.is_zero(variable)).collect();
             compact.program.add_row(limits, kept);
-            if is_bound[row] || compact.program.row(row).is_empty() && limits.contains(0.0) {
+            if is_bound[row] || compact.is_void(row) {
                 continue;
             } else if let Some(arcs) = compact.as_conservation(row) {
                 compact.conservation.push(Conservation { row: Some(row), arcs });
@@ -97,7 +98,14 @@ impl Compact {
         is_uniform.then(|| self.program.limits[row].times(first.recip()).rounded_inward())
     }
 
-    /// A row that forces an arc stays a row, since pricing can only forbid arcs.
+    /// Whether it has no binary variable and always holds, like a step whose big M is 0.
+fn is_void(&self, row: usize) -> bool {
+let (terms, limits) = (self.program.row(row), self.program.limits[row]);
+let ranges = terms.iter().map(|&(variable, value)| term_range(value, self.program.bounds[variable]));
+let (least, most) = ranges.fold((0.0, 0.0), |(least, most), (lower, upper)| (least + lower, most + upper));
+terms.iter().all(|&(variable, _)| !self.is_binary(variable)) && limits.lower <= least + PRIMAL && most <= limits.upper + PRIMAL }
+
+/// A row that forces an arc stays a row, since pricing can only forbid arcs.
     fn take_as_bound(&mut self, limits: Interval, terms: &[(usize, f64)]) -> bool {
         let &[(variable, value)] = terms else { return false };
         let bounds = self.program.bounds[variable].intersection(limits.times(value.recip()));

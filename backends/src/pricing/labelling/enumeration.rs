@@ -67,7 +67,9 @@ pub fn enumerate<R: Resources, const WORDS: usize>(
         number: 0,
     });
     let mut vertices: Vec<usize> = (0..network.vertices()).collect();
+    let mut length = 0.0;
     while pass.partials.iter().any(|partials| !partials.is_empty()) {
+        length += 1.0;
         let extended = parallel::visit(&mut vertices, |&mut vertex| pass.extend_to(vertex, &steps_by_end[vertex]));
         *work += extended.iter().map(|(_, work)| work).sum::<u64>();
         let before: usize = pass.partials.iter().map(Vec::len).sum();
@@ -81,9 +83,8 @@ pub fn enumerate<R: Resources, const WORDS: usize>(
             arcs.reverse();
             pool.push(&arcs);
         }
-        // While the passes grow, at least as many paths follow as the last one has found.
-        let now: usize = pass.partials.iter().map(Vec::len).sum();
-        let expected = pass.links.len() + if now > before { 2 * now } else { 0 };
+        let expected = pass.links.len()
+            + still_to_come(before, pass.partials.iter().map(Vec::len).sum(), length, goal.typical_length);
         if expected > goal.max_labels || graphs.problem.query.limits.reached().is_some() {
             return None;
         }
@@ -147,6 +148,21 @@ impl<R: Resources, const WORDS: usize> Pass<'_, R, WORDS> {
             }
         }
         (found.into_values().flatten().collect(), work)
+    }
+}
+
+/// A guess at the partial paths of all later passes. Their growth is taken to fall evenly, and to end a little after the
+/// middle of a typical path.
+fn still_to_come(before: usize, now: usize, length: f64, typical_length: f64) -> usize {
+    const PEAK: f64 = 0.55;
+    /// Fewer partial paths say too little.
+    const MIN_PARTIALS: usize = 500;
+    let (growth, passes_to_peak) = (now as f64 / before as f64, (PEAK * typical_length - length).max(0.0));
+    let peak = now as f64 * growth.powf((passes_to_peak - 1.0).max(0.0) / 2.0);
+    if before >= MIN_PARTIALS && growth > 1.0 {
+        (peak * ((typical_length - length) / 4.0).max(1.0)) as usize
+    } else {
+        0
     }
 }
 

@@ -83,7 +83,7 @@ pub struct Graph<R> {
     pub steps: Vec<Step<R>>,
     first_steps: Vec<usize>,
     /// The window of each vertex.
-    floors: Vec<R>,
+    pub floors: Vec<R>,
     ceilings: Vec<R>,
 }
 

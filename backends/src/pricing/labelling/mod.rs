@@ -52,12 +52,14 @@ const HEURISTIC_STAGES: [Stage; 3] = [
     Stage { arcs_per_vertex: 14, labels_per_bucket: 4, slices: 48 },
     Stage { arcs_per_vertex: 40, labels_per_bucket: 16, slices: 96 },
 ];
+/// The stages that a call with some slack gets. One without gets the others.
+const QUICK_STAGES: usize = 2;
 const EXACT: Stage = Stage { arcs_per_vertex: usize::MAX, labels_per_bucket: usize::MAX, slices: 96 };
 
 /// A heuristic stage is skipped unless exact labelling takes this many times its work.
 const MIN_SAVING: u64 = 3;
 /// A stage has done enough if it finds one in this many of the paths that are wanted.
-const ENOUGH_DIVISOR: usize = 5;
+const ENOUGH_DIVISOR: usize = 12;
 /// The midpoint moves by this share of the main resource if one half has this many times the labels of the other.
 const MIDPOINT_STEP: f64 = 0.025;
 const IMBALANCE: f64 = 1.3;
@@ -183,21 +185,25 @@ impl Labelling {
     /// A proven bound, and the best paths that were found.
     fn price_in_stages(&mut self, mut problem: Problem<'_>, work: &mut u64) -> (f64, Vec<PricedPath>) {
         let (query, mut found) = (problem.query, Vec::new());
-        if query.effort == Effort::Exact {
-            return self.price_exactly(problem, work);
-        }
+        let stages = match query.effort {
+            Effort::Exact => return self.price_exactly(problem, work),
+            Effort::Heuristic { slack: 0.0 } => QUICK_STAGES..HEURISTIC_STAGES.len(),
+            Effort::Heuristic { .. } => 0..QUICK_STAGES,
+        };
         let mut has_tried_exact = false;
-        for (at, stage) in HEURISTIC_STAGES.into_iter().enumerate() {
+        for at in stages {
             if self.exact_work / MIN_SAVING < self.stage_work[at] && !std::mem::replace(&mut has_tried_exact, true) {
                 // Other multipliers can make it far slower than it last was.
                 (problem.stage, problem.resources) = (EXACT, self.tracked.clone());
                 let (before, outcome) = (*work, self.run(&problem, 2 * MIN_SAVING * self.stage_work[at], work));
                 self.exact_work = *work - before;
+                // Fixed arcs make the stage faster too, so in time it is measured again.
+                self.stage_work[at] -= self.stage_work[at] / 16;
                 if let Some(result) = outcome.ok().and_then(|halves| self.take_exact(halves, query)) {
                     return result;
                 }
             }
-            (problem.stage, problem.resources) = (stage, (0..self.network.resources.len()).collect());
+            (problem.stage, problem.resources) = (HEURISTIC_STAGES[at], (0..self.network.resources.len()).collect());
             let before = *work;
             found = self.run(&problem, u64::MAX, work).map_or(found, |halves| halves.paths);
             self.stage_work[at] = *work - before;

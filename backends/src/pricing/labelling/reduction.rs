@@ -20,6 +20,8 @@ pub struct ReductionGoal<'a> {
     pub max_work: u64,
     /// How many partial paths an enumeration may build. With 0, none is tried.
     pub max_labels: usize,
+    /// The number of arcs of a good path.
+    pub typical_length: f64,
     /// For each arc, a hash of its entries in the rows that every solution must meet. Paths whose hashes have the same sum
     /// can stand in for each other.
     pub signatures: &'a [u64],

@@ -8,7 +8,7 @@ use super::label::{Label, Link, Resources};
 use crate::numerics::lesser;
 
 /// In multiplications: to offer a label a step, to build a label, and to compare two.
-const STEP_WORK: u64 = 8;
+const STEP_WORK: u64 = 12;
 pub const LABEL_WORK: u64 = 40;
 pub const COMPARISON_WORK: u64 = 4;
 /// A heuristic stage looks at this many of a bucket's cheapest extensions for each label that it may keep.
@@ -95,6 +95,12 @@ pub struct Search<'a, R, const WORDS: usize> {
     /// For each bucket.
     pub waiting: Vec<Vec<Extension>>,
     counts: Vec<usize>,
+    /// For each vertex, the cost from which a label of an earlier slice dominates any other. That spares most extensions.
+    cost_limits: Vec<f64>,
+    /// The cost_limits of the present slice, which count from the next one on.
+    lowered_cost_limits: Vec<(usize, f64)>,
+    /// Empty lists, to be used again.
+    spare_lists: Vec<Vec<Extension>>,
     /// For each slice, the vertices whose buckets have something waiting.
     due: Vec<Vec<u32>>,
     /// Extensions into other slices are dropped.
@@ -122,6 +128,9 @@ impl<'a, R: Resources, const WORDS: usize> Search<'a, R, WORDS> {
             waiting: vec![Vec::new(); buckets.count],
             counts: vec![0; buckets.count],
             due: vec![Vec::new(); buckets.slices],
+            cost_limits: vec![f64::INFINITY; vertices],
+            lowered_cost_limits: Vec::new(),
+            spare_lists: Vec::new(),
             wanted_slices,
             neighbourhood: Neighbourhood::new(graphs.problem.memory),
             survivors: vec![graph.first_label()],
@@ -145,6 +154,9 @@ impl<'a, R: Resources, const WORDS: usize> Search<'a, R, WORDS> {
                     self.settle(vertex as usize, buckets.bucket(vertex as usize, slice), pruning);
                     self.check_budget(&mut next_check)?;
                 }
+            }
+            for (vertex, cost) in self.lowered_cost_limits.drain(..) {
+                self.cost_limits[vertex] = lesser(self.cost_limits[vertex], cost);
             }
         }
         for vertex in 0..self.frontier.labels.len() {
@@ -181,6 +193,7 @@ impl<'a, R: Resources, const WORDS: usize> Search<'a, R, WORDS> {
     fn settle(&mut self, vertex: usize, bucket: usize, pruning: Option<&Pruning<'_, R, WORDS>>) {
         let (graphs, mut waiting) = (self.graphs, std::mem::take(&mut self.waiting[bucket]));
         self.extensions -= waiting.len();
+        waiting.retain(|extension| extension.cost < self.cost_limits[vertex]);
         let room = graphs.problem.stage.labels_per_bucket - self.counts[bucket];
         if let Some(tries) = room.checked_mul(TRIES_PER_LABEL).filter(|&tries| tries < waiting.len()) {
             waiting.select_nth_unstable_by(tries, |a, b| a.cost.total_cmp(&b.cost));
@@ -189,7 +202,7 @@ impl<'a, R: Resources, const WORDS: usize> Search<'a, R, WORDS> {
         let (penalties, settled) = (&graphs.cuts.penalties[..], &self.frontier.labels[vertex]);
         self.neighbourhood.move_to(vertex);
         self.work += LABEL_WORK * (2 + waiting.len() as u64);
-        for Extension { parent, step, .. } in waiting {
+        for Extension { parent, step, .. } in waiting.drain(..) {
             let (label, step) = (&self.labels[parent as usize], &self.graph.steps[step as usize]);
             let Some(arrived) = graphs.arrive(self.graph, label, parent, step, &self.neighbourhood) else { continue };
             let mut label = arrived.clone();
@@ -203,6 +216,7 @@ impl<'a, R: Resources, const WORDS: usize> Search<'a, R, WORDS> {
                 self.survivors.push(label);
             }
         }
+        self.spare_lists.push(waiting);
         self.survivors.sort_unstable_by(|a, b| {
             a.cost.total_cmp(&b.cost).then(a.resources.as_ref()[0].total_cmp(&b.resources.as_ref()[0]))
         });
@@ -222,28 +236,55 @@ impl<'a, R: Resources, const WORDS: usize> Search<'a, R, WORDS> {
         self.frontier.bounds[bucket] = lesser(self.frontier.bounds[bucket], cheapest.cost);
         self.counts[bucket] += self.survivors.len();
         self.work += merge(&mut self.frontier.labels[vertex], &self.survivors);
+        self.lowered_cost_limits.extend(self.cost_limit_at(vertex).map(|cost| (vertex, cost)));
         let first = self.labels.len();
         self.labels.append(&mut self.survivors);
-        (first..self.labels.len()).for_each(|label| self.extend(label, vertex, pruning));
+        self.extend(first..self.labels.len(), vertex, pruning);
     }
 
-    fn extend(&mut self, parent: usize, vertex: usize, pruning: Option<&Pruning<'_, R, WORDS>>) {
-        let (label, buckets, steps) = (&self.labels[parent], &self.graphs.buckets, self.graph.steps_from(vertex));
-        let main = label.resources.as_ref()[0];
-        let is_in_time = |(_, step): &(usize, &Step<R>)| main <= step.latest;
+    /// A heuristic stage keeps only labels that are among the cheapest of their vertex. An exact one needs a survivor that
+    /// remembers nothing, and has the least of each further resource.
+    fn cost_limit_at(&self, vertex: usize) -> Option<f64> {
+        if let Some(rank) = self.graphs.problem.stage.labels_per_bucket.checked_pow(2) {
+            return self.frontier.labels[vertex].get(rank - 1).map(|label| label.cost);
+        }
+        let floor = &self.graph.floors[vertex].as_ref()[1..];
+        let unbound =
+            self.survivors.iter().filter(|label| label.memory == 1 && label.resources.as_ref()[1..] == *floor);
+        unbound.map(|label| label.cost + label.cuts.penalty(&self.graphs.cuts.penalties, f64::INFINITY)).reduce(lesser)
+    }
+
+    /// Offers each step from a vertex to some of its labels, which are sorted by cost.
+    fn extend(&mut self, parents: Range<usize>, vertex: usize, pruning: Option<&Pruning<'_, R, WORDS>>) {
+        let (labels, buckets, steps) =
+            (&self.labels[parents.clone()], &self.graphs.buckets, self.graph.steps_from(vertex));
+        let earliest = labels.iter().map(|label| label.resources.as_ref()[0]).fold(f64::INFINITY, lesser);
+        let is_in_time = |(_, step): &(usize, &Step<R>)| earliest <= step.latest;
         for (at, step) in steps.clone().zip(&self.graph.steps[steps]).take_while(is_in_time) {
-            self.work += STEP_WORK;
-            let (to, cost) = (step.to as usize, label.cost + step.cost);
-            let slice = buckets.slice(to, self.graph.main_after(main, step));
-            let bucket = buckets.bucket(to, slice);
-            let has_hope = pruning.is_none_or(|pruning| cost + pruning.opposite.bounds[bucket] < pruning.cutoff);
-            if label.memory & step.blocked_by == 0 && self.wanted_slices.contains(&slice) && has_hope {
-                if self.waiting[bucket].is_empty() {
-                    self.due[slice].push(step.to);
+            let (to, mut offers) = (step.to as usize, 0);
+            for (parent, label) in parents.clone().zip(labels) {
+                let (cost, main) = (label.cost + step.cost, label.resources.as_ref()[0]);
+                if cost >= self.cost_limits[to] {
+                    break;
                 }
-                self.waiting[bucket].push(Extension { cost, parent: parent as u32, step: at as u32 });
-                self.extensions += 1;
+                offers += 1;
+                let slice = buckets.slice(to, self.graph.main_after(main, step));
+                let bucket = buckets.bucket(to, slice);
+                let has_hope = pruning.is_none_or(|pruning| cost + pruning.opposite.bounds[bucket] < pruning.cutoff);
+                if label.memory & step.blocked_by == 0
+                    && main <= step.latest
+                    && self.wanted_slices.contains(&slice)
+                    && has_hope
+                {
+                    if self.waiting[bucket].is_empty() {
+                        self.due[slice].push(step.to);
+                        self.waiting[bucket] = self.spare_lists.pop().unwrap_or_default();
+                    }
+                    self.waiting[bucket].push(Extension { cost, parent: parent as u32, step: at as u32 });
+                    self.extensions += 1;
+                }
             }
+            self.work += COMPARISON_WORK + STEP_WORK * offers;
         }
     }
 

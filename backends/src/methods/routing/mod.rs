@@ -1,5 +1,8 @@
 //! Branch-cut-and-price for a model whose blocks are paths with resources: the parts that `colgen` puts together for it.
 
+#[cfg(test)]
+mod tests;
+
 use std::time::Instant;
 
 use blockwise_runtime::{Backend, Result, Run, Status};
