@@ -156,6 +156,8 @@ fn with_indicators(Data { cost, demand, capacity, .. }: &Data, has_order: bool) 
         constraint enter[k in 0..VEHICLES, h in 1..N]: sum(x[k, i, h] for i in 0..N if i != h) == serves[k, h];
         constraint leave[k in 0..VEHICLES, h in 1..N]: sum(x[k, h, j] for j in 0..N if j != h) == serves[k, h];
         constraint start[k in 0..VEHICLES]: sum(x[k, 0, j] for j in 1..N) == used[k];
+        constraint back[k in 0..VEHICLES if demand[1] % 2 == 0]: sum(x[k, 0, j] - x[k, j, 0] for j in 1..N) == 0;
+        constraint fleet: sum(x[k, 0, j] for k in 0..VEHICLES, j in 1..N) >= 2;
         constraint load[k in 0..VEHICLES]: sum(demand[i] * serves[k, i] for i in 1..N) <= capacity * used[k];
         constraint order[k in 0..VEHICLES, (i, j) in arcs() if has_order && i > 0 && j > 0]: place[k, i] - place[k, j] + N * x[k, i, j] <= N - 1;
         minimize sum(30 * used[k] for k in 0..VEHICLES) + sum(cost[i][j] * x[k, i, j] for k in 0..VEHICLES, (i, j) in arcs());
@@ -315,6 +317,17 @@ fn a_checkpoint_carries_the_point_and_the_bound_over() {
     assert!(resumed.objective().unwrap() <= first.objective().unwrap() && resumed.bound() >= first.bound());
     let finished = model.solve_with(ColumnGeneration::default(), &Options::default().resume(&file)).unwrap();
     assert_eq!(finished.objective(), model.solve(ColumnGeneration::default()).unwrap().objective());
+}
+
+#[test]
+fn a_ray_beside_paths_that_cannot_exist_is_infeasible() {
+    let built = model! {
+        path drive[(i, j) in arcs()] from 0 to 0 { resource stops: 1 in ..=3; }
+        var gain >= 0;
+        constraint serve[j in 1..N]: sum(drive[i, j] for i in 0..N if i != j) == 1;
+        maximize gain;
+    };
+    assert_eq!(built.unwrap().solve(Auto::default()).unwrap().status(), Status::Infeasible);
 }
 
 #[test]

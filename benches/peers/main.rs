@@ -10,6 +10,7 @@ mod gcg;
 mod highs;
 mod plain_files;
 mod pricing;
+mod routing;
 mod runner;
 mod suites;
 

@@ -7,8 +7,9 @@ use crate::gcg::Gcg;
 use crate::plain_files::{beside_both, beside_highs};
 use crate::runner::{Bench, Failure, Outcome, Terms, Timing, geometric_mean, stem};
 
-pub const NAMES: [&str; 12] = [
+pub const NAMES: [&str; 13] = [
     "families",
+    "routing",
     "miplib",
     "dcap",
     "benders",
@@ -52,6 +53,15 @@ pub fn run(suite: &str, bench: &Bench) -> Result<(), Failure> {
             Terms { gap: 1e-6, cap: 30.0, ..terms },
         ),
         "families" => beside_both(bench, &families(bench), "auto", Terms { cap: 60.0, ..terms }),
+        "routing" => {
+            crate::routing::run(bench, Terms { gap: 0.0, cap: 120.0, ..terms })?;
+            beside_both(
+                bench,
+                &files("families/vrptw_", "R201_25 RC101_50", "lp.gz"),
+                "auto",
+                Terms { cap: 60.0, ..terms },
+            )
+        }
         "miplib" => beside_highs(
             bench,
             &bench.files().filter(|file| file.starts_with("miplib/")).cloned().collect::<Vec<_>>(),

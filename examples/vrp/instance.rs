@@ -27,6 +27,7 @@ type Fault = (Option<usize>, String);
 impl Instance {
     pub fn read(path: &Path) -> Result<Self, String> {
         let text = std::fs::read_to_string(path).map_err(|error| (None, error.to_string()));
+        let text = text.map(|text| text.replace("\r\n", "\n").replace('\r', "\n"));
         let parse = |text: String| if text.contains("_SECTION") { cvrplib(&text) } else { solomon(&text) };
         let has_customers = |instance: Self| {
             if instance.stops.len() > 1 { Ok(instance) } else { Err((None, "it lists no customers".into())) }

@@ -148,6 +148,11 @@ impl<'a, B: Send> Round<'a, B> {
         in_order(&team, answers)
     }
 
+    /// For blocks whose slow rounds the user can do nothing about.
+    pub(crate) fn never_warn(&mut self) {
+        self.has_warned = true;
+    }
+
     fn keep_pace(&mut self, pace: f64, run: &Run) {
         self.pace = pace;
         if pace > SLOW && !std::mem::replace(&mut self.has_warned, true) {

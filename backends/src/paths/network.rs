@@ -59,7 +59,7 @@ impl Resource {
     /// Whether it never falls, and rises along every cycle.
     pub fn is_monotone(&self, arcs: &[NetworkArc]) -> bool {
         let inner = || arcs.iter().zip(&self.consumption).filter(|(arc, _)| arc.is_inner());
-        let level = inner().filter(|&(_, &amount)| amount == 0.0).map(|(arc, _)| arc);
+        let level = inner().filter(|&(_, &amount)| amount <= FEASIBILITY).map(|(arc, _)| arc);
         inner().all(|(_, &amount)| amount >= 0.0) && topological_order(self.windows.len(), level).is_some()
     }
 

@@ -11,7 +11,7 @@ use crate::numerics::IntervalExt;
 /// An older tree is worth more than a new start.
 const MAX_NODES: u64 = 100;
 /// A shorter search ends before a new start would pay. The unit tests need restarts on models that brute force can solve.
-const MIN_WORK: u64 = if cfg!(test) { 0 } else { 500_000_000 };
+const MIN_WORK: u64 = if cfg!(test) { 1 } else { 500_000_000 };
 /// The root is looked at again when its gap has shrunk to this share, and must be left with this share of its free variables.
 const GAP_SHARE: f64 = 0.5;
 const FREE_SHARE: f64 = 0.3;

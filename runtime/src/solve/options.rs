@@ -76,7 +76,8 @@ impl Options {
         Self { threads: Some(threads), ..self }
     }
 
-    /// Lets the compiled blocks take this many megabytes in all. The default is 2000. Other blocks get slower solvers.
+    /// Lets the compiled blocks, or the labels of paths, take this many megabytes in all. The default is 2000.
+    /// Beyond that, blocks get slower solvers, and paths a weaker bound.
     pub fn pricing_memory(self, megabytes: usize) -> Self {
         Self { pricing_memory: megabytes.saturating_mul(1_000_000), ..self }
     }

@@ -6,7 +6,7 @@ use blockwise_runtime::{Interval, Result};
 
 use super::paths::PathDomain;
 use super::reformulation::{Class, Owner};
-use super::rows::{Coefficients, MasterRow, RowKind};
+use super::{Coefficients, MasterRow, RowKind};
 use super::{DantzigWolfe, WarmStart};
 use crate::master::column::{self, Column, MasterColumn};
 use crate::node::{Decision, Subproblem};

@@ -21,7 +21,7 @@ const FIRST_SMOOTHING: f64 = 0.7;
 
 /// The first radius of the box, in typical multipliers, and the factor by which it grows when it holds the master back.
 const FIRST_RADIUS: f64 = 0.3;
-const RADIUS_GROWTH: f64 = 8.0;
+pub const RADIUS_GROWTH: f64 = 8.0;
 
 /// The radius around the duals of the compact LP, which tend to be near the optimal ones.
 const COMPACT_RADIUS: f64 = 0.1;
@@ -30,8 +30,6 @@ const COMPACT_RADIUS: f64 = 0.1;
 /// the next share whenever it finds no column, and is exact after the last.
 const SLACK_SHARES: [f64; 2] = [0.4, 0.1];
 
-/// For paths: the quick stages of labelling, and then the thorough one.
-const LABELLING_SLACKS: [f64; 2] = [f64::INFINITY, 0.0];
 /// Before a node's first master LP, that distance is guessed as this share of the bound.
 const FIRST_GAP: f64 = 0.002;
 
@@ -61,9 +59,9 @@ const MAX_RADIUS: f64 = SAFE_RANGE;
 pub struct State {
     smoothing: f64,
     /// In typical multipliers. It is infinite once the master needs no box.
-    radius: f64,
+    pub radius: f64,
     /// How often heuristic pricing has found no column.
-    dry_rounds: usize,
+    pub dry_rounds: usize,
     /// Whether the master LP is solved from new factors, with a stricter tolerance.
     is_polished: bool,
     /// The pricing rounds before this solve.
@@ -71,12 +69,16 @@ pub struct State {
     /// Whether it may end before the master is optimal, for a node that will be branched on.
     pub may_end_early: bool,
     /// Heuristic labelling proves no bound, so it cannot move the centre. These are the multipliers with the best estimate.
-    guide: Option<Centre>,
+    pub guide: Option<Centre>,
+    /// The master's last value, and how many solves have not changed it.
+    pub last_objective: f64,
+    pub stalled_solves: usize,
 }
 
 impl DantzigWolfe<'_> {
     /// Makes some multipliers the centre if their round has proven more than it.
     pub fn update_centre(&mut self, duals: Vec<f64>, round: &PricingRound) -> bool {
+        self.revise_guide(&round.columns);
         let centre = |mut duals: Vec<f64>, class_values: &[f64], bound: f64| {
             for (class, value) in class_values.iter().enumerate().filter(|(_, value)| value.is_finite()) {
                 duals[self.rows.convexity_row(class)] = *value;
@@ -95,11 +97,6 @@ impl DantzigWolfe<'_> {
         is_better
     }
 
-    /// The multipliers that the box and the smoothing hold on to.
-    fn anchor(&self) -> &Centre {
-        self.generation.guide.as_ref().unwrap_or(&self.centre)
-    }
-
     /// Prices at the multipliers that the node starts from, unless an ascent has done so.
     pub fn price_centre(&mut self, visit: &mut Visit<'_>) -> Result<Vec<MasterColumn>> {
         if self.centre.bound > f64::NEG_INFINITY {
@@ -114,9 +111,7 @@ impl DantzigWolfe<'_> {
 
     pub(super) fn effort(&self, visit: &Visit<'_>) -> Effort {
         if self.has_paths() {
-            return LABELLING_SLACKS
-                .get(self.generation.dry_rounds)
-                .map_or(Effort::Exact, |&slack| Effort::Heuristic { slack });
+            return self.labelling_effort();
         }
         let gaps = [
             self.lp.objective + self.problem.offset - self.centre.bound,
@@ -140,10 +135,13 @@ impl DantzigWolfe<'_> {
             },
             may_end_early: (visit.depth > 0 || self.has_paths()) && !visit.is_probing && !self.is_merged(),
             guide: None,
+            last_objective: f64::INFINITY,
+            stalled_solves: 0,
             dry_rounds: 0,
             is_polished: false,
             earlier_rounds: self.rounds,
         };
+
         self.price_centre(visit)?.into_iter().for_each(|column| _ = self.lp.add_column(column));
         if !self.is_smoothed || !self.anchor().bound.is_finite() {
             self.generation.radius = RADIUS_GROWTH.powi(2);
@@ -152,7 +150,7 @@ impl DantzigWolfe<'_> {
         Ok(())
     }
 
-    fn place_box(&mut self) {
+    pub(super) fn place_box(&mut self) {
         let (convexity, units): (_, Vec<f64>) = (self.rows.convexity_rows(), self.lp.row_units().collect());
         let centre = self.anchor().duals.clone();
         let sizes: Vec<f64> = centre.iter().zip(&units).map(|(dual, unit)| (dual * unit).abs()).collect();
@@ -203,17 +201,11 @@ impl DantzigWolfe<'_> {
 
     /// Whether pricing should be more accurate, now that it has found nothing at this weight of the centre.
     fn needs_more_effort(&self, weight: f64, visit: &Visit<'_>) -> bool {
-        if !self.has_paths() {
-            return self.generation.dry_rounds < SLACK_SHARES.len();
+        if self.has_paths() {
+            weight == 0.0 && self.needs_more_labelling(visit)
+        } else {
+            self.generation.dry_rounds < SLACK_SHARES.len()
         }
-        // Exact labelling is dear, so it waits until it is likely to end the node.
-        let may_end = self.lp.artificial_sum == 0.0 || self.is_beyond_hope(visit);
-        self.generation.dry_rounds < LABELLING_SLACKS.len() && weight == 0.0 && may_end && !visit.is_probing
-    }
-
-    /// Whether the master's value has reached the cutoff, or it stays infeasible in a wide box.
-    fn is_beyond_hope(&self, visit: &Visit<'_>) -> bool {
-        self.lp.objective + self.problem.offset >= visit.target() || self.generation.radius > RADIUS_GROWTH.powi(3)
     }
 
     /// Prices between the centre and the master's duals, and nearer the latter after each mispricing. False if nothing improves.
@@ -256,7 +248,7 @@ impl DantzigWolfe<'_> {
             self.report_bound(visit);
             if !round.is_exact && self.needs_more_effort(weight, visit) {
                 // It prices at the same duals again, more accurately.
-                self.generation.dry_rounds += 1;
+                self.generation.dry_rounds = self.effort_level() + 1;
                 continue;
             }
             if visit.is_over() || weight == 0.0 || self.has_converged(visit) {
@@ -355,6 +347,9 @@ impl RestrictedMaster for DantzigWolfe<'_> {
             return Ok(None);
         }
         if !self.has_converged(visit) && self.price_smoothed(visit)? {
+            if self.has_paths() {
+                self.counter_degeneracy();
+            }
             return Ok(None);
         }
         if self.has_paths() {
@@ -366,9 +361,8 @@ impl RestrictedMaster for DantzigWolfe<'_> {
         }
         if self.lp.artificial_sum == 0.0 {
             // No column improves the master, so a bound that still falls short is due to noise in the duals.
-            let needs_polish = !self.has_converged(visit)
-                && !(self.has_paths() && visit.is_probing)
-                && !std::mem::replace(&mut self.generation.is_polished, true);
+            let is_accurate_enough = self.has_converged(visit) || self.has_paths() && visit.is_probing;
+            let needs_polish = !is_accurate_enough && !std::mem::replace(&mut self.generation.is_polished, true);
             return Ok((!needs_polish).then_some(Relaxed::Solved));
         }
         self.generation.radius *= RADIUS_GROWTH;

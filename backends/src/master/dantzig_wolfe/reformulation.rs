@@ -7,7 +7,7 @@ use std::sync::Arc;
 use blockwise_runtime::{Block, BlockTree, Decomposition, Interval, Model, Result, Row, Run, Var};
 use rustc_hash::FxHashMap;
 
-use super::rows::{Coefficients, MasterRow, RowKind, Rows};
+use super::{Coefficients, MasterRow, RowKind, Rows};
 use crate::node::SearchSpace;
 use crate::numerics::{IntervalExt, Program, SparseVector, fingerprint, largest};
 use crate::parallel::Round;

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::WarmStart;
 use super::reformulation::{Owner, Reformulation};
-use super::rows::{Coefficients, MasterRow, Rows};
+use super::{Coefficients, MasterRow, Rows};
 use crate::lp::{Basis, Outcome, Simplex, Status, Stop, WarmLp};
 use crate::master::column::{Column, Entries, MasterColumn};
 use crate::numerics::tolerance::{NEGLIGIBLE, PRIMAL};
@@ -68,6 +68,7 @@ pub struct RestrictedLp {
     artificials: Vec<Artificials>,
     pub slots: Vec<Slot>,
     slot_of_key: FxHashMap<u64, usize>,
+
     /// 1, or 0 in the first phase.
     cost_factor: f64,
     /// Of the last optimum. The objective includes the artificial variables.
@@ -86,6 +87,7 @@ impl RestrictedLp {
             artificials: Vec::new(),
             slots: Vec::new(),
             slot_of_key: FxHashMap::default(),
+
             cost_factor: 1.0,
             objective: f64::INFINITY,
             duals: Vec::new(),

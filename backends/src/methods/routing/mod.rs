@@ -30,6 +30,7 @@ pub fn solve(settings: &ColumnGeneration, routing: &Routing, run: &mut Run) -> R
 fn search(settings: &ColumnGeneration, routing: &Routing, run: &mut Run) -> Result<Status> {
     let mut master = DantzigWolfe::new(settings, &routing.blocks, Linking::Paths(&routing.networks), run)?;
     master.is_smoothed = settings.smoothing;
+    master.round.never_warn();
     let mut local_search = RouteSearch::new(routing);
     local_search.start(&mut master, run);
     let plugins = Plugins {

@@ -31,7 +31,8 @@ struct PackingRow {
 struct Union {
     arcs: Vec<NetworkArc>,
     /// For each arc, the first vertex of its network.
-network_of_arc: Vec<usize>, entering: Vec<Vec<usize>>,
+    network_of_arc: Vec<usize>,
+    entering: Vec<Vec<usize>>,
     leaving: Vec<Vec<usize>>,
     is_inner: Vec<bool>,
 }
@@ -52,15 +53,21 @@ impl Coupling {
         let (mut union, mut images) =
             (Union::default(), vec![SmallVec::<[usize; 2]>::new(); compact.program.costs.len()]);
         let mut packing_rows = Vec::new();
-for vehicle in fleets.iter().map(|fleet| fleet.first) { let first = union.is_inner.len();
+        for vehicle in fleets.iter().map(|fleet| fleet.first) {
+            let first = union.is_inner.len();
             for (arc, variables) in vehicle.arc_variables.iter().enumerate() {
                 variables.iter().for_each(|&variable| images[variable].push(union.arcs.len() + arc));
             }
             union.append(vehicle.vertices, &vehicle.arcs);
-// Where several paths share binary variables, the bound of a vertex's only arc is its packing row.
-let has_one_arc = |&vertex: &usize| union.entering[vertex].len().min(union.leaving[vertex].len()) == 1;
-let narrow = (first + FIRST_INNER..union.is_inner.len()).filter(has_one_arc).filter(|_| vehicle.paths.upper > 1.0);
-packing_rows.extend(narrow.map(|vertex| PackingRow { vertices: vec![vertex], slacks: Vec::new(), limits: Interval::at_most(1.0) }));
+            // Where several paths share binary variables, the bound of a vertex's only arc is its packing row.
+            let has_one_arc = |&vertex: &usize| union.entering[vertex].len().min(union.leaving[vertex].len()) == 1;
+            let narrow =
+                (first + FIRST_INNER..union.is_inner.len()).filter(has_one_arc).filter(|_| vehicle.paths.upper > 1.0);
+            packing_rows.extend(narrow.map(|vertex| PackingRow {
+                vertices: vec![vertex],
+                slacks: Vec::new(),
+                limits: Interval::at_most(1.0),
+            }));
         }
         let master_variables: Vec<usize> = blocks
             .master_variables()
@@ -148,7 +155,8 @@ impl Union {
         for arc in arcs {
             self.entering[first + arc.head].push(self.arcs.len());
             self.leaving[first + arc.tail].push(self.arcs.len());
-            self.network_of_arc.push(first); self.arcs.push(NetworkArc { tail: first + arc.tail, head: first + arc.head, ..*arc });
+            self.network_of_arc.push(first);
+            self.arcs.push(NetworkArc { tail: first + arc.tail, head: first + arc.head, ..*arc });
         }
     }
 
@@ -157,12 +165,16 @@ impl Union {
         let (arcs, slacks) = row.terms.split_at(row.terms.partition_point(|&(variable, _)| variable < self.arcs.len()));
         let &(_, unit) = arcs.first().filter(|&&(_, first)| arcs.iter().all(|&(_, value)| value == first))?;
         let [first, second] = [row.limits.lower, row.limits.upper].map(|end| end / unit);
-let limits = Some(Interval::between(first.min(second), first.max(second))).filter(|limits| limits.upper == 1.0)?;
+        let limits =
+            Some(Interval::between(first.min(second), first.max(second))).filter(|limits| limits.upper == 1.0)?;
         // The networks need not all point the same way.
-let of_networks = arcs.chunk_by(|&(a, _), &(b, _)| self.network_of_arc[a] == self.network_of_arc[b]);
-let stars = of_networks.map(|arcs| self.whole_stars(arcs, |arc| arc.head, &self.entering).or_else(|| self.whole_stars(arcs, |arc| arc.tail, &self.leaving)));
-let vertices = stars.collect::<Option<Vec<_>>>()?.concat();
-Some(PackingRow {
+        let of_networks = arcs.chunk_by(|&(a, _), &(b, _)| self.network_of_arc[a] == self.network_of_arc[b]);
+        let stars = of_networks.map(|arcs| {
+            self.whole_stars(arcs, |arc| arc.head, &self.entering)
+                .or_else(|| self.whole_stars(arcs, |arc| arc.tail, &self.leaving))
+        });
+        let vertices = stars.collect::<Option<Vec<_>>>()?.concat();
+        Some(PackingRow {
             vertices,
             slacks: slacks.iter().map(|&(slack, value)| (slack, value / unit)).collect(),
             limits,
@@ -170,13 +182,19 @@ Some(PackingRow {
     }
 
     /// The inner vertices at one end of some arcs, if those are all arcs on that side of them.
-fn whole_stars(&self, arcs: &[(usize, f64)], end: fn(&NetworkArc) -> usize, stars: &[Vec<usize>]) -> Option<Vec<usize>> {
-let mut counts = BTreeMap::<usize, usize>::new();
-arcs.iter().for_each(|&(arc, _)| *counts.entry(end(&self.arcs[arc])).or_default() += 1);
-let is_whole = counts.iter().all(|(&vertex, &count)| self.is_inner[vertex] && count == stars[vertex].len());
-is_whole.then(|| counts.into_keys().collect()) }
+    fn whole_stars(
+        &self,
+        arcs: &[(usize, f64)],
+        end: fn(&NetworkArc) -> usize,
+        stars: &[Vec<usize>],
+    ) -> Option<Vec<usize>> {
+        let mut counts = BTreeMap::<usize, usize>::new();
+        arcs.iter().for_each(|&(arc, _)| *counts.entry(end(&self.arcs[arc])).or_default() += 1);
+        let is_whole = counts.iter().all(|(&vertex, &count)| self.is_inner[vertex] && count == stars[vertex].len());
+        is_whole.then(|| counts.into_keys().collect())
+    }
 
-fn on_entering_arcs(&self, row: PackingRow) -> CouplingRow {
+    fn on_entering_arcs(&self, row: PackingRow) -> CouplingRow {
         let arcs = row.vertices.iter().flat_map(|&vertex| &self.entering[vertex]).map(|&arc| (arc, 1.0));
         // A lower limit of 0 always holds, and would only widen the range of the row's multiplier.
         let limits = if row.limits.contains(0.0) { Interval::at_most(1.0) } else { row.limits };

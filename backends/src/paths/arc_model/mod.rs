@@ -13,7 +13,8 @@ use blockwise_runtime::{Block, Builder, Decomposition, Domain, Interval, Model, 
 
 use super::recognition::{Compact, Vehicle};
 use super::{FIRST_INNER, Items, Network, Routing, SOURCE};
-use crate::numerics::IntervalExt;
+use crate::numerics::{IntervalExt, Program, cheapest_end};
+use crate::presolve::propagation::implied_bounds;
 use coupling::{Coupling, CouplingRow};
 pub use schedules::Schedules;
 
@@ -65,10 +66,28 @@ pub(super) fn routing(model: &Model, compact: &Compact, vehicles: Vec<Vehicle>) 
     };
     let networks: Vec<Arc<Network>> = fleets.iter().map(network).collect();
     let (arc_model, blocks) = build(model, compact, &networks, &coupling).ok()?;
+    if may_be_unbounded(&arc_model) {
+        return None;
+    }
     let postsolve =
         Arc::new(Schedules::new(compact, &fleets, &networks, coupling.master_variables, model.rows().len()));
     let items = Items::new(&networks, &coupling.item_of_vertex, coupling.is_required);
     Some(Routing { networks, items, blocks, original_blocks, arc_model, postsolve })
+}
+
+/// A ray makes a model unbounded only if it has a point, and the arc model cannot tell that without the resources.
+fn may_be_unbounded(arc_model: &Model) -> bool {
+    let is_open = |cost: f64, bounds: Interval| cost != 0.0 && cheapest_end(cost, bounds).is_infinite();
+    if !arc_model
+        .variables()
+        .map(|variable| arc_model.variable(variable))
+        .any(|variable| is_open(variable.cost, variable.bounds))
+    {
+        return false;
+    }
+    let program = Arc::new(Program::whole(arc_model));
+    implied_bounds(&program, &program.bounds)
+        .is_none_or(|bounds| program.costs.iter().zip(bounds).any(|(&cost, bounds)| is_open(cost, bounds)))
 }
 
 /// Its variables are the arcs of each network, and then those of the master.

@@ -1,10 +1,12 @@
+//! Rewrites rows on the degrees of vertices, so that each arc is in at most two conservation rows.
+//!
 //! A two-index model often has no conservation rows. It says instead that one arc enters each customer and one leaves.
 //! The difference of those two rows is a conservation row, and the steps of a resource tell which two belong together.
 
 use std::collections::BTreeMap;
 
 use blockwise_runtime::Interval;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::rows::{Compact, Conservation};
 
@@ -42,6 +44,34 @@ pub fn add_conservation_rows(compact: &mut Compact) {
             let side = |row: usize| compact.program.row(row).iter().map(move |&(arc, _)| (arc, row == entering));
             let arcs = side(entering).chain(side(leaving)).collect();
             compact.conservation.push(Conservation { row: None, arcs });
+        }
+    }
+}
+
+/// Beside `out = y`, the row `in = out` becomes `in = y`.
+pub fn substitute_indicators(compact: &mut Compact) {
+    let side = |row: &Conservation, wanted: bool| -> Vec<usize> {
+        row.arcs.iter().filter(|&&(_, side)| side == wanted).map(|&(arc, _)| arc).collect()
+    };
+    let mut indicators = FxHashMap::default();
+    for (at, row) in compact.conservation.iter().enumerate() {
+        for wanted in [true, false] {
+            if let ([indicator], star @ [_, _, ..]) = (&side(row, wanted)[..], &side(row, !wanted)[..]) {
+                indicators.entry(star.to_vec()).or_insert((at, *indicator));
+            }
+        }
+    }
+    let mut uses = vec![0; compact.program.costs.len()];
+    compact.conservation.iter().flat_map(|row| &row.arcs).for_each(|&(arc, _)| uses[arc] += 1);
+    for (at, row) in compact.conservation.iter_mut().enumerate() {
+        for wanted in [true, false] {
+            let star = side(row, wanted);
+            if let Some(&(_, indicator)) =
+                indicators.get(&star).filter(|&&(defining, _)| defining != at && star.iter().any(|&arc| uses[arc] > 2))
+            {
+                row.arcs.retain(|&(_, side)| side != wanted);
+                row.arcs.push((indicator, wanted));
+            }
         }
     }
 }

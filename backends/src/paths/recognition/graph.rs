@@ -7,9 +7,12 @@ use blockwise_runtime::Interval;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
-use super::rows::Compact;
+use super::rows::{Compact, Step};
 use crate::numerics::IntervalExt;
 use crate::paths::{FIRST_INNER, SINK, SOURCE};
+
+/// One step for each arc's variable that has any.
+type StepOfArc<'a> = FxHashMap<usize, &'a Step>;
 
 #[derive(Clone)]
 pub struct GraphArc {
@@ -25,15 +28,17 @@ pub struct Graph {
     /// The rows of the model that it stands for.
     pub rows: Vec<usize>,
     pub paths: Interval,
+    /// Whether a variable says if its one vehicle is used. It then needs no row that counts its paths.
+    has_indicator: bool,
 }
 
 /// `None` unless the conservation rows form graphs.
 pub fn graphs(compact: &Compact) -> Option<Vec<Graph>> {
-    let has_step: FxHashSet<usize> = compact.steps.iter().map(|step| step.arcs[0].0).collect();
+    let steps: StepOfArc<'_> = compact.steps.iter().map(|step| (step.arcs[0].0, step)).collect();
     let mut components = components(compact)?;
     for graph in &mut components {
-        graph.contract_indicators(&has_step);
-        graph.split_depot(&has_step);
+        graph.contract_indicators(&steps);
+        graph.split_depot(&steps);
         graph.renumber();
     }
     Some(join_by_count_rows(compact, components))
@@ -77,7 +82,13 @@ fn components(compact: &Compact) -> Option<Vec<Graph>> {
             next += 1;
         }
         let rows = queue.iter().filter_map(|&row| compact.conservation[row].row).collect();
-        graphs.push(Graph { vertices: FIRST_INNER + queue.len(), arcs, rows, paths: Interval::at_least(0.0) });
+        graphs.push(Graph {
+            vertices: FIRST_INNER + queue.len(),
+            arcs,
+            rows,
+            paths: Interval::at_least(0.0),
+            has_indicator: false,
+        });
     }
     Some(graphs)
 }
@@ -91,7 +102,7 @@ impl Graph {
 
     /// A variable that equals both the flow into a customer and the flow out of it shows as the only arc between two
     /// vertices. So does one that says whether the vehicle is used. Its ends become one vertex, whose arcs carry it.
-    fn contract_indicators(&mut self, has_step: &FxHashSet<usize>) {
+    fn contract_indicators(&mut self, steps: &StepOfArc<'_>) {
         let (entering, leaving) = (self.stars(|arc| arc.head), self.stars(|arc| arc.tail));
         let (mut is_touched, mut is_dropped) = (vec![false; self.vertices], vec![false; self.arcs.len()]);
         for (at, is_dropped) in is_dropped.iter_mut().enumerate() {
@@ -100,7 +111,7 @@ impl Graph {
             let (carriers, kept) = if head == SINK { (&entering[tail], SINK) } else { (&leaving[head], tail) };
             let has_room =
                 !is_touched[tail] && !is_touched[head] && (carriers.len() > 1 || tail != SOURCE && head != SINK);
-            if is_only_way && has_room && !carriers.is_empty() && !has_step.contains(&variables[0]) {
+            if is_only_way && has_room && !carriers.is_empty() && !steps.contains_key(&variables[0]) {
                 for &carrier in carriers {
                     let arc = &mut self.arcs[carrier];
                     *(if head == SINK { &mut arc.head } else { &mut arc.tail }) = kept;
@@ -113,17 +124,32 @@ impl Graph {
         self.arcs.retain(|_| marks.next() == Some(false));
     }
 
-    /// A graph without ends has a conservation row for its depot. That is the vertex whose arcs have the fewest steps.
-    fn split_depot(&mut self, has_step: &FxHashSet<usize>) {
+    /// A graph without ends has a conservation row for its depot. That is the vertex that no resource is carried across.
+    fn split_depot(&mut self, steps: &StepOfArc<'_>) {
         if self.arcs.iter().any(|arc| arc.tail == SOURCE || arc.head == SINK) {
             return;
         }
         let (entering, leaving) = (self.stars(|arc| arc.head), self.stars(|arc| arc.tail));
         let key = |&vertex: &usize| {
-            let steps =
-                |star: &[usize]| star.iter().filter(|&&arc| has_step.contains(&self.arcs[arc].variables[0])).count();
+            let levels = |star: &[usize]| -> FxHashSet<usize> {
+                star.iter()
+                    .filter_map(|&arc| steps.get(&self.arcs[arc].variables[0]))
+                    .flat_map(|step| [step.plus, step.minus])
+                    .collect()
+            };
+            let has_steps =
+                |star: &[usize]| star.iter().filter(|&&arc| steps.contains_key(&self.arcs[arc].variables[0])).count();
+            // At a customer, one variable is in the steps on both sides, and in all of them.
+            let is_in_all = |level: &usize| {
+                entering[vertex]
+                    .iter()
+                    .chain(&leaving[vertex])
+                    .filter_map(|&arc| steps.get(&self.arcs[arc].variables[0]))
+                    .all(|step| [step.plus, step.minus].contains(level))
+            };
+            let is_passed = levels(&entering[vertex]).intersection(&levels(&leaving[vertex])).any(is_in_all);
             let degree = entering[vertex].len() + leaving[vertex].len();
-            (steps(&entering[vertex]).min(steps(&leaving[vertex])), std::cmp::Reverse(degree))
+            (is_passed, has_steps(&entering[vertex]).min(has_steps(&leaving[vertex])), std::cmp::Reverse(degree))
         };
         let passable =
             (FIRST_INNER..self.vertices).filter(|&vertex| !entering[vertex].is_empty() && !leaving[vertex].is_empty());
@@ -145,6 +171,7 @@ impl Graph {
             let star: Vec<&GraphArc> = self.arcs.iter().filter(is_at_end).collect();
             let is_on_all = |variable: &usize| star.iter().all(|arc| arc.variables.contains(variable));
             let has_indicator = star.first().is_some_and(|first| first.variables[1..].iter().any(is_on_all));
+            self.has_indicator |= has_indicator;
             self.paths.upper = self.paths.upper.min(if has_indicator { 1.0 } else { star.len() as f64 });
         }
     }
@@ -185,7 +212,8 @@ fn count_rows(compact: &Compact, graphs: &[Graph]) -> Vec<CountRow> {
     let (mut arc_of, mut degrees) = (vec![None; compact.program.costs.len()], vec![[0, 0]; graphs.len()]);
     for (at, graph) in graphs.iter().enumerate() {
         for arc in &graph.arcs {
-            let is_at_source = (arc.tail == SOURCE || arc.head == SINK).then_some(arc.tail == SOURCE);
+            let is_at_source =
+                ((arc.tail == SOURCE || arc.head == SINK) && !graph.has_indicator).then_some(arc.tail == SOURCE);
             is_at_source.into_iter().for_each(|end| degrees[at][usize::from(end)] += 1);
             arc.variables.iter().for_each(|&variable| arc_of[variable] = Some((at, None)));
             arc_of[arc.variables[0]] = Some((at, is_at_source));
@@ -232,8 +260,13 @@ fn join_by_count_rows(compact: &Compact, components: Vec<Graph>) -> Vec<Graph> {
             graphs.extend(waiting[first].take());
             continue;
         };
-        let mut joined =
-            Graph { vertices: FIRST_INNER, arcs: Vec::new(), rows: vec![count.row], paths: Interval::exactly(0.0) };
+        let mut joined = Graph {
+            vertices: FIRST_INNER,
+            arcs: Vec::new(),
+            rows: vec![count.row],
+            paths: Interval::exactly(0.0),
+            has_indicator: false,
+        };
         for (&other, &is_at_source) in &count.ends {
             let Some(mut component) = waiting[other].take() else { continue };
             if !is_at_source {

@@ -29,6 +29,7 @@ pub fn recognize(model: &Model) -> Option<Routing> {
         return None;
     }
     let mut compact = Compact::of(model)?;
+    degrees::substitute_indicators(&mut compact);
     degrees::add_conservation_rows(&mut compact);
     let vehicles = vehicle::vehicles(&compact, graph::graphs(&compact)?)?;
     let held: usize = vehicles.iter().map(|vehicle| vehicle.variables.len()).sum();

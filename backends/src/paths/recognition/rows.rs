@@ -99,13 +99,16 @@ impl Compact {
     }
 
     /// Whether it has no binary variable and always holds, like a step whose big M is 0.
-fn is_void(&self, row: usize) -> bool {
-let (terms, limits) = (self.program.row(row), self.program.limits[row]);
-let ranges = terms.iter().map(|&(variable, value)| term_range(value, self.program.bounds[variable]));
-let (least, most) = ranges.fold((0.0, 0.0), |(least, most), (lower, upper)| (least + lower, most + upper));
-terms.iter().all(|&(variable, _)| !self.is_binary(variable)) && limits.lower <= least + PRIMAL && most <= limits.upper + PRIMAL }
+    fn is_void(&self, row: usize) -> bool {
+        let (terms, limits) = (self.program.row(row), self.program.limits[row]);
+        let ranges = terms.iter().map(|&(variable, value)| term_range(value, self.program.bounds[variable]));
+        let (least, most) = ranges.fold((0.0, 0.0), |(least, most), (lower, upper)| (least + lower, most + upper));
+        terms.iter().all(|&(variable, _)| !self.is_binary(variable))
+            && limits.lower <= least + PRIMAL
+            && most <= limits.upper + PRIMAL
+    }
 
-/// A row that forces an arc stays a row, since pricing can only forbid arcs.
+    /// A row that forces an arc stays a row, since pricing can only forbid arcs.
     fn take_as_bound(&mut self, limits: Interval, terms: &[(usize, f64)]) -> bool {
         let &[(variable, value)] = terms else { return false };
         let bounds = self.program.bounds[variable].intersection(limits.times(value.recip()));

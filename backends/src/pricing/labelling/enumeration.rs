@@ -15,6 +15,9 @@ use crate::numerics::fingerprint;
 use crate::parallel;
 use crate::paths::{Network, SINK, SOURCE};
 
+/// An enumeration is also given up at this much work for each partial path that it may build.
+const MAX_WORK_PER_LABEL: u64 = 3000;
+
 struct Partial<R, const WORDS: usize> {
     label: Label<R, WORDS>,
     /// Of all resources, also those that the label does not track. It is empty at the sink.
@@ -67,7 +70,7 @@ pub fn enumerate<R: Resources, const WORDS: usize>(
         number: 0,
     });
     let mut vertices: Vec<usize> = (0..network.vertices()).collect();
-    let mut length = 0.0;
+    let (mut length, max_work) = (0.0, *work + MAX_WORK_PER_LABEL * goal.max_labels as u64);
     while pass.partials.iter().any(|partials| !partials.is_empty()) {
         length += 1.0;
         let extended = parallel::visit(&mut vertices, |&mut vertex| pass.extend_to(vertex, &steps_by_end[vertex]));
@@ -85,7 +88,7 @@ pub fn enumerate<R: Resources, const WORDS: usize>(
         }
         let expected = pass.links.len()
             + still_to_come(before, pass.partials.iter().map(Vec::len).sum(), length, goal.typical_length);
-        if expected > goal.max_labels || graphs.problem.query.limits.reached().is_some() {
+        if expected > goal.max_labels || *work > max_work || graphs.problem.query.limits.reached().is_some() {
             return None;
         }
     }

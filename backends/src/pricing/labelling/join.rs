@@ -78,7 +78,7 @@ impl<'a, R: Resources, const WORDS: usize> Bidirectional<'a, R, WORDS> {
         self.searches.iter().map(|search| search.work).sum::<u64>() + self.joining_work
     }
 
-    pub fn to_midpoint(&mut self) -> Result<(), Exceeded> {
+    pub fn reach_midpoint(&mut self) -> Result<(), Exceeded> {
         let (buckets, [forward, backward]) = (&self.graphs.buckets, &mut self.searches);
         let mut halves = [(forward, 0..buckets.midpoint), (backward, buckets.midpoint..buckets.slices)];
         parallel::visit(&mut halves, |(search, slices)| search.advance(slices.clone(), None)).into_iter().collect()

@@ -60,6 +60,8 @@ const EXACT: Stage = Stage { arcs_per_vertex: usize::MAX, labels_per_bucket: usi
 const MIN_SAVING: u64 = 3;
 /// A stage has done enough if it finds one in this many of the paths that are wanted.
 const ENOUGH_DIVISOR: usize = 12;
+/// A resource stays out of the labels while some path that heeds it has this share of the least reduced cost.
+const MIN_USEFUL_SHARE: f64 = 0.1;
 /// The midpoint moves by this share of the main resource if one half has this many times the labels of the other.
 const MIDPOINT_STEP: f64 = 0.025;
 const IMBALANCE: f64 = 1.3;
@@ -242,7 +244,9 @@ impl Labelling {
             paths.first().map_or((f64::INFINITY, None), |best| (best.cost, self.network.violated_resource(&best.arcs)));
         let paths: Vec<PricedPath> =
             paths.into_iter().filter(|path| self.network.violated_resource(&path.arcs).is_none()).collect();
-        let is_of_use = paths.first().is_some_and(|best| best.cost < query.threshold - self.rounding(query));
+        let is_of_use = paths
+            .first()
+            .is_some_and(|best| query.threshold - best.cost >= MIN_USEFUL_SHARE * (query.threshold - bound));
         if let Some(resource) =
             violated.filter(|resource| !is_of_use && bound < query.threshold && !self.tracked.contains(resource))
         {
@@ -299,5 +303,5 @@ fn price<R: label::Resources, const WORDS: usize>(
 ) -> (Result<Halves, Exceeded>, u64) {
     let graphs = graph::Graphs::<R, WORDS>::of(problem, midpoint);
     let mut search = Bidirectional::new(&graphs, budget, false);
-    (search.to_midpoint().map(|()| search.join(problem.query)), search.work())
+    (search.reach_midpoint().map(|()| search.join(problem.query)), search.work())
 }

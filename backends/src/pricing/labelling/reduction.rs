@@ -75,7 +75,7 @@ pub fn reduce<R: Resources, const WORDS: usize>(
 ) -> Reduction {
     let graphs = Graphs::<R, WORDS>::of(problem, midpoint);
     let mut both = Bidirectional::new(&graphs, Budget { work: goal.max_work, ..budget }, true);
-    let outcome = both.to_midpoint().and_then(|()| pass_midpoint(&mut both, &graphs));
+    let outcome = both.reach_midpoint().and_then(|()| pass_midpoint(&mut both, &graphs));
     let mut reduction = Reduction { work: both.work(), ..Reduction::default() };
     if outcome.is_err() {
         return reduction;

@@ -27,8 +27,9 @@ impl Case {
     fn new(seed: u64) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let pairs = (0..VERTICES).flat_map(|tail| (SINK..VERTICES).map(move |head| (tail, head)));
-        let pairs = pairs
-            .filter(|&(tail, head)| tail != SINK && tail != head && (seed % 5 != 0 || tail < head || head == SINK));
+        let pairs = pairs.filter(|&(tail, head)| {
+            tail != SINK && tail != head && (!seed.is_multiple_of(5) || tail < head || head == SINK)
+        });
         let arcs: Vec<NetworkArc> =
             pairs.map(|(tail, head)| NetworkArc { tail, head, cost: random.random_range(1..30).into() }).collect();
         let mut resource = |least: i32| {
@@ -127,7 +128,7 @@ fn exact_labelling_finds_the_cheapest_path_and_the_heuristics_find_real_ones() {
                 );
             }
             if effort == Effort::Exact && least.is_finite() {
-                assert!((result.points[0].cost - least).abs() < 1e-9, "seed {seed}");
+                assert!((result.points[0].cost - least).abs() < 1e-9 && result.bound > least - 1e-4, "seed {seed}");
             }
         }
     }
