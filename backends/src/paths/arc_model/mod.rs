@@ -33,12 +33,7 @@ impl Fleet<'_> {
 
 /// `None` if several paths of a two-index model may share a vertex, since their resources would then get mixed up.
 pub(super) fn routing(model: &Model, compact: &Compact, vehicles: Vec<Vehicle>) -> Option<Routing> {
-    let block = |(at, vehicle): (usize, &Vehicle)| {
-        let rows = vehicle.rows.iter().map(|&row| Row::at(row));
-        Block::new(format!("path {}", at + 1), rows)
-            .with_variables(vehicle.variables.iter().map(|&variable| Var::at(variable)))
-    };
-    let original_blocks = Decomposition::new(model, vehicles.iter().enumerate().map(block)).ok()?;
+    let original_blocks = blocks_of(model, compact, &vehicles).ok()?;
     let alone =
         |at: usize| Fleet { first: &vehicles[at], members: vec![original_blocks.blocks()[at].variables().to_vec()] };
     let mut fleets: Vec<Fleet<'_>> = (0..vehicles.len()).map(alone).collect();
@@ -73,6 +68,32 @@ pub(super) fn routing(model: &Model, compact: &Compact, vehicles: Vec<Vehicle>) 
         Arc::new(Schedules::new(compact, &fleets, &networks, coupling.master_variables, model.rows().len()));
     let items = Items::new(&networks, &coupling.item_of_vertex, coupling.is_required);
     Some(Routing { networks, items, blocks, original_blocks, arc_model, postsolve })
+}
+
+/// A block for each vehicle. It also gets the rows that only bound its variables, which would otherwise tell it from its twins.
+fn blocks_of(model: &Model, compact: &Compact, vehicles: &[Vehicle]) -> Result<Decomposition> {
+    let mut rows: Vec<Vec<Row>> =
+        vehicles.iter().map(|vehicle| vehicle.rows.iter().map(|&row| Row::at(row)).collect()).collect();
+    let mut owners = vec![None; model.variables().len()];
+    for (at, rows) in rows.iter().enumerate() {
+        rows.iter().for_each(|&row| {
+            model.constraint(row).terms().for_each(|(variable, _)| owners[variable.index()] = Some(at))
+        });
+    }
+    for row in compact.bound_rows.iter().map(|&row| Row::at(row)) {
+        let constraint = model.constraint(row);
+        let mut holders = constraint.terms().map(|(variable, _)| owners[variable.index()]);
+        if let Some(owner) = holders.next().flatten()
+            && holders.all(|other| other == Some(owner))
+        {
+            rows[owner].push(row);
+        }
+    }
+    let block = |(at, (vehicle, rows)): (usize, (&Vehicle, Vec<Row>))| {
+        Block::new(format!("path {}", at + 1), rows)
+            .with_variables(vehicle.variables.iter().map(|&variable| Var::at(variable)))
+    };
+    Decomposition::new(model, vehicles.iter().zip(rows).enumerate().map(block))
 }
 
 /// A ray makes a model unbounded only if it has a point, and the arc model cannot tell that without the resources.

@@ -29,7 +29,8 @@ pub struct Compact {
     pub program: Program,
     pub conservation: Vec<Conservation>,
     pub steps: Vec<Step>,
-    /// The rows that are neither, and are not yet part of the bounds.
+    /// The rows that have become bounds, or that those imply.
+    pub bound_rows: Vec<usize>,
     pub other_rows: Vec<usize>,
 }
 
@@ -52,8 +53,13 @@ impl Compact {
     /// `None` if a variable is semi-continuous or has no value left.
     pub fn of(model: &Model) -> Option<Self> {
         let given = Program::whole(model);
-        let mut compact =
-            Self { program: given.without_rows(), conservation: Vec::new(), steps: Vec::new(), other_rows: Vec::new() };
+        let mut compact = Self {
+            program: given.without_rows(),
+            conservation: Vec::new(),
+            steps: Vec::new(),
+            bound_rows: Vec::new(),
+            other_rows: Vec::new(),
+        };
         let is_bound: Vec<bool> = given.rows().map(|(limits, terms)| compact.take_as_bound(limits, terms)).collect();
         if given.kinds.iter().any(|kind| kind.is_semi())
             || compact.program.bounds.iter().any(|bounds| bounds.is_empty())
@@ -65,7 +71,7 @@ impl Compact {
                 terms.iter().copied().filter(|&(variable, _)| !compact.is_zero(variable)).collect();
             compact.program.add_row(limits, kept);
             if is_bound[row] || compact.is_void(row) {
-                continue;
+                compact.bound_rows.push(row);
             } else if let Some(arcs) = compact.as_conservation(row) {
                 compact.conservation.push(Conservation { row: Some(row), arcs });
             } else if let Some(step) = compact.as_step(row) {
