@@ -93,11 +93,6 @@ pub trait NodeRelaxation {
         Ok(None)
     }
 
-    /// A better start than its own for each child of the solved node, where it can work those out in parallel.
-    fn starts_under(&mut self, _decisions: &[&Decision], _visit: &mut Visit<'_>) -> Result<Option<Vec<Self::Start>>> {
-        Ok(None)
-    }
-
     /// Ends its work on the side, after the search.
     fn finish(&mut self, _run: &mut Run) -> Result<()> {
         Ok(())

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use blockwise_runtime::__internal::Recorder;
-use blockwise_runtime::Limits;
+use blockwise_runtime::{Limits, Options, Run, model};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
@@ -84,4 +84,32 @@ fn the_portfolio_finds_most_optima_and_its_bound_is_valid() {
         (count, optimal) = (count + 1, optimal + usize::from(best <= optimum + 1e-5));
     }
     assert!(10 * optimal >= 8 * count, "{optimal} of {count}");
+}
+
+#[test]
+fn the_fallback_finds_a_first_point_and_ends_once_the_method_has_a_better_one() {
+    let plan = model! {
+        var open[j in 0..3]: binary;
+        minimize sum((5 + j) * open[j] for j in 0..3);
+        block day[s in 0..4] weight 0.25 {
+            var trucks[j in 0..3]: integer in 0..=4;
+            constraint room[j in 0..3]: trucks[j] <= 4 * open[j];
+            constraint demand: sum((2 + j) * trucks[j] for j in 0..3) >= 7 + 3 * s;
+            minimize sum(trucks[j] for j in 0..3);
+        }
+    };
+    let model = plan.unwrap().model;
+    let blocks = model.decomposition().unwrap();
+    let mut run = Run::new(&model, &Options::default(), "benders");
+    let mut fallback = Fallback::new(&run, blocks);
+    fallback.attend(0, &mut run).unwrap();
+    assert!(fallback.is_active() && run.point().is_none(), "a method that has done no work pays nothing");
+    fallback.attend(1_000_000_000, &mut run).unwrap();
+    let point = run.point().expect("the background has had time for a point").to_vec();
+
+    let mut run = Run::new(&model, &Options::default(), "benders");
+    let mut fallback = Fallback::new(&run, blocks);
+    run.offer(&point).unwrap();
+    fallback.attend(0, &mut run).unwrap();
+    assert!(!fallback.is_active());
 }

@@ -218,20 +218,15 @@ impl<R: NodeRelaxation> NodeLoop<'_, '_, R> {
         if visit.depth == 0 {
             self.root = Some(Root::new(start.clone(), self.relaxation.value(), &self.subproblem, visit));
         }
-        let (is_solved, value) = (relaxed == Relaxed::Solved, self.relaxation.value());
-        let children = self.brancher.branch(self.relaxation, &mut self.subproblem, is_solved, visit)?;
-        // Strong branching may have moved the relaxation to another node.
-        let is_in_node = is_solved && self.relaxation.value() == value && !children.is_empty();
-        let decisions: Vec<&Decision> = children.iter().map(|(decision, _)| decision).collect();
-        let starts = is_in_node.then(|| self.relaxation.starts_under(&decisions, visit)).transpose()?.flatten();
-        let mut starts = starts.into_iter().flatten().map(Arc::new);
+        let children =
+            self.brancher.branch(self.relaxation, &mut self.subproblem, relaxed == Relaxed::Solved, visit)?;
         let mut decisions = self.subproblem.bounds_since(inherited);
         decisions.extend(node.decisions.iter().filter(|decision| !matches!(decision, Decision::Bound { .. })).cloned());
         let path = Arc::new(Path { earlier: node.inherited.clone(), decisions });
         let child = |(decision, origin)| Node {
             inherited: Some(path.clone()),
             decisions: vec![decision],
-            start: starts.next().unwrap_or_else(|| start.clone()),
+            start: start.clone(),
             origin: Some(origin),
         };
         self.children = children.into_iter().map(child).collect();

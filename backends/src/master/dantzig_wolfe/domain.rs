@@ -156,7 +156,7 @@ impl DantzigWolfe<'_> {
     }
 
     /// Bounds and pairs have none, since they go to the blocks.
-    pub(super) fn row_of(&self, decision: &Decision) -> Option<MasterRow> {
+    fn row_of(&self, decision: &Decision) -> Option<MasterRow> {
         match decision {
             Decision::Bound { .. } | Decision::Pair(_) => None,
             Decision::Row { terms, limits } => {

@@ -384,12 +384,6 @@ impl NodeRelaxation for DantzigWolfe<'_> {
         self.gains(decisions, visit.run.limits()).map(Some)
     }
 
-    fn starts_under(&mut self, decisions: &[&Decision], visit: &mut Visit<'_>) -> Result<Option<Vec<WarmStart>>> {
-        let is_lp_slow = self.lp.work() > MIN_SLOW_LP_WORK.max(self.pricing_work);
-        let is_worthwhile = is_lp_slow && !self.avoids_lp && self.team.size() == 1;
-        is_worthwhile.then(|| self.solve_children(decisions, visit.run.limits())).transpose()
-    }
-
     fn reduced_cost_bounds(&mut self, visit: &mut Visit<'_>) -> Result<Vec<(usize, Interval)>> {
         self.reduced_cost_fixings(visit)
     }

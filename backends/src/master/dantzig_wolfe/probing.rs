@@ -1,13 +1,13 @@
-//! The master under further decisions, over its present columns and without pricing: for strong branching, and for the
-//! first LP of each child. Each decision gets a copy of the LP, so that all threads can work.
+//! Strong branching on the master: what a decision costs over the present columns, without pricing. Each decision gets
+//! a copy of the LP, so that all threads can work.
 
 use blockwise_runtime::{Interval, Limits, Result};
 
+use super::DantzigWolfe;
 use super::reformulation::Owner;
-use super::restricted::{ChildBasis, Restriction};
-use super::{DantzigWolfe, WarmStart};
+use super::restricted::Restriction;
 use crate::master::column::{self, Column};
-use crate::node::{Decision, NodeRelaxation, Pair};
+use crate::node::{Decision, Pair};
 use crate::numerics::{IntervalExt, SparseVector};
 use crate::parallel;
 
@@ -32,22 +32,6 @@ impl DantzigWolfe<'_> {
             Restriction { slots, row, master_bounds }
         };
         Ok(decisions.iter().enumerate().map(restriction).collect())
-    }
-
-    /// The optimal basis under each decision.
-    pub(super) fn solve_children(&mut self, decisions: &[&Decision], limits: &Limits) -> Result<Vec<WarmStart>> {
-        let (mut restrictions, own) = (self.restrictions(decisions)?, self.start());
-        let (lp, rows) = (&self.lp, &self.rows);
-        let solved = parallel::visit(&mut restrictions, |restriction| lp.basis_under(restriction, rows, limits));
-        let start = |(decision, child): (&&Decision, ChildBasis)| {
-            let mut start = WarmStart { duals: own.duals.clone(), paths: own.paths.clone(), ..child.start };
-            start.tight_rows.extend(self.row_of(decision).map(|row| row.id).zip(child.tight_row));
-            start
-        };
-        let work: u64 = solved.iter().map(|child| child.work).sum();
-        let starts = decisions.iter().zip(solved).map(start).collect();
-        self.ascent_work += work;
-        Ok(starts)
     }
 
     /// By how much the master's value rises under each decision.

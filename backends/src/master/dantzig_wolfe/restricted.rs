@@ -53,14 +53,6 @@ pub struct Restriction {
     pub master_bounds: Option<(usize, Interval)>,
 }
 
-/// The basis that the LP ends with under a restriction.
-pub struct ChildBasis {
-    pub start: WarmStart,
-    /// The status of the restriction's own row, unless its slack is basic.
-    pub tight_row: Option<Status>,
-    pub work: u64,
-}
-
 pub struct RestrictedLp {
     lp: WarmLp,
     /// The first columns of the LP.
@@ -288,34 +280,16 @@ impl RestrictedLp {
         lp
     }
 
-    /// The work of making and solving a copy.
-    fn work_of(&self, copy: &WarmLp) -> u64 {
-        copy.work() - self.lp.work() + 20 * (copy.rows() + copy.columns()) as u64
-    }
-
     /// About how much the objective rises under a restriction, and the work. The LP stays as it is.
     pub fn gain_under(&self, restriction: &Restriction, limits: &Limits) -> (f64, u64) {
         let mut lp = self.restricted(restriction);
         let outcome = Simplex::solve(&mut lp, Stop { pivots: PROBING_PIVOTS, ..Stop::at(limits) });
-        (
-            if outcome == Outcome::Infeasible { f64::INFINITY } else { lp.objective() - self.objective },
-            self.work_of(&lp),
-        )
-    }
-
-    pub fn basis_under(&self, restriction: &Restriction, rows: &Rows, limits: &Limits) -> ChildBasis {
-        let mut lp = self.restricted(restriction);
-        let is_solved = Simplex::solve(&mut lp, Stop::at(limits)) == Outcome::Optimal;
-        let basis = if is_solved { lp.basis() } else { self.lp.basis() };
-        let tight_row = basis.rows.get(rows.len()).copied().filter(|&status| status != Status::Basic);
-        ChildBasis { start: self.start_from(basis, rows), tight_row, work: self.work_of(&lp) }
+        let gain = if outcome == Outcome::Infeasible { f64::INFINITY } else { lp.objective() - self.objective };
+        (gain, lp.work() - self.lp.work() + 20 * (lp.rows() + lp.columns()) as u64)
     }
 
     pub fn basis(&self, rows: &Rows) -> WarmStart {
-        self.start_from(self.lp.basis(), rows)
-    }
-
-    fn start_from(&self, mut basis: Basis, rows: &Rows) -> WarmStart {
+        let mut basis = self.lp.basis();
         let basic = self.slots.iter().filter(|slot| basis.columns[slot.lp_column] == Status::Basic);
         let basic_columns: Vec<Arc<Column>> = basic.map(|slot| slot.priced.column.clone()).collect();
         let tight_rows = rows
