@@ -10,6 +10,7 @@ pub mod conformance;
 mod convex;
 mod cuts;
 mod heuristics;
+mod html;
 mod inequalities;
 mod lp;
 mod master;
@@ -19,9 +20,11 @@ mod node;
 mod numerics;
 mod parallel;
 mod paths;
+mod policy;
 mod presolve;
 mod pricing;
 mod primal;
+mod scenarios;
 pub mod toolkit;
 mod tree;
 
@@ -33,9 +36,10 @@ pub use master::dantzig_wolfe::{Priced, Pricing};
 pub use master::stabilizer::{LevelRule, Stabilization};
 pub use methods::{
     Auto, BACKENDS, Benders, Branching, Bundle, ColumnGeneration, Configurable, Monolithic, MvLagrangian, PenaltyRule,
-    ProductFamily, Pscg, backend,
+    ProductFamily, Pscg, Sddp, backend,
 };
 #[cfg(feature = "mpi")]
 pub use mpi;
 #[cfg(feature = "mpi")]
 pub use parallel::mpi::Mpi;
+pub use policy::{Policy, Simulation, StageDecision};

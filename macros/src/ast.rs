@@ -16,6 +16,9 @@ pub enum Item {
     Objective(Objective),
     Block(Block),
     Path(Path),
+    Stages(Block),
+    Noise(Noise),
+    Risk(Expr),
     Let(Local),
 }
 
@@ -37,6 +40,8 @@ pub struct Variable {
     /// `continuous`, `integer` or `binary`: the constructor of its domain.
     pub kind: Ident,
     pub bounds: Vec<(Comparison, Expr)>,
+    /// Of a `state`: its value before the first stage.
+    pub initial: Option<Expr>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -67,6 +72,21 @@ pub struct Block {
     pub head: Head,
     pub weight: Option<Expr>,
     pub items: Vec<Item>,
+}
+
+/// `noise outcome in outcomes weight p;`, or `markov earlier -> state in states from initial weight p;`.
+pub struct Noise {
+    pub outcome: Pat,
+    pub outcomes: Expr,
+    /// Without it, all outcomes are equally likely.
+    pub weight: Option<Expr>,
+    pub chain: Option<Chain>,
+}
+
+/// What a Markov chain has beside its states.
+pub struct Chain {
+    pub earlier: Pat,
+    pub initial: Expr,
 }
 
 /// `path name[arcs] from source to sink copies range { resources }`.
@@ -109,8 +129,9 @@ impl Item {
             Self::Variable(Variable { head, .. })
             | Self::Constraint(Constraint { head, .. })
             | Self::Path(Path { head, .. })
+            | Self::Stages(Block { head, .. })
             | Self::Block(Block { head, .. }) => Some(head),
-            Self::Objective(_) | Self::Let(_) => None,
+            Self::Objective(_) | Self::Noise(_) | Self::Risk(_) | Self::Let(_) => None,
         }
     }
 }

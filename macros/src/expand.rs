@@ -9,6 +9,7 @@ use syn::{Error, Expr, Ident, Local, Result};
 use crate::ast::{Block, Clause, Comparison, Constraint, Head, Item, Model, Objective, Path, Relation, Variable};
 use crate::lower::{Lowered, Lowering, local, written};
 use crate::scope::{Meaning, Scope};
+use crate::stages;
 
 /// The statements of a model or a block, and the name and local of each handle that they make.
 #[derive(Default)]
@@ -19,6 +20,18 @@ struct Body {
 }
 
 impl Body {
+    /// The body of the closure that fills a block or a stage.
+    fn returning_handles(self) -> TokenStream {
+        let types = self.types();
+        let Self { statements, fields, handles } = self;
+        quote! {
+                   #statements
+                   #[derive(Clone, Debug)]
+                   struct BlockHandles<#(#types),*> { #(#fields: #types),* }
+                   ::core::result::Result::Ok(BlockHandles { #(#fields: #handles),* })
+        }
+    }
+
     /// A type parameter for each field, so that no type has to be spelt.
     fn types(&self) -> Vec<Ident> {
         (0..self.fields.len()).map(|field| format_ident!("T{field}")).collect()
@@ -65,6 +78,7 @@ pub fn model(model: &Model) -> Result<TokenStream> {
 
 impl Expander {
     fn items<'a>(&mut self, items: &'a [Item], mut lowering: Lowering<'a>) -> Result<Body> {
+        stages::check_places(items, &lowering.scope)?;
         let mut body = Body::default();
         for item in items {
             let (head, call) = match item {
@@ -72,6 +86,16 @@ impl Expander {
                 Item::Constraint(declared) => (&declared.head, constraint(declared, &lowering)?),
                 Item::Path(declared) => (&declared.head, path(declared, &lowering)?),
                 Item::Block(declared) => (&declared.head, self.block(declared, &lowering)?),
+                Item::Stages(declared) => (&declared.head, self.stages(declared, &lowering)?),
+                Item::Noise(noise) => {
+                    body.statements.extend(stages::noise(noise, &mut lowering)?);
+                    continue;
+                }
+                Item::Risk(risk) => {
+                    let (builder, risk) = (local("builder"), lowering.data(risk)?);
+                    body.statements.extend(quote!(#builder.risk(#risk)?;));
+                    continue;
+                }
                 Item::Objective(objective) => {
                     body.statements.extend(self.objective(objective, &lowering)?);
                     continue;
@@ -91,7 +115,9 @@ impl Expander {
                 Item::Variable(_) | Item::Path(_) => {
                     // Never used, but it lets the compiler suggest this name for a misspelt one.
                     body.statements.extend(quote!(let #name = &#handle;));
-                    lowering.scope.declare(name, Meaning::Variable(head, handle.clone()));
+                    let is_state = matches!(item, Item::Variable(Variable { initial: Some(_), .. }));
+                    let meaning = if is_state { Meaning::State } else { Meaning::Variable };
+                    lowering.scope.declare(name, meaning(head, handle.clone()));
                 }
                 Item::Block(block) => lowering.scope.declare(name, Meaning::Block(block, Some(handle.clone()))),
                 _ => {}
@@ -116,21 +142,24 @@ impl Expander {
         Ok(quote!(#builder.#sense(|#terms| { #write })?;))
     }
 
+    fn stages<'a>(&mut self, stages: &'a Block, outer: &Lowering<'a>) -> Result<TokenStream> {
+        let mut inner = outer.clone();
+        (inner.scope.nested, inner.scope.is_in_stage) = (true, true);
+        let Indices { name, family } = indices(&stages.head, &mut inner)?;
+        let (fill, builder, key) =
+            (self.items(&stages.items, inner)?.returning_handles(), local("builder"), local("key"));
+        let (keys, bind) = family.unwrap_or_default();
+        Ok(quote!(stages(#name, #keys, |#builder, #key| { #bind #fill })))
+    }
+
     fn block<'a>(&mut self, block: &'a Block, outer: &Lowering<'a>) -> Result<TokenStream> {
         let mut inner = outer.clone();
         inner.scope.declare(&block.head.name, Meaning::Block(block, None));
         inner.scope.nested = true;
         let Indices { name, family } = indices(&block.head, &mut inner)?;
         let weight = block.weight.as_ref().map_or(Ok(quote!(1.0)), |weight| inner.number(weight, "a weight"))?;
-        let body = self.items(&block.items, inner)?;
-        let (types, builder, key) = (body.types(), local("builder"), local("key"));
-        let Body { statements, fields, handles } = body;
-        let fill = quote! {
-            #statements
-            #[derive(Clone, Debug)]
-            struct BlockHandles<#(#types),*> { #(#fields: #types),* }
-            ::core::result::Result::Ok(BlockHandles { #(#fields: #handles),* })
-        };
+        let (fill, builder, key) =
+            (self.items(&block.items, inner)?.returning_handles(), local("builder"), local("key"));
         Ok(match family {
             None => quote!(block(#name, #weight, |#builder| { #fill })),
             Some((keys, bind)) => {
@@ -172,9 +201,14 @@ fn variable(variable: &Variable, outer: &Lowering<'_>) -> Result<TokenStream> {
             Comparison::Equal => quote!(.at_least(#bound).at_most(#bound)),
         });
     }
-    Ok(match family {
-        None => quote!(variable(#name, #domain)),
-        Some((keys, bind)) => quote!(variables(#name, #keys, |#key| { #bind #domain })),
+    let initial = variable.initial.as_ref().map(|initial| inner.number(initial, "an initial value")).transpose()?;
+    Ok(match (family, initial) {
+        (None, None) => quote!(variable(#name, #domain)),
+        (None, Some(initial)) => quote!(state(#name, #domain, #initial)),
+        (Some((keys, bind)), None) => quote!(variables(#name, #keys, |#key| { #bind #domain })),
+        (Some((keys, bind)), Some(initial)) => {
+            quote!(states(#name, #keys, |#key| { #bind #domain }, |#key| { #bind #initial }))
+        }
     })
 }
 

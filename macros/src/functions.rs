@@ -36,6 +36,17 @@ struct Pushed {
 }
 
 impl Lowering<'_> {
+    /// The value that a state had in the stage before.
+    fn previous(&self, call: &ExprCall) -> Result<Lowered> {
+        let state = call.args.first().filter(|state| call.args.len() == 1 && self.scope.is_state(state));
+        let usage = "`previous` takes one variable that is declared by `state`, as in `previous(stock[i])`";
+        let found = state.map(|state| self.scope.variable(state)).transpose()?.flatten();
+        let found = found.ok_or_else(|| Error::new_spanned(call, usage))?;
+        found.indices.into_iter().try_for_each(|index| self.data(index).map(drop))?;
+        let (terms, scale, handle) = (local("terms"), local("scale"), found.handle);
+        Ok(Lowered::Terms(quote!(#terms.add_previous(#scale, #handle)?;), Curvature::variable(found.name)))
+    }
+
     /// `None` if it is a call of the user's own function, on data.
     pub fn call(&self, call: &ExprCall) -> Result<Option<Lowered>> {
         let Expr::Path(path) = &*call.func else { return Ok(None) };
@@ -46,6 +57,9 @@ impl Lowering<'_> {
         if let Some(function) = known(&name) {
             let plain = |value: &Expr| Argument { value: value.clone(), weight: None, clauses: Vec::new() };
             return self.function(function, &Arguments(call.args.iter().map(plain).collect()), call).map(Some);
+        }
+        if name == "previous" {
+            return self.previous(call).map(Some);
         }
         if name != "dot" && name != "quad_form" {
             return Ok(None);

@@ -10,6 +10,7 @@ mod functions;
 mod lower;
 mod parse;
 mod scope;
+mod stages;
 mod tokens;
 
 /// Expands `path::to::runtime; items`. The `model!` macro supplies the path.

@@ -218,7 +218,7 @@ fn only_expression(block: &syn::Block) -> Option<&Expr> {
 }
 
 /// A named collection is gone through by reference, so that the model may use it again.
-fn iterable(keys: &Expr) -> TokenStream {
+pub fn iterable(keys: &Expr) -> TokenStream {
     match keys {
         Expr::Reference(reference) => iterable(&reference.expr),
         Expr::Group(inner) => iterable(&inner.expr),

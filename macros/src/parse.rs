@@ -7,8 +7,8 @@ use syn::parse::{Parse, ParseStream, Parser};
 use syn::{Error, Expr, Ident, Pat, RangeLimits, Result, Stmt, Token, braced, bracketed, token};
 
 use crate::ast::{
-    Argument, Arguments, Block, Clause, Comparison, Constraint, Head, Item, Model, Objective, Path, Relation, Resource,
-    Sum, Variable,
+    Argument, Arguments, Block, Chain, Clause, Comparison, Constraint, Head, Item, Model, Noise, Objective, Path,
+    Relation, Resource, Sum, Variable,
 };
 use crate::tokens::{Side, split_comparisons};
 
@@ -45,7 +45,8 @@ impl Parse for Arguments {
 }
 
 fn items(input: ParseStream<'_>) -> Result<Vec<Item>> {
-    const EXPECTED: &str = "expected `var`, `constraint`, `coupling`, `minimize`, `maximize`, `block`, `path` or `let`";
+    const EXPECTED: &str = "expected `var`, `constraint`, `coupling`, `minimize`, `maximize`, `block`, `path`, `stages`, \
+        `state`, `noise`, `markov`, `risk` or `let`";
     let mut items = Vec::new();
     while !input.is_empty() {
         if input.parse::<Option<Token![;]>>()?.is_some() {
@@ -59,6 +60,10 @@ fn items(input: ParseStream<'_>) -> Result<Vec<Item>> {
         let keyword = Ident::parse_any(input).map_err(|error| Error::new(error.span(), EXPECTED))?;
         items.push(match keyword.to_string().as_str() {
             "var" => Item::Variable(variable(input)?),
+            "state" => Item::Variable(state(input, &keyword)?),
+            "stages" => Item::Stages(stages(input)?),
+            "noise" | "markov" => Item::Noise(noise(input, keyword == "markov")?),
+            "risk" => Item::Risk(expression(statement(input)?.into_iter().collect(), &keyword)?),
             "constraint" | "coupling" => Item::Constraint(constraint(input, keyword == "coupling")?),
             "minimize" | "maximize" => Item::Objective(objective(input, keyword)?),
             "block" => Item::Block(block(input)?),
@@ -136,7 +141,57 @@ fn variable(input: ParseStream<'_>) -> Result<Variable> {
         Some(keyword) => range(expression(statement(input)?.into_iter().collect(), &keyword)?)?,
         None => bounds(&statement(input)?)?,
     };
-    Ok(Variable { head, kind, bounds })
+    Ok(Variable { head, kind, bounds, initial: None })
+}
+
+/// A variable, with `from` and its initial value at the end.
+fn state(input: ParseStream<'_>, keyword: &Ident) -> Result<Variable> {
+    let mut tokens = statement(input)?;
+    let is_from = |pair: &[TokenTree]| match pair {
+        [TokenTree::Punct(before), _] if matches!(before.as_char(), ':' | '.') => false,
+        _ => matches!(&pair[1], TokenTree::Ident(word) if word == "from"),
+    };
+    let hint = "a state ends with its value before the first stage, as in `state stock in 0..=100 from 20;`";
+    let initial =
+        tokens.split_off(1 + tokens.windows(2).position(is_from).ok_or_else(|| Error::new(keyword.span(), hint))?);
+    let declared = variable.parse2(tokens.into_iter().collect())?;
+    Ok(Variable { initial: Some(expression(initial[1..].iter().cloned().collect(), &initial[0])?), ..declared })
+}
+
+fn stages(input: ParseStream<'_>) -> Result<Block> {
+    match block(input)? {
+        Block { head, .. } if head.arity() == 0 => {
+            Err(Error::new(head.name.span(), "stages need an index, as in `stages month[t in 0..12]`"))
+        }
+        Block { weight: Some(weight), .. } => {
+            Err(Error::new_spanned(weight, "a stage has no weight; to discount it, multiply its objective"))
+        }
+        stages => Ok(stages),
+    }
+}
+
+fn noise(input: ParseStream<'_>, is_chain: bool) -> Result<Noise> {
+    let usage = match is_chain {
+        true => "expected a chain, as in `markov last -> now in 0..3 from 0 weight transition[last][now];`",
+        false => "expected outcomes, as in `noise k in 0..20;` or `noise k in 0..20 weight chance[k];`",
+    };
+    let hint = |error: Error| Error::new(error.span(), usage);
+    let earlier = is_chain.then(|| Pat::parse_single(input)).transpose().map_err(hint)?;
+    is_chain.then(|| input.parse::<Token![->]>()).transpose().map_err(hint)?;
+    let outcome = Pat::parse_single(input).map_err(hint)?;
+    input.parse::<Token![in]>().map_err(hint)?;
+    let outcomes = input.parse()?;
+    let initial = is_chain.then(|| input.parse::<from>().map_err(hint).and_then(|_| input.parse())).transpose()?;
+    let weight = input.parse::<Option<weight>>()?.map(|_| input.parse()).transpose()?;
+    if is_chain && weight.is_none() || !input.is_empty() && !input.peek(Token![;]) {
+        return Err(input.error(usage));
+    }
+    Ok(Noise {
+        outcome,
+        outcomes,
+        weight,
+        chain: earlier.zip(initial).map(|(earlier, initial)| Chain { earlier, initial }),
+    })
 }
 
 fn range(range: Expr) -> Result<Vec<(Comparison, Expr)>> {

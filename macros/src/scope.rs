@@ -14,6 +14,8 @@ pub enum Meaning<'a> {
     Data,
     /// A variable, and the local that holds its handle.
     Variable(&'a Head, Ident),
+    /// The same for a variable that has a previous value.
+    State(&'a Head, Ident),
     /// A block, and the local that holds its handles once it has ended.
     Block(&'a Block, Option<Ident>),
 }
@@ -25,6 +27,8 @@ pub struct Scope<'a> {
     pub confined: bool,
     /// Whether this is inside a block.
     pub nested: bool,
+    /// Whether this is inside a loop over stages.
+    pub is_in_stage: bool,
 }
 
 pub struct Resolved<'e> {
@@ -63,6 +67,14 @@ impl<'a> Scope<'a> {
         bound.0.iter().for_each(|name| self.declare(name, Meaning::Data));
     }
 
+    fn meaning(&self, name: &Ident) -> Option<&Meaning<'a>> {
+        self.names.iter().rev().find(|(known, _)| known == name).map(|(_, meaning)| meaning)
+    }
+
+    pub fn is_state(&self, path: &Expr) -> bool {
+        matches!(steps(path).and_then(|(name, _)| self.meaning(name)), Some(Meaning::State(..)))
+    }
+
     /// The one variable that `path` is, if it is any.
     pub fn variable<'e>(&self, path: &'e Expr) -> Result<Option<Resolved<'e>>> {
         match self.resolve(path)? {
@@ -74,9 +86,8 @@ impl<'a> Scope<'a> {
     /// The variable, or the whole family of them, that `path` is.
     pub fn resolve<'e>(&self, path: &'e Expr) -> Result<Option<Resolved<'e>>> {
         let Some((name, steps)) = steps(path) else { return Ok(None) };
-        let meaning = self.names.iter().rev().find(|(known, _)| known == name).map(|(_, meaning)| meaning);
-        let (mut head, mut block, handle) = match meaning {
-            Some(Meaning::Variable(head, handle)) => (*head, None, handle),
+        let (mut head, mut block, handle) = match self.meaning(name) {
+            Some(Meaning::Variable(head, handle) | Meaning::State(head, handle)) => (*head, None, handle),
             Some(Meaning::Block(block, handle)) => {
                 // Data may share a block's name: inside the block and without a field, that is the only reading.
                 let Some(field) = steps.iter().find_map(Step::field) else { return Ok(None) };

@@ -24,12 +24,12 @@ pub use formats::{
 #[doc(hidden)]
 pub use model::dot as __dot;
 pub use model::{
-    Argument, Constraint, ConvexTerm, Domain, Function, Interval, Kind, Model, Row, Sample, Sense, Var, Variable,
+    Argument, Constraint, ConvexTerm, Domain, Function, Interval, Kind, Model, Risk, Row, Sample, Sense, Var, Variable,
     Violation,
 };
 pub use solve::{
-    Backend, Cancel, Event, Limits, Log, Observer, Options, Phase, Progress, Ranks, Run, Setting, SettingValue,
-    Settings, Solution, Statistic, Status, Team, Timer,
+    Backend, Cancel, Estimate, Event, Limits, Log, Observer, Options, Phase, Progress, Ranks, Run, Setting,
+    SettingValue, Settings, Solution, Statistic, Status, Team, Timer,
 };
 pub use structure::{Block, BlockTree, Candidate, Decomposition, Detection, IdenticalBlocks, Scope, detect};
 
@@ -37,8 +37,8 @@ pub use structure::{Block, BlockTree, Candidate, Decomposition, Detection, Ident
 #[doc(hidden)]
 pub mod __internal {
     pub mod checkpoint {
-        pub use crate::checkpoint::{Column, Cut, Decision, Node, Search, Start, Subject, version1};
+        pub use crate::checkpoint::{Column, Cut, Decision, Node, PolicyNode, Search, Start, Subject, version1};
     }
-    pub use crate::model::{Changes, Units};
-    pub use crate::solve::{BusyThreads, Postsolve, Recorder, Reformulation, RivalState, SavedSearch};
+    pub use crate::model::{Changes, Lattice, LatticeStage, Outcomes, Slot, Stage, Tree, TreeStage, Units};
+    pub use crate::solve::{BusyThreads, PolicyResult, Postsolve, Recorder, Reformulation, RivalState, SavedSearch};
 }

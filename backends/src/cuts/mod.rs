@@ -1,6 +1,6 @@
 //! Separators: each finds rows that the relaxation's solution violates. One technique a file.
 
-mod compact;
+pub mod compact;
 mod gomory;
 mod limited_memory;
 mod ng_memory;

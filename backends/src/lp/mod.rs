@@ -17,7 +17,7 @@ use crate::numerics::{Program, largest, power_of_two};
 use highs::Highs;
 pub use public::{Lp, LpEnd};
 pub use rays::{RaySearch, checked_ray};
-pub use simplex::{Basis, DualBound, Outcome, Simplex, Status, Stop};
+pub use simplex::{Basis, DualBound, Outcome, Sensitivity, Simplex, Status, Stop};
 
 /// Loading an LP into HiGHS and presolving it costs about as much as this many multiplications, and this many more for
 /// each nonzero. A cold start gets that much work in our own method first, so it never takes much over twice the better time.
@@ -90,12 +90,18 @@ impl WarmLp {
         self.simplex.solve(stop)
     }
 
-    /// Takes over the basis that HiGHS ends with. Returns its iterations, unless it has none.
-    pub fn start_from_highs(&mut self, threads: usize, limits: &Limits) -> Option<u64> {
+    /// The LP as it stands.
+    pub fn program(&self) -> Program {
         let mut program = Program::default();
         (0..self.columns())
             .for_each(|column| _ = program.add_variable(self.cost(column), self.bounds(column), Kind::Continuous));
         (0..self.rows()).for_each(|row| program.add_row(self.limits(row), self.terms(row)));
+        program
+    }
+
+    /// Takes over the basis that HiGHS ends with. Returns its iterations, unless it has none.
+    pub fn start_from_highs(&mut self, threads: usize, limits: &Limits) -> Option<u64> {
+        let mut program = self.program();
         let scale = power_of_two(highs::LARGEST_COST / largest(&program.costs)).min(highs::LARGEST_COST);
         program.costs.iter_mut().for_each(|cost| *cost *= scale);
         let own_limits = limits.clone();

@@ -9,6 +9,7 @@ use blockwise_runtime::{Decomposition, Result, Run, Status};
 use super::{benders, mv, preconditions};
 use crate::numerics::tolerance::SAFE_RANGE;
 use crate::numerics::{SafeSum, power_of_two};
+use crate::presolve::scaling::Scaling;
 use crate::presolve::{PRESOLVERS, Presolved, Presolver, penalties, ranges};
 use crate::tree::checkpoint;
 
@@ -24,13 +25,19 @@ pub fn conditioned<B: Clone + Send + 'static>(
     run.detached(move |run| prepared(run, &|run| solve(&backend, run)))
 }
 
+/// Runs `solve` on the model in better units. Unlike the other reformulations, that keeps its stages and their noise.
+pub fn scaled(run: &mut Run, solve: Solve<'_>) -> Result<Status> {
+    ranges::warning(run.model()).into_iter().for_each(|warning| run.note(&warning));
+    presolved(run, &[&Scaling], solve)
+}
+
 pub(super) fn prepared(run: &mut Run, solve: Solve<'_>) -> Result<Status> {
     if run.model().variables().len() == 0 {
         return Ok(preconditions::without_variables(run));
     }
     migrate_checkpoint(run)?;
     ranges::warning(run.model()).into_iter().for_each(|warning| run.note(&warning));
-    let status = presolved(run, PRESOLVERS, solve)?;
+    let status = presolved(run, PRESOLVERS, &|run| with_rising_penalties(run, solve))?;
     if status == Status::Stalled && run.model().convex_terms(None).len() == 0 {
         // Where all costs are penalties, their rounding can hide what the variables' bounds alone prove.
         let (model, mut bound) = (run.model(), SafeSum::of([run.model().offset()]));
@@ -44,7 +51,7 @@ pub(super) fn prepared(run: &mut Run, solve: Solve<'_>) -> Result<Status> {
 }
 
 fn presolved(run: &mut Run, presolvers: &[&dyn Presolver], solve: Solve<'_>) -> Result<Status> {
-    let Some((presolver, later)) = presolvers.split_first() else { return with_rising_penalties(run, solve) };
+    let Some((presolver, later)) = presolvers.split_first() else { return solve(run) };
     // The open nodes of a checkpoint must cover every point, whatever a later release cuts off.
     let (start, keeps_all_points) = (Instant::now(), run.has_checkpoints());
     let Some(Presolved { reformulation, changes }) = presolver.presolve(run.model(), keeps_all_points) else {
@@ -88,7 +95,7 @@ pub fn migrate_checkpoint(run: &mut Run) -> Result<()> {
             None => run.detect_all()?.candidates.into_iter().map(|candidate| candidate.decomposition).collect(),
         };
         let mut all: Vec<Decomposition> =
-            benders::Stages::under_integers(model).map(|stages| stages.blocks).into_iter().collect();
+            benders::Stages::under_integers(model).iter().filter_map(|stages| stages.blocks().cloned()).collect();
         for blocks in given {
             let subtrees = blocks.subtrees(model)?;
             if run.resumed_backend() == Some("mv") {

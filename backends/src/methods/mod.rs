@@ -12,6 +12,7 @@ mod mv;
 pub mod preconditions;
 mod pscg;
 mod routing;
+mod sddp;
 
 use blockwise_runtime::{Backend, Error, Result, Settings};
 
@@ -22,9 +23,10 @@ pub use colgen::ColumnGeneration;
 pub use monolithic::Monolithic;
 pub use mv::{MvLagrangian, ProductFamily};
 pub use pscg::{Branching, PenaltyRule, Pscg};
+pub use sddp::Sddp;
 
 /// The names that [`backend`] knows.
-pub const BACKENDS: &[&str] = &["auto", "pscg", "colgen", "bundle", "mv", "benders", "monolithic"];
+pub const BACKENDS: &[&str] = &["auto", "pscg", "colgen", "bundle", "mv", "benders", "sddp", "monolithic"];
 
 /// A backend whose settings can be changed by name.
 pub trait Configurable: Backend + Settings + Send + Sync {}
@@ -43,6 +45,7 @@ pub fn backend(name: &str) -> Result<Box<dyn Configurable>> {
         "bundle" => Box::new(Bundle::default()),
         "mv" => Box::new(MvLagrangian::default()),
         "benders" => Box::new(Benders::default()),
+        "sddp" => Box::new(Sddp::default()),
         "monolithic" => Box::new(Monolithic::default()),
         _ => return Err(Error::Setting(format!("unknown backend `{name}`; choose from {}", BACKENDS.join(", ")))),
     })

@@ -198,6 +198,16 @@ pub fn summed<B: Send, T: Send, S: Serialize + DeserializeOwned>(
     team.gather(answers.map(|answers| sum_up(blocks, answers)))
 }
 
+/// Does independent pieces of work, which the ranks take in turn, and gives every rank all answers in order.
+pub fn spread<I: Sync, T: Send + Serialize + DeserializeOwned>(
+    team: &Team,
+    items: &[I],
+    work: impl Fn(&I) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    let mut own: Vec<usize> = (team.rank()..items.len()).step_by(team.size()).collect();
+    in_order(team, team.apart(|| try_visit(&mut own, |&mut at| Ok((at, work(&items[at])?)))))
+}
+
 /// The answers of all ranks, by the places that they come with. Those of one rank ascend.
 pub fn in_order<T: Serialize + DeserializeOwned>(team: &Team, local: Result<Vec<(usize, T)>>) -> Result<Vec<T>> {
     if team.size() == 1 {

@@ -1,6 +1,7 @@
 //! The one place that talks to MPI.
 #![allow(unsafe_code)]
 
+use std::mem::ManuallyDrop;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use blockwise_runtime::{Error, Ranks, Result};
@@ -12,14 +13,27 @@ use mpi::{Count, Threading};
 
 /// The ranks of an MPI communicator, for [`Options::ranks`](blockwise_runtime::Options::ranks).
 ///
-/// Drop it, and the options that hold it, before MPI is finalised. `examples/cluster.rs` shows its use.
+/// `examples/cluster.rs` shows its use. If it outlives MPI, its communicator is left alone.
 pub struct Mpi {
     communicator: Mutex<Shared>,
     rank: usize,
     size: usize,
 }
 
-struct Shared(SimpleCommunicator);
+struct Shared(ManuallyDrop<SimpleCommunicator>);
+
+impl Drop for Shared {
+    /// A solver's thread that was left behind may hold the last reference until after MPI has been finalised.
+    fn drop(&mut self) {
+        let mut is_finalized = 0;
+        // SAFETY: MPI allows this question at any time, and writes one integer.
+        unsafe { mpi::ffi::MPI_Finalized(&mut is_finalized) };
+        if is_finalized == 0 {
+            // SAFETY: the communicator is not used again.
+            unsafe { ManuallyDrop::drop(&mut self.0) };
+        }
+    }
+}
 
 // SAFETY: `Mpi::new` makes sure that MPI takes calls from any thread, one at a time, and the mutex keeps them apart.
 unsafe impl Send for Shared {}
@@ -34,7 +48,7 @@ impl Mpi {
             return Err(Error::Setting("MPI must be initialised with `Threading::Serialized` or more".into()));
         }
         let (rank, size) = (communicator.rank() as usize, communicator.size() as usize);
-        Ok(Self { communicator: Mutex::new(Shared(communicator.duplicate())), rank, size })
+        Ok(Self { communicator: Mutex::new(Shared(ManuallyDrop::new(communicator.duplicate()))), rank, size })
     }
 
     fn lock(&self) -> MutexGuard<'_, Shared> {

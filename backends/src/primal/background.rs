@@ -10,7 +10,7 @@
 use std::sync::Arc;
 
 use blockwise_runtime::__internal::RivalState;
-use blockwise_runtime::{Block, Decomposition, Phase, Result, Run};
+use blockwise_runtime::{Block, Decomposition, Model, Phase, Result, Run};
 
 use super::context::Structure;
 use super::portfolio::{Findings, Order};
@@ -49,10 +49,14 @@ pub struct Background {
 }
 
 impl Background {
-    /// `None` unless the model is linear and has integer variables.
+    /// Whether a model is linear, has integer variables, and is small enough.
+    pub fn takes(model: &Model) -> bool {
+        !model.is_continuous() && model.is_linear() && model.variables().len() <= MAX_VARIABLES
+    }
+
+    /// `None` unless it [takes](Self::takes) the model.
     pub fn new(run: &Run, decomposition: &Decomposition) -> Option<Self> {
-        let model = run.model();
-        if model.is_continuous() || !model.is_linear() || model.variables().len() > MAX_VARIABLES {
+        if !Self::takes(run.model()) {
             return None;
         }
         let variables = |block: &Block| block.variables().iter().map(|variable| variable.index()).collect();

@@ -3,10 +3,11 @@
 use rustc_hash::FxHashSet;
 
 use super::family::{Keys, Listings};
+use super::stages::Staging;
 use super::{Family, Key, Terms, Vars};
-use crate::model::{Names, Number, Table};
+use crate::model::{Names, Number, OuterCost, Table};
 use crate::structure::Scope;
-use crate::{Decomposition, Domain, Error, Interval, Model, Result, Row, Sense, Var, Variable};
+use crate::{Decomposition, Domain, Error, Interval, Model, Result, Risk, Row, Sense, Var, Variable};
 
 /// Puts a [`Model`] together piece by piece. It can do all that [`model!`](crate::model) does.
 ///
@@ -38,13 +39,17 @@ pub struct Builder {
     pub(super) sense: Option<Sense>,
     pub(super) offset: f64,
     pub(super) variable_names: Names,
-    row_names: Names,
+    pub(super) row_names: Names,
     listings: Listings,
-    taken_names: FxHashSet<(&'static str, String)>,
+    pub(super) taken_names: FxHashSet<(&'static str, String)>,
     pub(super) scopes: Vec<Scope>,
     /// Whether each scope encloses the place that is being built.
     pub(super) open: Vec<bool>,
     pub(super) current: usize,
+    pub(super) outer_costs: Vec<OuterCost>,
+    pub(super) staging: Option<Staging>,
+    /// Over all scenarios.
+    pub(super) risk: Risk,
     /// The first declaration that failed half-way, after which the model cannot be built.
     broken: Option<String>,
 }
@@ -80,6 +85,9 @@ impl Builder {
             scopes: vec![Scope { weight: 1.0, ..Scope::default() }],
             open: vec![true],
             current: 0,
+            outer_costs: Vec::new(),
+            staging: None,
+            risk: Risk::expectation(),
             broken: None,
         }
     }
@@ -171,7 +179,7 @@ impl Builder {
     /// Finishes the model. If it has blocks, they are its decomposition.
     ///
     /// # Errors
-    /// If an earlier declaration failed.
+    /// If an earlier declaration failed, or the stages or the risk do not fit the rest.
     pub fn build(self) -> Result<Model> {
         if let Some(place) = self.broken {
             return Err(Error::model(place, "it failed earlier, so the model is incomplete"));
@@ -187,11 +195,15 @@ impl Builder {
             variable_names: self.variable_names,
             row_names: self.row_names,
         };
-        let model = Model::new(table.minimized(), None);
-        if self.scopes.len() == 1 {
-            return Ok(model);
+        let model = Model::new(table.minimized());
+        match self.staging {
+            Some(staging) if self.risk.is_neutral() => staging.model(&model),
+            Some(staging) => staging.model(&model)?.with_risk(self.risk),
+            None if self.scopes.len() == 1 => model.with_risk_of_scopes(self.risk, &[]),
+            None => model
+                .with_decomposition(Decomposition::of_scopes(&model, self.scopes)?)?
+                .with_risk_of_scopes(self.risk, &self.outer_costs),
         }
-        model.with_decomposition(Decomposition::of_scopes(&model, self.scopes)?)
     }
 
     pub(super) fn full_name(&self, name: &str) -> String {
@@ -213,21 +225,27 @@ impl Builder {
         Ok(full)
     }
 
-    fn claim_family<K: Key>(&mut self, what: &'static str, name: &str, keys: Vec<K>) -> Result<Keys<K>> {
+    pub(super) fn claim_family<K: Key>(&mut self, what: &'static str, name: &str, keys: Vec<K>) -> Result<Keys<K>> {
         let full = self.claim(what, name)?;
         self.listings.keys(name, full, keys)
     }
 
     #[cold]
-    fn blame(&mut self, what: &str, name: &str, error: Error) -> Error {
+    pub(super) fn blame(&mut self, what: &str, name: &str, error: Error) -> Error {
         let place = format!("{what} `{name}`");
+        let cause = match error {
+            Error::Model { place: unnamed, cause } if unnamed.is_empty() => cause,
+            other => other.to_string(),
+        };
+        self.break_at(place.clone(), Error::model(place, cause))
+    }
+
+    /// Drops the statement that has failed, so that no model can be built without it.
+    pub(super) fn break_at(&mut self, place: String, error: Error) -> Error {
         self.terms.rows.discard_open_row();
         self.terms.curved.discard_open();
-        self.broken.get_or_insert_with(|| place.clone());
-        match error {
-            Error::Model { place: unnamed, cause } if unnamed.is_empty() => Error::model(place, cause),
-            other => Error::model(place, other.to_string()),
-        }
+        self.broken.get_or_insert(place);
+        error
     }
 
     fn each<K: Key, T>(
@@ -283,7 +301,12 @@ impl Builder {
         })
     }
 
-    fn scoped<T>(&mut self, name: String, weight: f64, fill: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub(super) fn scoped<T>(
+        &mut self,
+        name: String,
+        weight: f64,
+        fill: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
         if !(0.0..f64::INFINITY).contains(&weight) {
             let cause = format!("its weight is {weight}, and must be a finite number from 0 up");
             return Err(self.blame("block", &name, fault(cause)));

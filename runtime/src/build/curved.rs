@@ -223,6 +223,10 @@ impl Curved {
         (self.open, self.polynomial) = Default::default();
     }
 
+    pub fn has_terms(&self) -> bool {
+        !self.terms.is_empty()
+    }
+
     pub fn finish(self) -> Convex {
         Convex::new(self.terms, self.affine.table)
     }

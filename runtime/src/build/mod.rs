@@ -5,6 +5,7 @@ mod curved;
 mod family;
 mod lookup;
 mod paths;
+mod stages;
 mod statement;
 pub mod support;
 mod terms;

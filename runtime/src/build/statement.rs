@@ -2,8 +2,8 @@
 
 use super::builder::{Builder, Reach, checked, fault};
 use super::curved::Flaw;
-use crate::model::{Cone, NotACone, Number, OBJECTIVE, sign_under};
-use crate::{Interval, Result, Row, Sense};
+use crate::model::{Cone, NotACone, Number, OBJECTIVE, OuterCost, sign_under};
+use crate::{Interval, Result, Row, Sense, Var};
 
 impl Builder {
     pub(super) fn end_row(&mut self, limits: Interval, reach: Reach) -> Result<Row> {
@@ -51,11 +51,21 @@ impl Builder {
         }
         let place = if sense == Sense::Minimize { "`minimize`" } else { "`maximize`" };
         self.close_curved(OBJECTIVE, sense.apply(1.0), sense.apply(weight), place)?;
-        let (variables, coefficients) = self.terms.rows.open_row();
-        for (&variable, coefficient) in variables.iter().zip(coefficients) {
-            self.variables[variable as usize].cost += weight * coefficient;
+        let ((variables, coefficients), scope, is_in_stage) =
+            (self.terms.rows.open_row(), self.current, self.is_in_stage());
+        for (&variable, &cost) in variables.iter().zip(coefficients) {
+            let owner = self.owners[variable as usize] as usize;
+            let is_outer = owner != scope && self.open[owner];
+            self.outer_costs.extend(is_outer.then_some(OuterCost { scope, variable: Some(Var(variable)), cost }));
+            // A stage pays those through a variable of its own.
+            self.variables[variable as usize].cost += if is_outer && is_in_stage { 0.0 } else { weight * cost };
         }
-        self.offset += weight * constant;
+        self.outer_costs.extend((scope > 0 && constant != 0.0).then_some(OuterCost {
+            scope,
+            variable: None,
+            cost: constant,
+        }));
+        self.offset += if is_in_stage { 0.0 } else { weight * constant };
         self.terms.rows.discard_open_row();
         Ok(())
     }

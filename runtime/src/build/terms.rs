@@ -1,5 +1,7 @@
 //! The expression that a constraint or an objective is being written into.
 
+use rustc_hash::FxHashMap;
+
 use super::curved::{Affine, Arguments, Curved};
 use super::{Key, Vars};
 use crate::model::RowBuffer;
@@ -11,6 +13,15 @@ pub struct Terms {
     pub(super) rows: RowBuffer,
     pub(super) constant: f64,
     pub(super) curved: Curved,
+    /// Of each state variable.
+    pub(super) previous: FxHashMap<Var, Previous>,
+}
+
+/// The value of a state variable in the stage before.
+#[derive(Clone, Copy)]
+pub(super) enum Previous {
+    Variable(Var),
+    Initial(f64),
 }
 
 impl Terms {
@@ -19,6 +30,18 @@ impl Terms {
     pub fn add(&mut self, coefficient: f64, variable: Var) -> &mut Self {
         self.rows.push(variable.0, coefficient);
         self
+    }
+
+    /// Adds `coefficient` times the value that a [state](crate::Builder::state) had in the stage before.
+    ///
+    /// # Errors
+    /// If the variable is no state.
+    pub fn add_previous(&mut self, coefficient: f64, state: Var) -> Result<&mut Self> {
+        match self.previous.get(&state).copied() {
+            Some(Previous::Variable(variable)) => Ok(self.add(coefficient, variable)),
+            Some(Previous::Initial(value)) => Ok(self.add_constant(coefficient * value)),
+            None => Err(Error::model("", "only a state has a previous value")),
+        }
     }
 
     /// Adds a constant.

@@ -13,7 +13,7 @@ use std::path::Path;
 use crate::formats::open;
 use crate::{Error, Model, Result, write_whole};
 pub(crate) use signature::Signature;
-pub use version2::{Checkpoint, Column, Cut, Decision, Node, Search, Start, Subject};
+pub use version2::{Checkpoint, Column, Cut, Decision, Node, PolicyNode, Search, Start, Subject};
 
 const MAGIC: &[u8] = b"blockwise checkpoint\n";
 const VERSION: u32 = 2;

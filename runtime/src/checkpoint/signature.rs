@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::model::{Lattice, LatticeStage, Slot};
 use crate::{Model, Var};
 
 /// How far two evaluations of the same convex terms may differ, relative to their size.
@@ -36,6 +37,29 @@ impl Digest {
         }
     }
 
+    fn add_lattice(&mut self, lattice: &Lattice) {
+        self.add(lattice.risk.parameters());
+        for LatticeStage { stage, outcomes, markov_states, transitions } in &lattice.stages {
+            self.add([stage.variables.end, stage.rows.end].iter().chain(markov_states).map(|&number| number as f64));
+            self.add(
+                outcomes
+                    .slots
+                    .iter()
+                    .flat_map(|&slot| match slot {
+                        Slot::Cost(at) => [0, 0, at],
+                        Slot::Lower(at) => [1, 0, at],
+                        Slot::Upper(at) => [2, 0, at],
+                        Slot::Shift(row) => [3, row, 0],
+                        Slot::Entry(row, at) => [4, row, at],
+                    })
+                    .map(f64::from),
+            );
+            self.add(
+                outcomes.values.iter().chain(&outcomes.probabilities).chain(transitions.iter().flatten()).copied(),
+            );
+        }
+    }
+
     pub fn add_row(&mut self, row: &crate::Constraint<'_>) {
         self.add([row.limits().lower, row.limits().upper]);
         self.add_terms(row.terms());
@@ -56,6 +80,7 @@ impl Signature {
         let mut digest = Digest::new();
         digest.add_variables(model);
         model.rows().for_each(|row| digest.add_row(&model.constraint(row)));
+        model.lattice().into_iter().filter(|_| !model.is_listed()).for_each(|lattice| digest.add_lattice(lattice));
         let probe = |reach: f64| {
             let coordinate = |index: usize| reach * (((index + 1) as f64 * std::f64::consts::SQRT_2).fract() - 0.5);
             let point: Vec<f64> = (0..model.variables().len()).map(coordinate).collect();

@@ -41,6 +41,8 @@ pub struct Search {
     pub starts: Vec<Start>,
     pub columns: Vec<Column>,
     pub cuts: Vec<Cut>,
+    /// Of `sddp` and nested Benders decomposition.
+    pub policy: Vec<PolicyNode>,
     /// What a backend from outside has encoded for itself.
     pub custom: Option<Vec<u8>>,
 }
@@ -131,6 +133,20 @@ pub struct Cut {
     pub slopes: Terms,
 }
 
+/// The cuts under the cost that follows one node of a policy graph.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct PolicyNode {
+    pub stage: u32,
+    /// The variables that it hands on. In a tree, each stands for its copy on the way to the node.
+    pub state: Vec<u32>,
+    /// Each is a constant, and then a slope for each of those variables.
+    pub optimality_cuts: Vec<Vec<f64>>,
+    /// Each of these is at most 0.
+    pub feasibility_cuts: Vec<Vec<f64>>,
+    /// The states at which the best cuts are kept.
+    pub visited: Vec<Vec<f64>>,
+}
+
 fn runs(positions: impl Iterator<Item = usize>) -> Vec<(u32, u32)> {
     let mut runs: Vec<(u32, u32)> = Vec::new();
     for position in positions.map(|position| position as u32) {
@@ -215,6 +231,15 @@ impl Search {
             .iter_mut()
             .flat_map(|column| &mut column.values)
             .for_each(|(variable, value)| *value *= unit(*variable));
+        for node in &mut self.policy {
+            let units: Vec<f64> = node.state.iter().map(|&variable| unit(variable)).collect();
+            for cut in node.optimality_cuts.iter_mut().chain(&mut node.feasibility_cuts) {
+                cut.iter_mut().zip([1.0].iter().chain(&units)).for_each(|(value, unit)| *value *= objective / unit);
+            }
+            for state in &mut node.visited {
+                state.iter_mut().zip(&units).for_each(|(value, unit)| *value *= unit);
+            }
+        }
         for cut in &mut self.cuts {
             cut.constant *= objective;
             per_unit(&mut cut.slopes, objective);

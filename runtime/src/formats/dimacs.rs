@@ -34,7 +34,7 @@ pub(super) fn read(path: &Path) -> Result<Loaded> {
         None => Convex::default(),
     };
     let warnings = std::mem::take(&mut network.warnings);
-    Ok(Loaded::new(Model::new(network.into_table(convex), None), warnings))
+    Ok(Loaded::new(Model::new(network.into_table(convex)), warnings))
 }
 
 fn count(line: Line<'_>, word: &str, things: &str) -> Result<usize> {

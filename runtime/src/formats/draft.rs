@@ -1,14 +1,13 @@
 //! A model that a reader is putting together, with names that still point into the file's text.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::Loaded;
 use super::convexity;
 use super::text::Text;
-use crate::model::{Names, Product, RowBuffer, Table, Tree};
+use crate::model::{Names, Product, RowBuffer, Table};
 use crate::{Interval, Model, Result, Sense, Variable, Warning};
 
 /// Names in the order of their first use.
@@ -66,13 +65,7 @@ impl<'a> Draft<'a> {
         position
     }
 
-    pub fn into_model(
-        mut self,
-        text: &Text,
-        mut rows: RowBuffer,
-        row_names: Names,
-        tree: Option<Arc<Tree>>,
-    ) -> Result<Loaded> {
+    pub fn into_model(mut self, text: &Text, mut rows: RowBuffer, row_names: Names) -> Result<Loaded> {
         self.variables.iter_mut().for_each(|variable| variable.bounds = variable.bounds.saturated());
         self.limits.iter_mut().for_each(|limits| *limits = limits.saturated());
         let table = Table {
@@ -86,6 +79,6 @@ impl<'a> Draft<'a> {
             variable_names: Names::listed(self.variable_names.names),
             row_names,
         };
-        Ok(Loaded::new(Model::new(table.minimized(), tree), self.warnings))
+        Ok(Loaded::new(Model::new(table.minimized()), self.warnings))
     }
 }

@@ -106,8 +106,8 @@ pub fn write_decomposition(path: impl AsRef<Path>, model: &Model, decomposition:
 /// Writes a model as MPS or LP, scenarios as their extensive form. The warnings tell of names that had to change.
 ///
 /// # Errors
-/// If the file cannot be written, or the model has convex terms other than squares and second-order cones. It
-/// appears whole or not at all.
+/// If the file cannot be written, the model is not [listed](Model::is_listed), or it has convex terms other than squares and
+/// second-order cones. It appears whole or not at all.
 pub fn write(path: impl AsRef<Path>, model: &Model) -> Result<Vec<Warning>> {
     let path = path.as_ref();
     let print = match extension(path).as_str() {
@@ -115,6 +115,7 @@ pub fn write(path: impl AsRef<Path>, model: &Model) -> Result<Vec<Warning>> {
         "lp" => lp::write,
         _ => return Err(unknown_format(path, ".mps or .lp")),
     };
+    model.require_listed()?;
     let mut remarks = Vec::new();
     write_whole(path, |out| print(out, &quadratic::Multiplied::new(model)?, &mut remarks))?;
     Ok(remarks.into_iter().map(|message| Warning { path: path.to_owned(), line: None, message }).collect())

@@ -23,6 +23,9 @@ impl Model {
     /// # Errors
     /// The first requirement that the point misses by more than the [tolerances](crate::tolerance).
     pub fn check(&self, values: &[f64]) -> Result<f64, Violation> {
+        if let Some(cause) = self.why_unlisted() {
+            return Err(Violation { place: "the model".into(), cause: format!("has no points: {cause}") });
+        }
         if values.len() != self.variables().len() {
             let cause = format!("has {} values for {} variables", values.len(), self.variables().len());
             return Err(Violation { place: "the point".into(), cause });
@@ -31,7 +34,12 @@ impl Model {
         for (variable, &value) in self.variables().zip(values) {
             objective += self.check_variable(variable, value)?;
         }
-        self.rows().try_for_each(|row| self.check_row(row, values))?;
+        match &self.tree {
+            Some(tree) => tree.try_for_each_activity(&self.table, values, |row, limits, activity, size| {
+                if clearly_holds(activity, size, limits) { Ok(()) } else { self.check_row(row, values) }
+            })?,
+            None => self.rows().try_for_each(|row| self.check_row(row, values))?,
+        }
         objective += self.convex_terms(None).map(|term| term.value(values)).sum::<f64>();
         if let Some(cause) = outside(objective, 0.0, Interval::FREE) {
             return Err(Violation { place: "the objective".into(), cause });
@@ -58,7 +66,7 @@ impl Model {
         let terms = constraint.terms().map(|(variable, coefficient)| coefficient * values[variable.index()]);
         let terms = terms.chain(self.convex_terms(Some(row)).map(|term| term.value(values)));
         let (activity, size) = terms.fold((0.0, 0.0), |(sum, size), term: f64| (sum + term, size + term.abs()));
-        if outside(activity, 0.0, constraint.limits).is_none() && size * INTEGER_ROUNDING <= FEASIBILITY {
+        if clearly_holds(activity, size, constraint.limits) {
             return Ok(());
         }
         let allowed = FEASIBILITY + self.rounding_of(row, values, size);
@@ -102,6 +110,12 @@ impl Model {
         }
         sum + lost
     }
+}
+
+/// Whether a row holds, and its terms are too small for rounding to hide that it does not.
+#[inline]
+fn clearly_holds(activity: f64, size: f64, limits: Interval) -> bool {
+    activity.is_finite() && limits.distance(activity) <= FEASIBILITY && size * INTEGER_ROUNDING <= FEASIBILITY
 }
 
 #[inline]

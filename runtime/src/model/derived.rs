@@ -69,7 +69,7 @@ impl Model {
             variable_names: Names::listed(handles.iter().map(|&variable| self.variable_name(variable))),
             row_names: Names::listed(kept.rows.iter().map(|&(row, _, _)| self.row_name(row))),
         };
-        Self::new(table, None)
+        Self::new(table)
     }
 
     /// The model of the directions in which a linear one goes on for ever, each entry between −1 and 1.
@@ -114,11 +114,11 @@ impl Model {
     }
 
     fn with_table(&self, table: Table) -> Self {
-        Self { decomposition: self.decomposition.clone(), ..Self::new(table, None) }
+        Self { blocks: self.blocks.clone(), is_listed: self.is_listed, ..Self::new(table) }
     }
 
     /// Every variable and row, also those of scenarios. The first rows gain the linear parts of `added`.
-    fn written_out(&self, added: &[Polynomial]) -> Table {
+    pub(super) fn written_out(&self, added: &[Polynomial]) -> Table {
         let variables: Vec<Variable> = self.variables().map(|variable| self.variable(variable)).collect();
         let (mut rows, mut limits) = (RowBuffer::default(), Vec::<Interval>::new());
         for row in self.rows() {

@@ -5,10 +5,14 @@ mod convex;
 mod derived;
 mod display;
 mod fixed;
+mod lattice;
 mod names;
+mod outcomes;
 mod parts;
 mod quadratic;
+mod risk;
 mod scaling;
+mod scenarios;
 mod table;
 mod tree;
 
@@ -20,15 +24,22 @@ pub use convex::{Argument, ConvexTerm, Function};
 pub(crate) use convex::{ArgumentTable, Convex, OBJECTIVE, StoredTerm, Stretch, sign_under};
 pub use derived::Changes;
 pub(crate) use display::Number;
+pub use lattice::{Lattice, LatticeStage};
 pub(crate) use names::Names;
+pub(crate) use outcomes::{MAX_LISTED_SIZE, scenario_count};
+pub use outcomes::{Outcomes, Slot, Stage};
+pub(crate) use parts::SHIFT_ACCURACY;
 pub use parts::{Constraint, Domain, Interval, Kind, Row, Sense, Var, Variable};
 pub(crate) use quadratic::{Cone, NotACone, Polynomial, Product, SumOfSquares};
+pub use risk::Risk;
+pub(crate) use risk::{OuterCost, PROBABILITY_TOLERANCE};
 pub(crate) use scaling::Scaling;
 pub use scaling::Units;
+use scenarios::Blocks;
 pub use table::dot;
 pub(crate) use table::{RowBuffer, Table};
-pub use tree::Sample;
-pub(crate) use tree::{Node, Slot, Stage, Tree};
+pub(crate) use tree::Order;
+pub use tree::{Sample, Tree, TreeStage};
 
 use crate::{Decomposition, Error, Result};
 
@@ -39,12 +50,14 @@ use crate::{Decomposition, Error, Result};
 pub struct Model {
     table: Arc<Table>,
     tree: Option<Arc<Tree>>,
-    decomposition: Option<Arc<Decomposition>>,
+    lattice: Option<Arc<Lattice>>,
+    is_listed: bool,
+    blocks: Option<Arc<Blocks>>,
 }
 
 impl Model {
-    pub(crate) fn new(table: Table, tree: Option<Arc<Tree>>) -> Self {
-        Self { table: Arc::new(table), tree, decomposition: None }
+    pub(crate) fn new(table: impl Into<Arc<Table>>) -> Self {
+        Self { table: table.into(), tree: None, lattice: None, is_listed: true, blocks: None }
     }
 
     /// The name that its file or builder gave it, which may be empty.
@@ -115,29 +128,25 @@ impl Model {
         self.table.variables.iter().all(|variable| variable.kind == Kind::Continuous)
     }
 
-    /// How its scenarios were drawn, if they are only a [sample](crate::read_sample).
-    pub fn sample(&self) -> Option<Sample> {
-        self.tree.as_ref()?.sample
-    }
-
     /// The blocks that were declared, implied by scenarios, or attached.
     pub fn decomposition(&self) -> Option<&Decomposition> {
-        self.decomposition.as_deref()
+        self.blocks.as_ref()?.get()
     }
 
     /// The same model under another decomposition.
     ///
     /// # Errors
-    /// If the decomposition was made for a model of another size.
+    /// If the decomposition was made for a model of another size, or this one is not [listed](Self::is_listed).
     pub fn with_decomposition(&self, decomposition: Decomposition) -> Result<Self> {
         if decomposition.shape() != (self.rows().len(), self.variables().len()) {
             return Err(Error::model("the decomposition", "it was made for another model"));
         }
-        Ok(Self { decomposition: Some(Arc::new(decomposition)), ..self.clone() })
+        self.require_listed()?;
+        Ok(Self { blocks: Some(Arc::new(Blocks::Given(decomposition))), ..self.clone() })
     }
 
     /// The same model without blocks, so that a backend detects its own.
     pub fn without_decomposition(&self) -> Self {
-        Self { decomposition: None, ..self.clone() }
+        Self { blocks: None, ..self.clone() }
     }
 }

@@ -34,6 +34,11 @@ impl Names {
         self.runs.push((first, Box::new(namer)));
     }
 
+    /// Forgets the names from a position on.
+    pub fn truncate(&mut self, count: usize) {
+        self.runs.truncate(self.runs.partition_point(|(first, _)| *first < count));
+    }
+
     pub fn get(&self, index: usize) -> String {
         let (first, namer) = &self.runs[self.runs.partition_point(|(first, _)| *first <= index) - 1];
         namer(index - first)

@@ -4,6 +4,9 @@ use std::borrow::Cow;
 
 use crate::tolerance;
 
+/// A random limit is stored as a shift, which must give it back to this relative accuracy.
+pub(crate) const SHIFT_ACCURACY: f64 = 1e-10;
+
 macro_rules! index_type {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*
@@ -154,6 +157,24 @@ impl Interval {
 
     pub(crate) fn shifted(self, by: f64) -> Self {
         Self::between(self.lower + by, self.upper + by)
+    }
+
+    /// A row's limits after a random shift.
+    #[doc(hidden)]
+    #[inline]
+    pub fn moved(self, by: f64) -> Self {
+        self.shifted(by).saturated()
+    }
+
+    /// By how much it must be [moved](Self::moved) to become another, if any move does that.
+    #[doc(hidden)]
+    pub fn shift_to(self, other: Self) -> Option<f64> {
+        let shift = [other.lower - self.lower, other.upper - self.upper].into_iter().find(|shift| shift.is_finite());
+        let moved = self.moved(shift.unwrap_or(0.0));
+        let meets = |end: f64, wanted: f64| {
+            end == wanted || (end - wanted).abs() <= SHIFT_ACCURACY * wanted.abs().clamp(1.0, f64::MAX)
+        };
+        (meets(moved.lower, other.lower) && meets(moved.upper, other.upper)).then_some(shift.unwrap_or(0.0))
     }
 
     /// Huge ends become infinite ones.

@@ -2,9 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{
-    ArgumentTable, Convex, Interval, Model, Names, Node, OBJECTIVE, Row, RowBuffer, Slot, Stretch, Table, Tree, Var,
-};
+use super::{ArgumentTable, Convex, Interval, Model, Names, OBJECTIVE, Row, RowBuffer, Stretch, Table, Tree, Var};
 
 /// Powers of two for the variables, the rows and the objective. Of a model with scenarios, they are those of its
 /// [core](Model::core).
@@ -50,7 +48,7 @@ impl Model {
     /// One copy of each stage of a model with scenarios, with the values that they change; or else the model itself.
     #[doc(hidden)]
     pub fn core(&self) -> Self {
-        Self { table: self.table.clone(), tree: None, decomposition: None }
+        Self::new(self.table.clone())
     }
 
     pub(crate) fn scaled(&self, units: &Units) -> Self {
@@ -80,21 +78,13 @@ impl Model {
             variable_names,
             row_names,
         };
-        let tree = self.tree.as_ref().map(|tree| Arc::new(tree.with_nodes(|node| scaled_node(node, units))));
-        Self { decomposition: self.decomposition.clone(), ..Self::new(scaled, tree) }
+        Self {
+            table: Arc::new(scaled),
+            tree: self.tree.as_ref().map(|tree| Arc::new(tree.scaled(units))),
+            lattice: self.lattice.as_ref().map(|lattice| Arc::new(lattice.scaled(units))),
+            ..self.clone()
+        }
     }
-}
-
-fn scaled_node(node: &Node, units: &Units) -> Node {
-    let (variable, row) = (|at: u32| units.variables[at as usize], |at: u32| units.rows[at as usize]);
-    let factor = |slot: Slot| match slot {
-        Slot::Cost(at) => variable(at) * units.objective,
-        Slot::Lower(at) | Slot::Upper(at) => variable(at).recip(),
-        Slot::Shift(at) => row(at),
-        Slot::Entry(in_row, at) => row(in_row) * variable(at),
-    };
-    let changes = node.changes.iter().map(|&(slot, value)| (slot, value * factor(slot))).collect();
-    Node { name: node.name.clone(), changes, ..*node }
 }
 
 fn scaled_terms(convex: &Convex, units: &Units) -> Convex {

@@ -2,7 +2,7 @@
 
 use sprs::CsMatI;
 
-use super::{Convex, Interval, Names, Sense, Variable};
+use super::{Convex, Interval, Names, Sense, Var, Variable};
 
 /// Sparse rows that are being appended to one buffer.
 pub(crate) struct RowBuffer {
@@ -103,6 +103,19 @@ impl RowBuffer {
     /// Ends the open row, which must be normalised.
     pub fn end_row(&mut self) {
         self.starts.push(self.variables.len());
+    }
+
+    /// Appends a whole row, from terms in any order.
+    pub fn push_row(&mut self, terms: impl Iterator<Item = (Var, f64)>) {
+        terms.for_each(|(variable, coefficient)| self.push(variable.0, coefficient));
+        self.normalize_open_row();
+        self.end_row();
+    }
+
+    /// Keeps only the first rows.
+    pub fn truncate(&mut self, rows: usize) {
+        self.starts.truncate(rows + 1);
+        self.discard_open_row();
     }
 
     pub fn into_matrix(self, variables: usize) -> CsMatI<f64, u32, usize> {

@@ -37,6 +37,12 @@ pub trait Backend {
     ///
     /// The run has the last word: `Optimal` with a gap still open is reported as `Stalled`.
     fn solve(&self, run: &mut Run) -> Result<Status>;
+
+    /// Whether it can solve a model that is not [listed](Model::is_listed).
+    #[doc(hidden)]
+    fn takes_unlisted_models(&self) -> bool {
+        false
+    }
 }
 
 macro_rules! forward_backend {
@@ -52,6 +58,10 @@ macro_rules! forward_backend {
 
             fn solve(&self, run: &mut Run) -> Result<Status> {
                 (**self).solve(run)
+            }
+
+            fn takes_unlisted_models(&self) -> bool {
+                (**self).takes_unlisted_models()
             }
         }
     )*};
@@ -74,13 +84,18 @@ impl Model {
     pub fn solve_with(&self, backend: impl Backend, options: &Options) -> Result<Solution> {
         options.validate()?;
         let mut run = Run::new(self, options, backend.name());
+        if let Some(reason) =
+            self.why_unlisted().filter(|_| !backend.takes_unlisted_models() || self.lattice().is_none())
+        {
+            return Err(Error::refused(backend.name(), reason));
+        }
         backend.accepts(self)?;
         if let Some(start) = &options.start {
             let checked = self.check(start).and_then(|_| run.offer(start));
             checked.map_err(|violation| Error::model("the start", violation.to_string()))?;
         }
         run.open_checkpoints()?;
-        let status = match self.empty_range(run.limits()) {
+        let status = match self.with_the_same_ranges().empty_range(run.limits()) {
             Some(place) => {
                 run.explain(format!("{place} has an empty range"));
                 Status::Infeasible

@@ -18,6 +18,6 @@ pub use options::Options;
 pub use phases::{Phase, Timer};
 pub use run::{Postsolve, Reformulation, RivalState, Run, SavedSearch};
 pub use settings::{Setting, SettingValue, Settings};
-pub use solution::{Solution, Status};
+pub use solution::{Estimate, PolicyResult, Solution, Status};
 pub use statistics::{Recorder, Statistic};
 pub use team::{Ranks, Team};

@@ -1,7 +1,9 @@
 //! What a solve returns.
 
+use std::any::Any;
 use std::fmt;
 use std::ops::Index;
+use std::sync::Arc;
 
 use super::{Phase, Progress, Statistic, statistics};
 use crate::model::Number;
@@ -41,6 +43,36 @@ impl fmt::Display for Status {
     }
 }
 
+/// The mean objective of a policy over simulated scenarios, in the model's own sense. It proves nothing.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The mean over the scenarios.
+    pub mean: f64,
+    /// The lower end of a 95% confidence interval for the policy's expected objective.
+    pub low: f64,
+    /// The upper end of that interval.
+    pub high: f64,
+    /// How many scenarios were simulated.
+    pub scenarios: usize,
+}
+
+impl Estimate {
+    #[doc(hidden)]
+    pub fn new(mean: f64, half_width: f64, scenarios: usize) -> Self {
+        Self { mean, low: mean - half_width, high: mean + half_width, scenarios }
+    }
+}
+
+/// What a method that computes a policy leaves beside its bound.
+#[derive(Clone, Debug)]
+pub struct PolicyResult {
+    /// The backend's own type.
+    pub policy: Arc<dyn Any + Send + Sync>,
+    /// What it costs in a simulation.
+    pub estimate: Option<Estimate>,
+}
+
 /// The outcome of a solve. Its point has been checked against the model; its numbers are in the model's own sense.
 #[derive(Clone, Debug)]
 pub struct Solution {
@@ -58,6 +90,7 @@ pub struct Solution {
     pub(super) phases: Vec<f64>,
     pub(super) statistics: Vec<Statistic>,
     pub(super) ranks: usize,
+    pub(super) policy: Option<PolicyResult>,
 }
 
 impl Solution {
@@ -98,7 +131,10 @@ impl Solution {
 
     /// The values of the [first stage](Decomposition::first_stage). It is empty without a point or without blocks.
     pub fn plan(&self) -> Vec<(Var, f64)> {
-        let first = self.model.decomposition().map(Decomposition::first_stage).unwrap_or_default();
+        let first = match self.model.scenario_tree() {
+            Some(tree) => tree.variables_of(0, 0).map(Var::new).collect(),
+            None => self.model.decomposition().map(Decomposition::first_stage).unwrap_or_default(),
+        };
         first.into_iter().filter_map(|variable| Some((variable, self.value(variable)?))).collect()
     }
 
@@ -106,15 +142,31 @@ impl Solution {
     ///
     /// It is empty without a point, or without [scopes](Decomposition::scopes).
     pub fn stage_objectives(&self) -> Vec<f64> {
-        let (Some(values), Some(blocks)) = (self.values(), self.model.decomposition()) else { return Vec::new() };
+        let Some(values) = self.values() else { return Vec::new() };
+        let term = |at: usize| self.model.sense().apply(self.model.variable(Var::new(at)).cost * values[at]);
+        if let Some(tree) = self.model.scenario_tree() {
+            let nodes = |stage: usize| 0..tree.stages[stage].nodes.count();
+            let sum = |stage: usize| {
+                nodes(stage).flat_map(|node| tree.variables_of(stage, node)).map(term).sum::<f64>() + 0.0
+            };
+            return (0..tree.stages.len()).map(sum).collect();
+        }
         let mut sums = Vec::new();
-        for scope in blocks.scopes() {
-            let terms =
-                scope.variables().iter().map(|&variable| self.model.variable(variable).cost * values[variable.index()]);
+        for scope in self.model.decomposition().map_or(&[][..], Decomposition::scopes) {
             sums.resize(sums.len().max(scope.stage()), 0.0);
-            sums[scope.stage() - 1] += self.model.sense().apply(terms.sum());
+            sums[scope.stage() - 1] += scope.variables().iter().map(|variable| term(variable.index())).sum::<f64>();
         }
         sums
+    }
+
+    /// The simulated objective of the policy that `sddp` has computed.
+    pub fn estimate(&self) -> Option<Estimate> {
+        self.policy.as_ref()?.estimate
+    }
+
+    #[doc(hidden)]
+    pub fn policy(&self) -> Option<&(dyn Any + Send + Sync)> {
+        Some(&*self.policy.as_ref()?.policy)
     }
 
     /// How the optimum changes for each unit by which a constraint's limit rises, if the backend gives duals.
@@ -186,13 +238,17 @@ impl Solution {
             Status::TimeLimit => "reached the time limit",
             Status::NodeLimit => "reached the node limit",
             Status::Interrupted => "was interrupted",
+            Status::Stalled if self.objective().is_none() && self.estimate().is_some() => "trained a policy",
             Status::Stalled => "could not close the gap",
         };
         let figures = match (self.objective().map(Number::rounded), self.bound().map(Number::rounded)) {
             _ if matches!(self.status, Status::Infeasible | Status::Unbounded) => String::new(),
             (Some(best), Some(bound)) => format!(": the best point gives {best}, and none can beat {bound}"),
             (Some(best), None) => format!(": the best point gives {best}, and no bound is proven"),
-            (None, Some(bound)) => format!(": it found no point, and none can beat {bound}"),
+            (None, Some(bound)) => match self.estimate().map(|estimate| Number::rounded(estimate.mean)) {
+                Some(mean) => format!(": its policy gives {mean} in a simulation, and the proven bound is {bound}"),
+                None => format!(": it found no point, and none can beat {bound}"),
+            },
             (None, None) => ", with neither a point nor a bound".into(),
         };
         format!("{} {outcome} after {:.2} s{figures}.", self.backend, self.seconds())
@@ -221,6 +277,9 @@ impl Solution {
             "bound": self.bound(),
             "root_bound": self.root_bound,
             "gap": self.gap(),
+            "estimate": self.estimate().map(|estimate| estimate.mean),
+            "estimate_low": self.estimate().map(|estimate| estimate.low),
+            "estimate_high": self.estimate().map(|estimate| estimate.high),
             "backend": self.backend,
             "blocks": self.blocks,
             "nodes": self.nodes(),
@@ -271,6 +330,10 @@ impl fmt::Display for Solution {
             if let Some(value) = value {
                 write!(f, "\n{label:<10} {}", Number::rounded(value))?;
             }
+        }
+        if let Some(Estimate { mean, low, high, scenarios }) = self.estimate() {
+            let [mean, low, high] = [mean, low, high].map(Number::rounded);
+            write!(f, "\nestimate   {mean} over {scenarios} simulated scenarios (95%: {low} to {high})")?;
         }
         if let Some(gap) = self.gap() {
             write!(f, "\ngap        {:.4}%", 100.0 * gap)?;

@@ -5,6 +5,7 @@ mod plot;
 
 use std::fmt;
 
+use crate::html::shown;
 use blockwise_runtime::{Backend, Error, Model, Options, Result, Solution, Status};
 use serde_json::{Value, json};
 
@@ -138,12 +139,6 @@ impl Comparison {
         });
         errors.chain(self.contradictions().into_iter().map(|found| format!("CONTRADICTION: {found}")))
     }
-}
-
-/// Nine digits.
-fn shown(value: f64) -> String {
-    let rounded = format!("{value:.8e}").parse().unwrap_or(value) + 0.0;
-    if rounded == 0.0 || (1e-4..1e12).contains(&rounded.abs()) { format!("{rounded}") } else { format!("{rounded:e}") }
 }
 
 impl fmt::Display for Comparison {

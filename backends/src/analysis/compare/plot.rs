@@ -4,10 +4,7 @@ use blockwise_runtime::{Progress, Solution};
 use plotters::prelude::*;
 
 use super::Comparison;
-
-/// Okabe and Ito's colours, which people with any common colour blindness can tell apart.
-pub const COLOURS: [(u8, u8, u8); 7] =
-    [(0, 114, 178), (213, 94, 0), (0, 158, 115), (204, 121, 167), (230, 159, 0), (86, 180, 233), (0, 0, 0)];
+use crate::html::{COLOURS, shown};
 
 /// The most steps that a line is drawn with.
 const MAX_STEPS: usize = 400;
@@ -42,8 +39,8 @@ impl Comparison {
             .light_line_style(TRANSPARENT)
             .bold_line_style(BLACK.mix(0.08))
             .label_style(("sans-serif", 15))
-            .x_label_formatter(&|value| super::shown(*value))
-            .y_label_formatter(&|value| super::shown(*value))
+            .x_label_formatter(&|value| shown(*value))
+            .y_label_formatter(&|value| shown(*value))
             .x_desc("seconds")
             .y_desc("best point (thick) and bound (thin)")
             .draw()?;

@@ -143,6 +143,14 @@ impl Simplex {
         }
     }
 
+    /// Gives each `(row, column)` a new coefficient. The basis stays.
+    pub fn set_coefficients(&mut self, entries: impl Iterator<Item = (usize, usize, f64)>) {
+        if entries.fold(false, |has_changed, (row, column, value)| self.matrix.set(row, column, value) || has_changed) {
+            self.matrix.index_columns();
+            self.after_reshaping();
+        }
+    }
+
     pub fn cost(&self, column: usize) -> f64 {
         self.variables[self.rows() + column].cost / self.matrix.column_scales[column]
     }

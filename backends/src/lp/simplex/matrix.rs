@@ -65,6 +65,22 @@ impl Matrix {
         scale
     }
 
+    /// Says whether the entry has changed. The columns are then out of date until [`index_columns`](Self::index_columns).
+    pub fn set(&mut self, row: usize, column: usize, value: f64) -> bool {
+        let scaled = self.row_scales[row] * value * self.column_scales[column];
+        let known = self.rows[row].iter().position(|&(at, _)| at as usize == column);
+        if scaled == known.map_or(0.0, |at| self.rows[row][at].1) {
+            return false;
+        }
+        let terms = &mut Arc::make_mut(&mut self.rows)[row];
+        match known {
+            Some(at) if scaled == 0.0 => _ = terms.remove(at),
+            Some(at) => terms[at].1 = scaled,
+            None => terms.push((column as u32, scaled)),
+        }
+        true
+    }
+
     pub fn index_columns(&mut self) {
         let entries = (0..)
             .zip(self.rows.iter())

@@ -12,6 +12,7 @@ mod edit;
 mod matrix;
 mod primal;
 mod ratio_test;
+mod sensitivity;
 
 use blockwise_runtime::{Interval, Limits};
 
@@ -21,6 +22,7 @@ use crate::numerics::tolerance::{PRIMAL, SAFE_RANGE};
 pub use basis::{Basis, Status};
 pub use certificate::DualBound;
 use matrix::Matrix;
+pub use sensitivity::Sensitivity;
 
 /// How often the two methods may take turns in one solve.
 const MAX_ROUNDS: usize = 12;
@@ -254,6 +256,13 @@ impl Simplex {
         } else {
             self.duals[row] * self.matrix.row_scales[row] / self.cost_scale
         }
+    }
+
+    /// It is 0 for a fixed column, whose reduced cost is not kept up.
+    pub fn reduced_cost(&self, column: usize) -> f64 {
+        let variable = self.rows() + column;
+        let scaled = if self.statuses[variable].can_enter() { self.reduced_costs[variable] } else { 0.0 };
+        scaled / (self.matrix.column_scales[column] * self.cost_scale)
     }
 
     pub fn duals(&self) -> Vec<f64> {

@@ -5,10 +5,10 @@ use std::fmt;
 use blockwise_runtime::{Candidate, Decomposition, Interval, Model, Result, Run};
 
 use super::Route;
-use crate::MvLagrangian;
 use crate::master::separable::Separable;
 use crate::methods::benders::Stages;
 use crate::methods::detected::contenders;
+use crate::{Benders, MvLagrangian};
 
 /// The score from which detected blocks are preferred to the whole model.
 const CONVINCING: f64 = 0.55;
@@ -42,6 +42,10 @@ impl Choice {
         Self { confidence: Confidence::Likely, ..self }
     }
 
+    fn for_blocks(self, count: usize) -> Self {
+        if count < MANY_BLOCKS { self.likely() } else { self }
+    }
+
     fn doubtful(route: Route) -> Self {
         Self { route, confidence: Confidence::Doubtful, reason: String::new() }
     }
@@ -62,16 +66,47 @@ impl fmt::Display for Choice {
     }
 }
 
+/// Why the model goes to `sddp`, if it does.
+pub fn for_sddp(model: &Model) -> Option<&'static str> {
+    match model.lattice()? {
+        _ if !model.is_listed() => Some("the model has stages, and no listed scenario tree"),
+        _ if model.is_continuous() => {
+            Some("the noise is independent from stage to stage, so the nodes of a stage can share their cuts")
+        }
+        _ => None,
+    }
+}
+
 /// `None` for a linear model without blocks.
 pub fn without_detection(model: &Model) -> Result<Option<Choice>> {
-    Ok(match model.decomposition().filter(|blocks| blocks.blocks().len() > 1) {
-        _ if model.variables().any(|variable| model.variable(variable).kind.is_semi()) => {
-            Some(Choice::sure(Route::Monolithic, "the model has semi-continuous variables"))
-        }
-        _ if !model.is_linear() => Some(convex(model)),
-        Some(blocks) => Some(with_blocks(model, blocks)?),
-        None => None,
-    })
+    let core = model.core();
+    let kinds = || core.variables().map(|variable| core.variable(variable).kind);
+    if kinds().any(|kind| kind.is_semi()) {
+        return Ok(Some(Choice::sure(Route::Monolithic, "the model has semi-continuous variables")));
+    }
+    if !model.is_linear() {
+        return Ok(Some(convex(model)));
+    }
+    if Benders::is_nested(model) {
+        return Ok(Some(Choice::sure(Route::NestedBenders, "the model is a linear scenario tree").likely()));
+    }
+    // Where every variable is integer, the scenarios may be set packing, which only their blocks tell.
+    if let Some(stages) =
+        Stages::of_scenarios(model).filter(|stages| stages.block_count() > 1 && kinds().any(|kind| !kind.is_integer()))
+    {
+        return Ok(Some(benders(stages)));
+    }
+    model
+        .decomposition()
+        .filter(|blocks| blocks.blocks().len() > 1)
+        .map(|blocks| with_blocks(model, blocks))
+        .transpose()
+}
+
+fn benders(stages: Stages) -> Choice {
+    let count = stages.block_count();
+    Choice::sure(Route::Benders(stages), "only variables link the blocks, and those are linear or the links binary")
+        .for_blocks(count)
 }
 
 fn convex(model: &Model) -> Choice {
@@ -92,31 +127,18 @@ fn with_blocks(model: &Model, blocks: &Decomposition) -> Result<Choice> {
     if MvLagrangian::excels_on(model, blocks) {
         return Ok(Choice::sure(Route::Products(blocks.clone()), format!("the model is set packing in {blocks}")));
     }
-    let (route, count, reason) = match Stages::new(model, blocks) {
-        Ok(stages) if is_linked => {
-            let count = stages.blocks.blocks().len();
-            (Route::Benders(stages), count, "only variables link the blocks, and those are linear or the links binary")
+    Ok(match Stages::of_scenarios(model).map_or_else(|| Stages::new(model, blocks), Ok) {
+        Ok(stages) if is_linked => benders(stages),
+        _ if model.is_continuous() && is_linked => Choice::whole_model(),
+        _ if model.is_continuous() => Choice::doubtful(Route::Columns(vec![blocks.clone()])),
+        _ if blocks.without_master(model)?.coupling_rows().is_empty() => {
+            Choice::sure(Route::Pscg(blocks.clone()), "the model has integer blocks that only variables link")
+                .for_blocks(blocks.blocks().len())
         }
-        _ if model.is_continuous() => {
-            return Ok(if is_linked {
-                Choice::whole_model()
-            } else {
-                Choice::doubtful(Route::Columns(vec![blocks.clone()]))
-            });
-        }
-        _ if blocks.without_master(model)?.coupling_rows().is_empty() => (
-            Route::Pscg(blocks.clone()),
-            blocks.blocks().len(),
-            "the model has integer blocks that only variables link",
-        ),
-        _ if is_linked => return Ok(Choice::doubtful(Route::Columns(vec![blocks.clone()]))),
-        _ => {
-            let reason = format!("the model has integer variables in {blocks}");
-            return Ok(Choice::sure(Route::Columns(vec![blocks.clone()]), reason).likely());
-        }
-    };
-    let choice = Choice::sure(route, reason);
-    Ok(if count < MANY_BLOCKS { choice.likely() } else { choice })
+        _ if is_linked => Choice::doubtful(Route::Columns(vec![blocks.clone()])),
+        _ => Choice::sure(Route::Columns(vec![blocks.clone()]), format!("the model has integer variables in {blocks}"))
+            .likely(),
+    })
 }
 
 pub fn detected(run: &Run, candidates: &[Candidate]) -> Result<Choice> {

@@ -14,7 +14,7 @@ use crate::master::separable::Separable;
 use crate::methods::benders::Stages;
 use crate::paths::Routing;
 use crate::primal::Background;
-use crate::{Benders, Bundle, ColumnGeneration, Monolithic, MvLagrangian, Pscg};
+use crate::{Benders, Bundle, ColumnGeneration, Monolithic, MvLagrangian, Pscg, Sddp};
 use choice::{Choice, Confidence};
 use handover::Handover;
 
@@ -37,6 +37,7 @@ enum Route {
     Monolithic,
     Flow(Box<Separable>),
     Benders(Stages),
+    NestedBenders,
     Pscg(Decomposition),
     /// With the decompositions to try.
     Columns(Vec<Decomposition>),
@@ -48,7 +49,7 @@ impl Route {
         match self {
             Self::Monolithic => "monolithic",
             Self::Flow(_) => "bundle",
-            Self::Benders(_) => "benders",
+            Self::Benders(_) | Self::NestedBenders => "benders",
             Self::Pscg(_) => "pscg",
             Self::Columns(_) => "colgen",
             Self::Products(_) => "mv",
@@ -61,6 +62,7 @@ impl Route {
             Self::Monolithic => Monolithic::default().solve_conditioned(run, Vec::new(), &|_| false),
             Self::Flow(flow) => Bundle::default().solve_separable(flow, run),
             Self::Benders(stages) => Benders::default().solve_on(stages, run),
+            Self::NestedBenders => Benders::default().solve_nested(run),
             Self::Pscg(blocks) => Pscg::default().solve_on(blocks, run),
             Self::Columns(blocks) => {
                 let hooks =
@@ -81,6 +83,10 @@ impl Backend for Auto {
         Monolithic::default().accepts(model)
     }
 
+    fn takes_unlisted_models(&self) -> bool {
+        true
+    }
+
     fn solve(&self, run: &mut Run) -> Result<Status> {
         run.announce(Route::Monolithic.name(), 1);
         if let Some(name) = run.resumed_backend() {
@@ -90,6 +96,10 @@ impl Backend for Auto {
             run.note(&format!("auto chose {name}: the checkpoint holds its search"));
             run.announce(backend.name(), 1);
             return backend.solve(run);
+        }
+        if let Some(reason) = choice::for_sddp(run.model()) {
+            run.note(&format!("auto chose sddp: {reason}"));
+            return Sddp::default().solve(run);
         }
         run.detached(|run| match routing::recognize(run) {
             Some(paths) => solve_paths(&paths, run),

@@ -61,7 +61,7 @@ impl Cut {
     }
 
     /// Equal for cuts that differ only in their last digits.
-    fn key(&self) -> u64 {
+    pub fn key(&self) -> u64 {
         let mut hasher = FxHasher::default();
         (self.group, self.affine.constant.to_bits() >> 8).hash(&mut hasher);
         self.affine.slopes.iter().for_each(|(at, slope)| (at, slope.to_bits() >> 8).hash(&mut hasher));
@@ -84,8 +84,13 @@ impl Pool {
         }
     }
 
+    /// Its size, with an allowance for each cut.
+    pub fn entries(&self) -> usize {
+        self.cuts.iter().map(|cut| cut.affine.slopes.len() + 8).sum()
+    }
+
     pub fn thin_out(&mut self) {
-        let mut entries: usize = self.cuts.iter().map(|cut| cut.affine.slopes.len() + 8).sum();
+        let mut entries = self.entries();
         self.cuts.retain(|cut| {
             let stays = entries <= MAX_ENTRIES;
             entries -= cut.affine.slopes.len() + 8;

@@ -7,13 +7,14 @@ use blockwise_runtime::__internal::checkpoint;
 use blockwise_runtime::{Interval, Kind, Limits, Result, Var};
 
 use super::cuts::{Affine, Cut, Pool};
-use crate::lp::{LpEnd, Outcome, Stop, WarmLp};
-use crate::numerics::Program;
+use crate::lp::{Basis, LpEnd, Outcome, Simplex, Status, Stop, WarmLp};
 use crate::numerics::tolerance::{FEASIBILITY, INFEASIBILITY, PRIMAL};
+use crate::numerics::{IntervalExt, Program};
+use crate::parallel;
 use crate::presolve::big_m::{self, SwitchedRow};
 
 /// How many children a group has.
-const SPLIT: usize = 4;
+pub const SPLIT: usize = 4;
 
 /// Adaptive grouping keeps at least this many groups.
 const MIN_GROUPS: usize = 16;
@@ -36,10 +37,23 @@ const MIN_SCALED_COST: f64 = 1e1;
 /// It is scaled down to about this if it is larger.
 const MAX_SCALED_COST: f64 = 1e3;
 
-/// A row after those of the first stage.
-enum Row {
-    Sum,
-    Cut { cut: Cut, age: usize },
+/// Strong branching gives each child this many pivots.
+const PROBING_PIVOTS: u64 = 20;
+
+/// A row after those of the first stage: a cut, or else the sum of a group's children.
+struct Row {
+    key: u64,
+    cut: Option<Cut>,
+    age: usize,
+}
+
+/// A basis that stays meaningful while cuts come and go.
+#[derive(Clone, Default)]
+pub struct WarmStart {
+    /// Its rows are those of the first stage.
+    basis: Basis,
+    /// The later rows whose slacks are not basic, by their keys.
+    tight_rows: Vec<(u64, Status)>,
 }
 
 pub struct Master {
@@ -49,6 +63,8 @@ pub struct Master {
     /// The cost that a unit of the LP's objective stands for.
     unit: f64,
     blocks: usize,
+    /// How many blocks come with one cut.
+    batch_width: usize,
     /// The first variable of each level that exists.
     levels: Vec<usize>,
     level: usize,
@@ -63,12 +79,16 @@ pub struct Master {
     objective: f64,
     /// By how much all optimality cuts together may be broken.
     pub tolerance: f64,
-    work: f64,
+    /// Of the first stage at the last optimum, in the units of the objective.
+    pub reduced_costs: Vec<f64>,
+    /// About how many multiplications it has taken: in all, and up to the last cuts.
+    pub work: u64,
+    work_at_last_cuts: u64,
 }
 
 impl Master {
     /// `size` is that of the largest cost.
-    pub fn new(first_stage: &Program, blocks: usize, groups: usize, size: f64) -> Result<Self> {
+    pub fn new(first_stage: &Program, (blocks, batch_width): (usize, usize), groups: usize, size: f64) -> Result<Self> {
         let unit =
             if size > 0.0 { (size / size.clamp(MIN_SCALED_COST, MAX_SCALED_COST)).log2().round().exp2() } else { 1.0 };
         let (mut program, switched_rows) = big_m::split(first_stage);
@@ -80,6 +100,7 @@ impl Master {
             first_stage: first_stage.clone(),
             unit,
             blocks,
+            batch_width,
             levels: vec![total],
             level: 0,
             is_adaptive: groups == 0,
@@ -91,10 +112,12 @@ impl Master {
             values: Vec::new(),
             objective: f64::NEG_INFINITY,
             tolerance: 0.0,
-            work: 0.0,
+            reduced_costs: Vec::new(),
+            work: 0,
+            work_at_last_cuts: 0,
         };
         let most = if groups == 0 { SPLIT * MIN_GROUPS } else { groups };
-        while master.width(master.level) > 1 && master.groups(master.level + 1) <= most {
+        while master.width(master.level) > batch_width && master.groups(master.level + 1) <= most {
             master.level += 1;
         }
         Ok(master)
@@ -126,20 +149,20 @@ impl Master {
     /// Solves the LP under all cuts of the pool. Its objective is minus infinity until there is an optimality cut.
     pub fn solve(&mut self, limits: &Limits) -> Result<LpEnd> {
         loop {
-            let pivots = self.lp.pivots();
+            let work = self.lp.work();
             let outcome = self.lp.solve(Stop::at(limits));
-            let size =
-                self.rows.iter().map(|row| if let Row::Cut { cut, .. } = row { cut.affine.slopes.len() } else { 0 });
-            let rows = self.rows.len() + self.first_stage.limits.len();
-            self.work += (self.lp.pivots() - pivots + 20) as f64 * (2 * size.sum::<usize>() + 30 * rows + 3000) as f64;
-            let objective = match outcome {
-                Outcome::Optimal => self.lp.proven_bound(limits).bound,
+            self.work += self.lp.work() - work + (3 * self.lp.nonzeros() + self.pool.entries() + 1000) as u64;
+            let proof = match outcome {
+                Outcome::Optimal => self.lp.proven_bound(limits),
                 Outcome::Infeasible => return Ok(LpEnd::Infeasible),
                 Outcome::Unbounded => return Ok(LpEnd::Unbounded),
                 _ => return Ok(LpEnd::Stopped),
             };
             self.values = self.lp.values();
             if !self.load_violated()? {
+                let objective = proof.bound;
+                self.reduced_costs =
+                    proof.reduced_costs[..self.bounds.len()].iter().map(|cost| self.unit * cost).collect();
                 self.age(objective)?;
                 return Ok(LpEnd::Optimal(if self.has_optimality_cut {
                     self.unit * objective
@@ -148,6 +171,37 @@ impl Master {
                 }));
             }
         }
+    }
+
+    pub fn warm_start(&self) -> WarmStart {
+        let mut basis = self.lp.basis();
+        let later = self.rows.iter().map(|row| row.key).zip(basis.rows.split_off(self.first_stage.limits.len()));
+        WarmStart { basis, tight_rows: later.filter(|&(_, status)| status != Status::Basic).collect() }
+    }
+
+    pub fn start_from(&mut self, WarmStart { basis, tight_rows }: &WarmStart) {
+        if basis.columns.len() == self.variables {
+            let status = |row: &Row| {
+                tight_rows.iter().find(|(key, _)| *key == row.key).map_or(Status::Basic, |&(_, status)| status)
+            };
+            let rows = basis.rows.iter().copied().chain(self.rows.iter().map(status)).collect();
+            self.lp.set_basis(&Basis { rows, columns: basis.columns.clone() });
+        }
+    }
+
+    /// About how much the last optimum rises under each further bound, by the cuts that the LP holds.
+    pub fn gains(&mut self, bounds: &mut [(usize, Interval)], limits: &Limits) -> Vec<f64> {
+        let (solved, unit): (&Simplex, _) = (&self.lp, self.unit);
+        let gain = |&mut (variable, bounds): &mut (usize, Interval)| {
+            let mut lp = solved.clone();
+            lp.set_bounds(variable, solved.bounds(variable).intersection(bounds));
+            let is_infeasible = lp.solve(Stop { pivots: PROBING_PIVOTS, ..Stop::at(limits) }) == Outcome::Infeasible;
+            let gain = if is_infeasible { f64::INFINITY } else { unit * (lp.objective() - solved.objective()) };
+            (gain, lp.work() - solved.work() + 20 * (lp.rows() + lp.columns()) as u64)
+        };
+        let (gains, work): (Vec<f64>, Vec<u64>) = parallel::visit(bounds, gain).into_iter().unzip();
+        self.work += work.iter().sum::<u64>();
+        gains
     }
 
     /// Moves cuts that the last optimum breaks from the pool into the LP. False if there are none.
@@ -167,25 +221,23 @@ impl Master {
 
     fn load(&mut self, cuts: Vec<Cut>) -> Result<()> {
         self.lp.add_rows(cuts.iter().map(Cut::row));
-        self.rows.extend(cuts.into_iter().map(|cut| Row::Cut { cut, age: 0 }));
+        self.rows.extend(cuts.into_iter().map(|cut| Row { key: cut.key(), cut: Some(cut), age: 0 }));
         Ok(())
     }
 
     /// Cuts leave only after the objective has risen, so that the same optimum cannot come back.
     fn age(&mut self, objective: f64) -> Result<()> {
         for row in &mut self.rows {
-            if let Row::Cut { cut, age } = row {
+            if let Row { cut: Some(cut), age, .. } = row {
                 *age = if cut.violation(&self.values) < -FEASIBILITY { *age + 1 } else { 0 };
             }
         }
-        let stays = |row: &Row| !matches!(row, Row::Cut { age, .. } if *age >= MAX_AGE);
+        let stays = |row: &Row| row.age < MAX_AGE;
         let old = self.rows.iter().filter(|row| !stays(row)).count();
         if objective > std::mem::replace(&mut self.objective, objective) && 4 * old > self.rows.len() {
             let first = self.first_stage.limits.iter().map(|_| true);
             self.lp.retain_rows(&first.chain(self.rows.iter().map(stays)).collect::<Vec<bool>>());
-            for row in self.rows.extract_if(.., |row| !stays(row)) {
-                self.pool.cuts.extend(if let Row::Cut { cut, .. } = row { Some(cut) } else { None });
-            }
+            self.pool.cuts.extend(self.rows.extract_if(.., |row| !stays(row)).filter_map(|row| row.cut));
             self.pool.thin_out();
         }
         Ok(())
@@ -195,14 +247,14 @@ impl Master {
         self.pool.add(Cut { group: None, affine: Affine::sum([(STRICTNESS, affine)]) });
     }
 
-    /// Takes an affine function under each block's cost. Getting them took `work`.
-    pub fn support(&mut self, functions: &[&Affine], work: f64) -> Result<()> {
+    /// Takes an affine function under each batch's cost. Getting them took `work`.
+    pub fn support(&mut self, functions: &[&Affine], work: u64) -> Result<()> {
         self.adapt(work);
         let is_new = self.levels.len() <= self.level || !self.has_optimality_cut;
         while self.levels.len() <= self.level {
             self.deepen()?;
         }
-        let groups = functions.chunks(self.width(self.level)).zip(self.levels[self.level]..);
+        let groups = functions.chunks(self.width(self.level).div_ceil(self.batch_width)).zip(self.levels[self.level]..);
         let sum = |functions: &[&Affine]| Affine::sum(functions.iter().map(|&affine| (self.unit.recip(), affine)));
         let cuts: Vec<Cut> =
             groups.map(|(functions, group)| Cut { group: Some(group), affine: sum(functions) }).collect();
@@ -218,7 +270,7 @@ impl Master {
 
     /// The cuts as a checkpoint holds them.
     pub fn saved_cuts(&self, first_stage: &[Var]) -> Vec<checkpoint::Cut> {
-        let loaded = self.rows.iter().filter_map(|row| if let Row::Cut { cut, .. } = row { Some(cut) } else { None });
+        let loaded = self.rows.iter().filter_map(|row| row.cut.as_ref());
         let saved = |cut: &Cut| {
             let blocks = cut.group.map_or(0..0, |group| {
                 let level = self.levels.partition_point(|&first| first <= group) - 1;
@@ -269,12 +321,12 @@ impl Master {
         Ok(())
     }
 
-    fn adapt(&mut self, work: f64) {
-        let share = std::mem::take(&mut self.work) / work;
-        if !self.is_adaptive || !self.has_optimality_cut || work == 0.0 {
+    fn adapt(&mut self, work: u64) {
+        let share = (self.work - std::mem::replace(&mut self.work_at_last_cuts, self.work)) as f64 / work as f64;
+        if !self.is_adaptive || !self.has_optimality_cut || work == 0 {
             return;
         }
-        if share < SPLIT_BELOW && self.width(self.level) > 1 {
+        if share < crate::numerics::knob("SB", SPLIT_BELOW) && self.width(self.level) > self.batch_width {
             self.level += 1;
         } else if share > MERGE_ABOVE && self.level > 0 && self.groups(self.level - 1) >= MIN_GROUPS {
             self.level -= 1;
@@ -292,7 +344,11 @@ impl Master {
             )
         };
         self.lp.add_rows(children.chunks(SPLIT).zip(parents..).map(sum));
-        self.rows.extend(children.chunks(SPLIT).map(|_| Row::Sum));
+        self.rows.extend((parents..parents + count.div_ceil(SPLIT)).map(|parent| Row {
+            key: parent as u64,
+            cut: None,
+            age: 0,
+        }));
         self.levels.push(self.variables);
         self.variables += count;
         Ok(())

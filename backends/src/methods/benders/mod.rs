@@ -1,22 +1,28 @@
 //! Benders decomposition: `min c·x + Σ θ`, where each block's cost at the first stage `x` is known only by cuts below it.
 
+mod batch;
 mod cuts;
+mod integer;
 mod master;
 mod recourse;
-mod reduce;
+
 mod relaxation;
 mod response;
 mod stages;
 mod start;
+mod strengthened;
 
+use blockwise_runtime::__internal::SavedSearch;
 use blockwise_runtime::{Backend, Model, Result, Run, Settings, Status, settings};
 
 use super::conditioning::conditioned;
 use super::preconditions::{refuse_convex, refuse_semi};
-use crate::branching;
-use crate::heuristics::Rounding;
+use crate::heuristics::{Rounding, VariableDiving};
+use crate::numerics::knob;
 use crate::parallel::on_threads;
+use crate::policy::{Graph, Training};
 use crate::tree::{Plugins, branch_cut_and_price};
+use crate::{branching, cuts as separators};
 use relaxation::LShaped;
 pub(crate) use stages::Stages;
 
@@ -33,14 +39,39 @@ settings! {
 }
 
 impl Benders {
-    pub(crate) fn solve_on(&self, stages: &Stages, run: &mut Run) -> Result<Status> {
-        run.announce(self.name(), stages.blocks.blocks().len());
+    /// Whether the model is a continuous scenario tree of more than two stages, which is cut at every stage.
+    pub(crate) fn is_nested(model: &Model) -> bool {
+        model.is_continuous() && Graph::depth_of(model).is_some_and(|stages| stages > 2)
+    }
+
+    /// Nested Benders decomposition (Birge, 1985): passes over the whole tree, forward for a point and backward for cuts.
+    pub(crate) fn solve_nested(&self, run: &mut Run) -> Result<Status> {
         on_threads(run, |run| {
-            let plugins = Plugins {
-                separators: Vec::new(),
-                heuristics: vec![Box::new(Rounding)],
+            let mut training = Training::new(self, run)?;
+            loop {
+                training.pass_over_tree(run)?;
+                training.save_if_due(false, run)?;
+                if let Some(status) = training.verdict(self, run)? {
+                    return training.save_if_due(true, run).map(|()| status);
+                }
+            }
+        })
+    }
+
+    pub(crate) fn solve_on(&self, stages: &Stages, run: &mut Run) -> Result<Status> {
+        run.announce(self.name(), stages.block_count());
+        on_threads(run, |run| {
+            let mut plugins = Plugins {
+                separators: separators::compact::all().filter(|_| knob("CC", 1.0) > 0.0).collect(),
+                heuristics: vec![Box::new(Rounding), Box::new(VariableDiving)],
                 branching_rules: branching::on_variables(),
             };
+            if knob("SC", 1.0) > 0.0 {
+                plugins.separators.push(Box::new(strengthened::StrengthenedCuts));
+            }
+            if knob("DV", 1.0) == 0.0 {
+                plugins.heuristics.pop();
+            }
             branch_cut_and_price(&mut LShaped::new(self, stages, run)?, plugins, run)
         })
     }
@@ -55,10 +86,18 @@ impl Backend for Benders {
         self.validate()?;
         refuse_convex(self.name(), model)?;
         refuse_semi(self.name(), model)?;
-        model.decomposition().map_or(Ok(()), |blocks| Stages::new(model, blocks).map(drop))
+        if Self::is_nested(model) { Ok(()) } else { Stages::declared(model).transpose().map(drop) }
     }
 
     fn solve(&self, run: &mut Run) -> Result<Status> {
-        conditioned(self, run, |settings, run| settings.solve_on(&Stages::of(run)?, run))
+        conditioned(self, run, |settings, run| {
+            let resumes_two_stages =
+                matches!(run.saved_search(), Some(SavedSearch::Current(search)) if search.policy.is_empty());
+            if Self::is_nested(run.model()) && !resumes_two_stages {
+                settings.solve_nested(run)
+            } else {
+                settings.solve_on(&Stages::of(run)?, run)
+            }
+        })
     }
 }

@@ -1,183 +1,286 @@
-//! One block, which responds to the first stage with a cut.
+//! The linear relaxations of some scenarios of one shape, which answer a first stage with the sum of their cuts.
 
-use blockwise_runtime::{Block, Interval, Kind, Limits, Model, Result, Row, Var};
+use std::ops::Range;
+use std::sync::Arc;
 
-use super::cuts::Affine;
-use super::{Stages, reduce};
-use crate::numerics::Program;
+use blockwise_runtime::__internal::Slot;
+use blockwise_runtime::{Limits, Result};
+
+use crate::numerics::fractionality;
 use crate::numerics::tolerance::PRIMAL;
-use crate::pricing::{Context, Found, Oracle, Query, Relaxation};
+use crate::scenarios::{Cell, KnownBases, Refinement, Response, StageLp, StageProgram, Tangent};
 
-/// The share of a cost step by which errors may have lifted a bound that is rounded up to the next step.
-const STEP_TOLERANCE: f64 = 0.005;
+/// A partition has at most this many cells, and this many scenarios or more for each.
+const MAX_CELLS: usize = 16;
+const SCENARIOS_PER_CELL: usize = 8;
+/// Where the way from one scenario's basis to the next takes more pivots than this, each keeps an LP of its own.
+const MAX_SHARED_PIVOTS: u64 = 6;
+/// How many scenarios that were infeasible are solved beside the cells.
+const MAX_WITNESSES: usize = 2;
 
-/// Beyond this many steps the errors may be larger than that, and the bound is not rounded.
-const MAX_ROUNDED_STEPS: f64 = 1e6;
+/// Where to solve the relaxations.
+pub struct Request<'a> {
+    pub state: Vec<f64>,
+    /// Of the cuts that an LP could give, it takes the one that is highest here.
+    pub nudged: Option<Vec<f64>>,
+    pub limits: &'a Limits,
+}
 
-#[derive(Clone, serde::Serialize, serde::Deserialize)]
-pub enum Reply {
-    /// The block costs at least `affine` everywhere, and `cost` here; that is infinite if no point of it is known.
+/// What the scenarios say together.
+pub enum Answer {
+    /// They cost at least `cut` everywhere. Their solutions cost `cost`, which is infinite if there are none.
     Cost {
-        affine: Affine,
+        cut: Tangent,
         cost: f64,
     },
-    /// The block is infeasible here, and wherever this function is positive.
-    Infeasible(Affine),
+    /// This scenario is infeasible here, and wherever `cut` is positive.
+    Infeasible {
+        cut: Tangent,
+        scenario: usize,
+    },
     Unbounded,
     Stopped,
 }
 
-/// What every rank knows of a block.
-#[derive(serde::Serialize, serde::Deserialize)]
-pub struct Outline {
-    pub outer: Vec<Row>,
-    pub is_integer: bool,
-    pub largest_cost: f64,
-    /// About how many nanoseconds a warm relaxation takes. It is a count, so that runs repeat.
-    pub work: f64,
+/// A scenario whose relaxation has a fractional solution.
+#[derive(Clone, Copy)]
+pub struct Fractional {
+    pub scenario: usize,
+    /// Its weighted bound, and the weighted cost of that solution.
+    pub bound: f64,
+    pub cost: f64,
+}
+
+/// A scenario that stands for some others.
+struct Representative {
+    weight: f64,
+    values: Vec<f64>,
+    lp: StageLp,
 }
 
 pub struct Recourse {
-    pub oracle: Oracle,
-    /// The block's own variables, but for some that are always 0. The first stage's follow them in its program.
-    pub variables: Vec<Var>,
-    /// The position in the first stage of each variable that the block's rows hold.
-    pub links: Vec<usize>,
-    is_integer: bool,
-    /// What its cost is a multiple of, or 0.
-    step: f64,
-    bounds: Vec<Interval>,
-    /// The values behind the last reply.
-    pub point: Vec<f64>,
-    /// The block's rows that hold nothing of its own, which are the master's.
-    outer: Vec<Row>,
+    pub stage: Arc<StageProgram>,
+    /// Among the stage's outcomes.
+    pub scenarios: Range<usize>,
+    shared_lp: StageLp,
+    /// For each scenario, or empty.
+    own_lps: Vec<Option<StageLp>>,
+    may_keep_lps: bool,
+    has_fixed_recourse: bool,
+    /// The means of a partition's cells. There are none where the scenarios must be solved one by one.
+    cells: Vec<Representative>,
+    /// Scenarios that have been infeasible, which a mean may hide. Their weight is 0.
+    witnesses: Vec<Representative>,
+    /// After the scenarios have been solved: the values of one after another, if those were wanted, and the fractional ones.
+    pub solutions: Vec<f64>,
+    pub fractional: Vec<Fractional>,
+    /// About how many multiplications all solves have taken.
+    pub work: u64,
 }
 
 impl Recourse {
-    pub fn new(model: &Model, stages: &Stages, block: &Block, context: &Context) -> Self {
-        let shared = stages.blocks.shared_rows();
-        let rows: Vec<Row> = block.rows().iter().copied().filter(|row| shared.binary_search(row).is_err()).collect();
-        let given = Program::of(model, rows.iter().copied(), block.variables());
-        let places: Vec<Option<usize>> = block.variables().iter().map(|&variable| stages.place(variable)).collect();
-        let (mut program, mut moved) = (Program::default(), vec![None; places.len()]);
-        let (mut variables, mut links, mut outer) = (Vec::new(), Vec::new(), Vec::new());
-        for at in (0..places.len()).filter(|&at| places[at].is_none()) {
-            moved[at] = Some(program.add_variable(given.costs[at], given.bounds[at], given.kinds[at]));
-            variables.push(block.variables()[at]);
+    pub fn new(
+        stage: Arc<StageProgram>,
+        scenarios: Range<usize>,
+        has_fixed_recourse: bool,
+        may_keep_lps: bool,
+    ) -> Self {
+        let (shared_lp, mut all) = (StageLp::new(&stage), Cell::default());
+        let has_fixed_recourse = has_fixed_recourse && scenarios.len() > 1;
+        if has_fixed_recourse {
+            scenarios.clone().for_each(|at| all.add(stage.outcomes.probabilities[at], stage.outcomes.values_of(at)));
         }
-        let is_integer = !program.is_continuous();
-        for (row, (limits, terms)) in rows.into_iter().zip(given.rows()) {
-            if terms.iter().all(|&(at, _)| places[at].is_some()) {
-                outer.push(row);
+        let cells = has_fixed_recourse.then(|| Representative {
+            weight: all.weight,
+            values: all.mean(),
+            lp: shared_lp.clone(),
+        });
+        Self {
+            stage,
+            scenarios,
+            shared_lp,
+            own_lps: Vec::new(),
+            may_keep_lps,
+            has_fixed_recourse,
+            cells: cells.into_iter().collect(),
+            witnesses: Vec::new(),
+            solutions: Vec::new(),
+            fractional: Vec::new(),
+            work: 0,
+        }
+    }
+
+    pub fn has_partition(&self) -> bool {
+        self.has_fixed_recourse
+    }
+
+    /// Solves the first scenario, so that others can start from its basis.
+    pub fn warm_up(&mut self, request: &Request<'_>) -> Result<()> {
+        let values = self.stage.outcomes.values_of(self.scenarios.start);
+        self.shared_lp.solve(&self.stage, values, &request.state, request.limits)?;
+        self.cells.iter_mut().for_each(|cell| cell.lp = self.shared_lp.clone());
+        Ok(())
+    }
+
+    /// Takes the basis of another, if that has the same shape.
+    pub fn start_like(&mut self, other: &Self) {
+        let shape = |recourse: &Self| (recourse.shared_lp.lp.rows(), recourse.shared_lp.lp.columns());
+        if Arc::ptr_eq(&self.stage, &other.stage) {
+            self.shared_lp = other.shared_lp.clone();
+        } else if shape(self) == shape(other) {
+            self.shared_lp.lp.set_basis(&other.shared_lp.lp.basis());
+        }
+        self.cells.iter_mut().for_each(|cell| cell.lp = self.shared_lp.clone());
+    }
+
+    /// Solves the means of the partition. Their cut may lie below the scenarios' cost even here.
+    pub fn solve_cells(&mut self, request: &Request<'_>) -> Result<Answer> {
+        let mut sum = Tangent::zero(request.state.len());
+        for Representative { weight, values, lp } in self.witnesses.iter_mut().chain(&mut self.cells) {
+            match respond(lp, &self.stage, values, request, &mut self.work)? {
+                Response::Cost(cut) if *weight > 0.0 => sum.add(*weight, &cut),
+                Response::Cost(_) => {}
+                other => return Ok(self.without_cost(other, self.scenarios.start)),
+            }
+        }
+        Ok(Answer::Cost { cut: sum, cost: f64::INFINITY })
+    }
+
+    /// Solves every scenario, and makes a new partition by their duals.
+    pub fn solve_scenarios(&mut self, request: &Request<'_>, keeps_solutions: bool) -> Result<Answer> {
+        let (stage, mut round) = (self.stage.clone(), Tally::new(request.state.len()));
+        let (own, pivots) = (stage.own_count(), self.shared_lp.lp.pivots());
+        let can_bunch = self.has_fixed_recourse && !stage.is_integer() && self.own_lps.is_empty();
+        let mut bases = stage.shifted_rows().filter(|_| can_bunch).map(KnownBases::new);
+        self.solutions.resize(if keeps_solutions { own * self.scenarios.len() } else { 0 }, 0.0);
+        self.fractional.clear();
+        for (at, scenario) in self.scenarios.clone().enumerate() {
+            let (weight, values) = (stage.outcomes.probabilities[scenario], stage.outcomes.values_of(scenario));
+            let mut solution = keeps_solutions.then(|| &mut self.solutions[at * own..][..own]);
+            if bases.as_mut().is_some_and(|bases| bases.place(weight, values, solution.as_deref_mut())) {
                 continue;
             }
-            for &(at, _) in terms {
-                moved[at].get_or_insert_with(|| {
-                    links.extend(places[at]);
-                    program.add_variable(0.0, given.bounds[at], Kind::Continuous)
-                });
+            let lp = match self.own_lps.get_mut(at) {
+                Some(own) => own.get_or_insert_with(|| self.shared_lp.clone()),
+                None => &mut self.shared_lp,
+            };
+            match respond(lp, &stage, values, request, &mut self.work)? {
+                Response::Cost(cut) => {
+                    solution.into_iter().flatten().zip(lp.values(own)).for_each(|(kept, value)| *kept = value);
+                    if stage.program.integers().any(|column| fractionality(lp.lp.value(column)) > PRIMAL) {
+                        self.fractional.push(Fractional {
+                            scenario,
+                            bound: weight * cut.value,
+                            cost: weight * lp.lp.objective(),
+                        });
+                    }
+                    bases.iter_mut().for_each(|bases| bases.learn(&mut lp.lp, values));
+                    round.add(lp, &stage, cut, (weight, values), self.has_fixed_recourse);
+                }
+                Response::Infeasible(cut) if round.worst.as_ref().is_none_or(|(_, worst)| cut.value > worst.value) => {
+                    round.worst = Some((scenario, cut));
+                }
+                Response::Infeasible(_) => {}
+                other => return Ok(self.without_cost(other, scenario)),
             }
-            program.add_row(limits, terms.iter().filter_map(|&(at, value)| Some((moved[at]?, value))));
         }
-        let (oracle, stays) = reduce::without_zeros(Oracle::in_context(program, context), variables.len(), context);
-        let variables: Vec<Var> =
-            variables.into_iter().zip(stays).filter_map(|(variable, stays)| stays.then_some(variable)).collect();
-        let step = if is_integer { reduce::cost_step(oracle.program(), variables.len()) } else { 0.0 };
-        Self {
-            bounds: oracle.program().bounds.clone(),
-            oracle,
-            variables,
-            links,
-            is_integer,
-            step,
-            point: Vec::new(),
-            outer,
+        if let Some((scenario, cut)) = round.worst {
+            self.add_witness(scenario);
+            return Ok(Answer::Infeasible { cut, scenario });
+        }
+        let hits = bases.as_ref().map_or(0, |bases| bases.hits);
+        self.work += (hits * (20 + 8 * stage.slots.len())) as u64;
+        let is_far_apart = self.shared_lp.lp.pivots() - pivots > MAX_SHARED_PIVOTS * self.scenarios.len() as u64;
+        if self.may_keep_lps && self.scenarios.len() > 1 && is_far_apart {
+            self.own_lps.resize_with(self.scenarios.len(), || None);
+        }
+        for bunch in bases.into_iter().flat_map(KnownBases::into_bunches) {
+            let (lp, mean) = (&mut self.shared_lp, bunch.members.mean());
+            lp.lp.set_basis(&bunch.basis);
+            match lp.solve(&stage, &mean, &request.state, request.limits)? {
+                Response::Cost(cut) => round.add(lp, &stage, cut, (bunch.members.weight, &mean), true),
+                other => return Ok(self.without_cost(other, self.scenarios.start)),
+            }
+        }
+        self.set_partition(round.refinement);
+        Ok(Answer::Cost { cut: round.cut, cost: round.cost })
+    }
+
+    fn without_cost(&self, response: Response, scenario: usize) -> Answer {
+        match response {
+            Response::Infeasible(cut) => Answer::Infeasible { cut, scenario },
+            Response::Unbounded => Answer::Unbounded,
+            Response::Cost(_) | Response::Stopped => Answer::Stopped,
         }
     }
 
-    fn fix(&mut self, first: &[f64]) {
-        let copies = self.bounds[self.variables.len()..].iter_mut().zip(&self.links);
-        copies.for_each(|(bounds, &link)| *bounds = Interval::exactly(first[link]));
+    fn add_witness(&mut self, scenario: usize) {
+        if self.has_fixed_recourse {
+            let values = self.stage.outcomes.values_of(scenario).to_vec();
+            self.witnesses.truncate(MAX_WITNESSES - 1);
+            self.witnesses.insert(0, Representative { weight: 0.0, values, lp: self.shared_lp.clone() });
+        }
     }
 
-    fn keep(&mut self, point: Vec<f64>) -> f64 {
-        self.point = point;
-        self.point.truncate(self.variables.len());
-        self.point.iter().zip(&self.oracle.program().costs).map(|(value, cost)| value * cost).sum()
-    }
-
-    /// Solves the linear relaxation. Of the cuts that it could give, it takes the one that is highest at `nudged`.
-    pub fn relax(&mut self, first: &[f64], nudged: Option<&[f64]>, limits: &Limits) -> Result<Reply> {
-        if self.oracle.program().costs.is_empty() && self.oracle.program().limits.is_empty() {
-            return Ok(Reply::Cost { affine: Affine::default(), cost: 0.0 });
-        }
-        let costs = self.oracle.program().costs.clone();
-        if let Some(nudged) = nudged {
-            self.fix(nudged);
-            self.oracle.relax(&Query::new(&costs, &self.bounds, limits))?;
-        }
-        self.fix(first);
-        let relaxation = self.oracle.relax(&Query::new(&costs, &self.bounds, limits))?;
-        let affine = |value: f64, slopes: &[f64]| {
-            Affine::through(
-                first,
-                value,
-                self.links.iter().copied().zip(slopes[self.variables.len()..].iter().copied()),
-            )
+    fn set_partition(&mut self, refinement: Refinement) {
+        let cells = refinement.finish((self.scenarios.len() / SCENARIOS_PER_CELL).clamp(1, MAX_CELLS));
+        let mut lps = std::mem::take(&mut self.cells).into_iter().map(|cell| cell.lp);
+        let representative = |cell: Cell| Representative {
+            weight: cell.weight,
+            values: cell.mean(),
+            lp: lps.next().unwrap_or_else(|| self.shared_lp.clone()),
         };
-        Ok(match relaxation {
-            Relaxation::Solved { bound, slopes, point, .. } => {
-                let (affine, cost) = (affine(bound, &slopes), self.keep(point));
-                Reply::Cost { affine, cost: if self.is_integral() { cost } else { f64::INFINITY } }
-            }
-            Relaxation::Infeasible { excess, slopes, .. } => Reply::Infeasible(affine(excess, &slopes)),
-            Relaxation::Unbounded => Reply::Unbounded,
-            _ => Reply::Stopped,
-        })
+        self.cells = cells.into_iter().map(representative).collect();
+    }
+}
+
+/// The sums of a round over the scenarios.
+struct Tally {
+    cut: Tangent,
+    cost: f64,
+    refinement: Refinement,
+    /// The scenario that is furthest from feasible.
+    worst: Option<(usize, Tangent)>,
+}
+
+impl Tally {
+    fn new(dimension: usize) -> Self {
+        Self { cut: Tangent::zero(dimension), cost: 0.0, refinement: Refinement::default(), worst: None }
     }
 
-    fn is_integral(&self) -> bool {
-        let mut values = self.point.iter().zip(&self.oracle.program().kinds);
-        !self.is_integer || values.all(|(value, kind)| !kind.is_integer() || (value - value.round()).abs() <= PRIMAL)
-    }
-
-    /// Solves the block with its integer variables, at a binary point where `below` is its relaxation's cut.
-    ///
-    /// The integer L-shaped cut lifts that one at this point, and lies under it at every other. The block may stop
-    /// once it is known to cost `room` more.
-    pub fn solve(
+    fn add(
         &mut self,
-        first: &[f64],
-        below: &Affine,
-        (room, slack): (f64, f64),
-        limits: &Limits,
-    ) -> Result<Reply> {
-        self.fix(first);
-        let (costs, relaxed) = (self.oracle.program().costs.clone(), below.at(first));
-        let mut query = Query::new(&costs, &self.bounds, limits);
-        (query.cutoff, query.slack) = (relaxed + room, slack.max(0.99 * self.step));
-        let mut answer = self.oracle.minimize(&query)?;
-        if self.step > 0.0 && (answer.bound / self.step).abs() < MAX_ROUNDED_STEPS {
-            answer.bound = answer.bound.max(self.step * (answer.bound / self.step - STEP_TOLERANCE).ceil());
+        lp: &StageLp,
+        stage: &StageProgram,
+        cut: Tangent,
+        (weight, values): (f64, &[f64]),
+        refines: bool,
+    ) {
+        self.cut.add(weight, &cut);
+        self.cost += weight * lp.lp.objective();
+        if refines {
+            // The duals of the random rows and bounds decide whether a mean is exact.
+            let dual = |slot: &Slot| match *slot {
+                Slot::Shift(row) | Slot::Entry(row, _) => lp.lp.dual_value(row as usize),
+                Slot::Lower(column) | Slot::Upper(column) | Slot::Cost(column) => lp.lp.reduced_cost(column as usize),
+            };
+            self.refinement.add(stage.slots.iter().map(dual).collect(), weight, values);
         }
-        // This is 1 here, and at most 0 at any other binary point.
-        let ranges = self.links.iter().zip(&self.oracle.program().bounds[self.variables.len()..]);
-        let slopes = ranges.map(|(&link, bounds)| {
-            (link, f64::from(first[link] > bounds.lower) - f64::from(first[link] < bounds.upper))
-        });
-        let spike = Affine::through(first, 1.0, slopes);
-        if answer.bound == f64::INFINITY {
-            return Ok(Reply::Infeasible(spike));
-        }
-        let cost = if let Found::Point(point) = answer.found { self.keep(point) } else { f64::INFINITY };
-        Ok(Reply::Cost { affine: Affine::sum([(1.0, below), ((answer.bound - relaxed).max(0.0), &spike)]), cost })
     }
+}
 
-    pub fn outline(&self) -> Outline {
-        let program = self.oracle.program();
-        let work =
-            program.rows().map(|(_, terms)| 20 * terms.len() + 100).sum::<usize>() + 50 * program.costs.len() + 2000;
-        let largest_cost = program.costs.iter().fold(0.0, |most, cost| cost.abs().max(most));
-        Outline { outer: self.outer.clone(), is_integer: self.is_integer, largest_cost, work: work as f64 }
+fn respond(
+    lp: &mut StageLp,
+    stage: &StageProgram,
+    values: &[f64],
+    request: &Request<'_>,
+    work: &mut u64,
+) -> Result<Response> {
+    let before = lp.lp.work();
+    if request.nudged.as_ref().is_some_and(|nudged| lp.load(stage, values, nudged)) {
+        lp.lp.solve(crate::lp::Stop::at(request.limits));
     }
+    let response = lp.solve(stage, values, &request.state, request.limits);
+    *work += lp.lp.work() - before + lp.overhead();
+    response
 }

@@ -5,15 +5,17 @@ use std::sync::Arc;
 use blockwise_runtime::__internal::checkpoint::Search;
 use blockwise_runtime::{Interval, Result, Run, Status};
 
-use super::master::Master;
-use super::response::{Blocks, Verdict};
+use super::cuts::Affine;
+use super::master::{Master, WarmStart};
+use super::response::{Blocks, Trial, Verdict};
 use super::{Benders, Stages};
+use crate::inequalities::Inequality;
 use crate::lp::LpEnd;
 use crate::master::unbounded::{unless_infeasible, verdict as unbounded_verdict};
-use crate::node::{NodeRelaxation, Relaxed, SearchSpace, Subproblem, Visit};
-use crate::numerics::Program;
+use crate::node::{Decision, NodeRelaxation, Relaxed, SearchSpace, Subproblem, Visit};
 use crate::numerics::tolerance::INTEGRALITY;
-use crate::primal::Fallback;
+use crate::numerics::{IntervalExt, Program, knob};
+use crate::primal::{Background, Fallback};
 
 /// The first weight of the master's point in the separation point. The centre has the rest.
 const FIRST_WEIGHT: f64 = 0.3;
@@ -41,8 +43,29 @@ const RADIUS_GROWTH: f64 = 4.0;
 
 /// The largest radius of that box.
 const MAX_RADIUS: f64 = 1e13;
-/// The work of a round is the size of its blocks. Their LPs and the master take about this many multiplications for each unit.
-const MULTIPLICATIONS_PER_WORK: u64 = 100;
+/// All scenarios are solved once the partition's value is within this share of the gap from the bound.
+const PARTITION_GAP_SHARE: f64 = 0.1;
+/// Before there is a gap, this share of the bound stands for it.
+const FIRST_GAP: f64 = 0.01;
+/// Strengthened cuts are made where they promise to close this share of a node's gap.
+const MIN_STRENGTHENING: f64 = 0.1;
+
+/// The master's last optimum in a node.
+struct NodeSolution {
+    point: Vec<f64>,
+    bound: f64,
+    reduced_costs: Vec<f64>,
+    start: WarmStart,
+}
+
+/// What a round has given.
+struct Cuts {
+    verdict: Verdict,
+    /// Whether they cut the master's point off.
+    are_violated: bool,
+    /// Whether they come from all scenarios, after a round over the partition.
+    have_refined: bool,
+}
 
 /// The in-out rule of Ben-Ameur and Neto: cuts are made between the master's point and the best one so far.
 struct Centre {
@@ -81,8 +104,7 @@ pub struct LShaped<'a> {
     blocks: Blocks<'a>,
     fallback: Fallback,
     bounds: Vec<Interval>,
-    /// The master's point and bound in the node that was bounded last.
-    last: Option<(Vec<f64>, f64)>,
+    last: Option<NodeSolution>,
     /// Of the box around an unbounded master; 0 until one is needed.
     radius: f64,
     /// A point near the root's optimum and off the bounds, once the root has been bounded.
@@ -92,33 +114,41 @@ pub struct LShaped<'a> {
 }
 
 impl NodeRelaxation for LShaped<'_> {
-    type Start = ();
+    type Start = WarmStart;
 
     fn space(&self) -> &Arc<SearchSpace> {
         &self.space
     }
 
     fn begin(&mut self, run: &mut Run) {
-        self.fallback = Fallback::new(run, &self.stages.blocks);
+        let model = run.model();
+        if let Some(blocks) =
+            Background::takes(model).then(|| self.stages.blocks().or_else(|| model.decomposition())).flatten()
+        {
+            self.fallback = Fallback::new(run, blocks);
+        }
     }
 
     fn finish(&mut self, run: &mut Run) -> Result<()> {
         self.fallback.finish(run)
     }
 
-    fn enter(&mut self, node: &Subproblem, _: Option<&()>, _: &mut Visit<'_>) -> Result<()> {
+    fn enter(&mut self, node: &Subproblem, start: Option<&WarmStart>, _: &mut Visit<'_>) -> Result<()> {
         self.bounds = self.integer_bounds(node);
+        if knob("WS", 1.0) > 0.0 {
+            start.into_iter().for_each(|start| self.master.start_from(start));
+        }
         Ok(())
     }
 
     fn solve(&mut self, visit: &mut Visit<'_>) -> Result<Relaxed> {
         let status = self.converge(&self.bounds.clone(), false, visit)?;
-        self.blocks.offer(visit.run);
+        self.blocks.offer(visit.run)?;
         let point = match (status, &self.last) {
             (Some(status), _) => return Ok(Relaxed::Ends(status)),
             _ if visit.is_closed() => return Ok(Relaxed::Pruned),
             (_, None) => return Ok(Relaxed::Stopped),
-            (_, Some((point, _))) => point,
+            (_, Some(last)) => &last.point,
         };
         self.core.get_or_insert_with(|| {
             let inward =
@@ -130,17 +160,19 @@ impl NodeRelaxation for LShaped<'_> {
     }
 
     fn solution(&self) -> &[f64] {
-        self.last.as_ref().map_or(&[], |(point, _)| point)
+        self.last.as_ref().map_or(&[], |last| &last.point)
     }
 
     fn value(&self) -> f64 {
-        self.last.as_ref().map_or(f64::INFINITY, |&(_, bound)| bound)
+        self.last.as_ref().map_or(f64::INFINITY, |last| last.bound)
     }
 
-    fn start(&mut self) {}
+    fn start(&mut self) -> WarmStart {
+        self.last.as_ref().map(|last| last.start.clone()).unwrap_or_default()
+    }
 
     fn work(&self) -> u64 {
-        self.blocks.rounds as u64 * self.blocks.work as u64
+        self.blocks.work + self.master.work
     }
 
     fn complete(&mut self, node: &Subproblem, _: &[f64], visit: &mut Visit<'_>) -> Result<()> {
@@ -150,30 +182,68 @@ impl NodeRelaxation for LShaped<'_> {
         }
         let last = self.last.take();
         self.converge(&self.integer_bounds(node), true, visit)?;
-        self.blocks.offer(visit.run);
+        self.blocks.offer(visit.run)?;
         self.last = last;
         Ok(())
     }
 
-    fn save(&mut self, _: &[&()], search: &mut Search, _: &Run) -> Result<()> {
-        search.set_blocks(&self.stages.blocks);
+    fn add_cuts(&mut self, cuts: Vec<Inequality>, _: &mut Visit<'_>) -> Result<usize> {
+        cuts.iter()
+            .for_each(|cut| self.master.forbid(&Affine { constant: -cut.limit, slopes: cut.terms.iter().collect() }));
+        Ok(cuts.len())
+    }
+
+    fn reduced_cost_bounds(&mut self, visit: &mut Visit<'_>) -> Result<Vec<(usize, Interval)>> {
+        let Some(last) = self.last.as_ref().filter(|last| (visit.target() - last.bound).is_finite()) else {
+            return Ok(Vec::new());
+        };
+        let narrowed = |&variable: &usize| {
+            let (cost, bounds) = (last.reduced_costs[variable], self.bounds[variable]);
+            let steps = ((visit.target() - last.bound).max(0.0) / cost.abs()).floor();
+            let kept = if cost > 0.0 {
+                Interval::at_most(bounds.lower + steps)
+            } else {
+                Interval::at_least(bounds.upper - steps)
+            };
+            (steps < bounds.width() && !kept.is_empty()).then_some((variable, kept))
+        };
+        Ok(self.space.integers.iter().filter_map(narrowed).collect())
+    }
+
+    fn probe(&mut self, decisions: &[&Decision], visit: &mut Visit<'_>) -> Result<Option<Vec<f64>>> {
+        let bound = |decision: &&Decision| {
+            if let Decision::Bound { variable, bounds } = **decision { Some((variable, bounds)) } else { None }
+        };
+        let Some(mut bounds) =
+            decisions.iter().map(bound).collect::<Option<Vec<_>>>().filter(|_| knob("PR", 1.0) > 0.0)
+        else {
+            return Ok(None);
+        };
+        // A heuristic may have moved the master to another point.
+        self.master.enter(&self.bounds)?;
+        let is_solved = matches!(self.master.solve(visit.run.limits())?, LpEnd::Optimal(_));
+        Ok(is_solved.then(|| self.master.gains(&mut bounds, visit.run.limits())))
+    }
+
+    fn save(&mut self, _: &[&WarmStart], search: &mut Search, _: &Run) -> Result<()> {
+        self.stages.blocks().into_iter().for_each(|blocks| search.set_blocks(blocks));
         search.first_stage = self.stages.first.iter().map(|variable| variable.index() as u32).collect();
         search.cuts = self.master.saved_cuts(&self.stages.first);
         Ok(())
     }
 
-    fn restore(&mut self, search: &Search, _: &Run) -> Result<Option<Vec<()>>> {
+    fn restore(&mut self, search: &Search, _: &Run) -> Result<Option<Vec<WarmStart>>> {
         self.master.restore(&search.cuts, &self.stages.first)?;
-        Ok((search.has_only_bounds() && search.merged_blocks.is_empty()).then(Vec::new))
+        Ok((search.has_only_bounds() && search.merged_blocks.is_empty() && search.policy.is_empty()).then(Vec::new))
     }
 }
 
 impl<'a> LShaped<'a> {
     pub fn new(settings: &'a Benders, stages: &'a Stages, run: &Run) -> Result<Self> {
-        let (blocks, first_stage) = Blocks::new(run, stages)?;
-        let size = first_stage.costs.iter().fold(blocks.cost_size(), |size, cost| size.max(cost.abs()));
-        let master = Master::new(&first_stage, stages.blocks.blocks().len(), settings.groups, size)?;
-        let space = Arc::new(SearchSpace::new(stages.first.clone(), first_stage));
+        let blocks = Blocks::new(run, stages)?;
+        let size = blocks.first_stage.costs.iter().fold(blocks.cost_size(), |size, cost| size.max(cost.abs()));
+        let master = Master::new(&blocks.first_stage, (stages.block_count(), blocks.width), settings.groups, size)?;
+        let space = Arc::new(SearchSpace::new(stages.first.clone(), Program::clone(&blocks.first_stage)));
         let (first_stage, bounds) = (space.program.clone(), Vec::new());
         Ok(Self {
             settings,
@@ -191,6 +261,15 @@ impl<'a> LShaped<'a> {
         })
     }
 
+    /// Adds strengthened cuts at the node's solution, where the blocks are integer and that pays. Says whether it has.
+    pub fn strengthen(&mut self, visit: &mut Visit<'_>) -> Result<bool> {
+        let Some(last) = self.last.as_ref().filter(|_| self.blocks.has_integers() && visit.missing().is_finite())
+        else {
+            return Ok(false);
+        };
+        self.blocks.strengthen(&last.point, MIN_STRENGTHENING * visit.missing(), &mut self.master, visit.run)
+    }
+
     /// Propagated bounds of continuous variables would only make the master degenerate.
     fn integer_bounds(&self, node: &Subproblem) -> Vec<Interval> {
         let mut bounds = self.first_stage.bounds.clone();
@@ -205,13 +284,16 @@ impl<'a> LShaped<'a> {
 
     /// Adds cuts until the master's point is fractional or costs what the master says. A trial proves nothing.
     fn converge(&mut self, bounds: &[Interval], is_trial: bool, visit: &mut Visit<'_>) -> Result<Option<Status>> {
-        let is_root = visit.depth == 0 && !is_trial;
+        let is_root = visit.is_root() && !is_trial;
         let (mut bound_at_last_gain, mut idle_rounds) = (f64::NEG_INFINITY, 0);
         let mut centre = Centre { point: Vec::new(), value: f64::INFINITY, weight: FIRST_WEIGHT };
         (self.last, self.is_deferred) = (None, false);
         self.master.enter(bounds)?;
-        if is_root && let Some(guess) = self.blocks.guess(&self.first_stage, visit.run)? {
-            match self.cut(&guess, visit)? {
+        if is_root
+            && self.core.is_none()
+            && let Some(guess) = self.blocks.guess(visit.run)?
+        {
+            match self.cut(&guess, f64::NEG_INFINITY, false, visit)?.verdict {
                 Verdict::Unbounded => return unless_infeasible(self.settings, visit.run).map(Some),
                 verdict => (centre.point, centre.value) = (guess, verdict.value()),
             }
@@ -221,8 +303,8 @@ impl<'a> LShaped<'a> {
                 Ok(bound) => bound,
                 Err(status) => return Ok(status),
             };
-            self.blocks.offer_if_due(bound, visit.run);
-            self.fallback.attend(MULTIPLICATIONS_PER_WORK * self.work(), visit.run)?;
+            self.blocks.offer_if_due(bound, visit.run)?;
+            self.fallback.attend(self.work(), visit.run)?;
             if !is_trial {
                 visit.prove(bound);
             }
@@ -237,7 +319,8 @@ impl<'a> LShaped<'a> {
             } else {
                 idle_rounds += 1;
             }
-            self.last = Some((outer.clone(), bound));
+            let (reduced_costs, start) = (self.master.reduced_costs.clone(), self.master.warm_start());
+            self.last = Some(NodeSolution { point: outer.clone(), bound, reduced_costs, start });
             if !is_integral
                 && bound.is_finite()
                 && (!is_root || centre.value - bound <= small || idle_rounds > MAX_IDLE_ROUNDS)
@@ -250,8 +333,22 @@ impl<'a> LShaped<'a> {
             }
             let is_inner = self.settings.stabilized && centre.value.is_finite() && centre.weight < 1.0;
             let trial = self.snapped(if is_inner { centre.toward(&outer) } else { outer });
-            let verdict = self.cut(&trial, visit)?;
-            let has_cut = self.master.load_violated()?;
+            let Cuts { verdict, are_violated: has_cut, have_refined } = self.cut(&trial, bound, !is_inner, visit)?;
+            if knob("TR", 0.0) > 0.0 {
+                eprintln!(
+                    "d{} bound {bound} value {} best {} refined {have_refined} cut {has_cut} w {} master {} blocks {}",
+                    visit.depth,
+                    verdict.value(),
+                    self.blocks.best_objective(visit.run),
+                    centre.weight,
+                    self.master.work,
+                    self.blocks.work
+                );
+            }
+            if have_refined {
+                // The centre's value came from the partition before, which underestimates it.
+                centre.value = f64::INFINITY;
+            }
             match verdict {
                 Verdict::Unbounded => return unless_infeasible(self.settings, visit.run).map(Some),
                 Verdict::Stopped => return Ok(None),
@@ -307,12 +404,31 @@ impl<'a> LShaped<'a> {
         Ok(Err(None))
     }
 
-    /// One round of the blocks' relaxations.
-    fn cut(&mut self, point: &[f64], visit: &mut Visit<'_>) -> Result<Verdict> {
-        let is_integral = self.fractional(point, 0.0).next().is_none();
-        let verdict = self.blocks.relax(point, (is_integral, self.core.as_deref()), &mut self.master, visit.run)?;
-        self.master.tolerance = CUT_GAP_SHARE * Self::allowed(verdict.value(), visit.run);
-        Ok(verdict)
+    /// One round of the blocks' relaxations. It goes over the partition, and then over all scenarios if the partition has
+    /// little left to say: its value is near the bound, or it does not cut the master's own point off.
+    fn cut(&mut self, point: &[f64], bound: f64, is_outer: bool, visit: &mut Visit<'_>) -> Result<Cuts> {
+        let trial =
+            Trial { point, is_integral: self.fractional(point, 0.0).next().is_none(), core: self.core.as_deref() };
+        let (has_partition, best) = (self.blocks.has_partition(), self.blocks.best_objective(visit.run));
+        let mut round = |only_cells: bool| -> Result<Cuts> {
+            let verdict = self.blocks.relax(&trial, only_cells, &mut self.master, visit.run)?;
+            self.master.tolerance = CUT_GAP_SHARE * Self::allowed(verdict.value(), visit.run);
+            Ok(Cuts { verdict, are_violated: self.master.load_violated()?, have_refined: has_partition && !only_cells })
+        };
+        let first = round(has_partition)?;
+        let gap = if best.is_finite() { best - bound } else { knob("FG", FIRST_GAP) * bound.abs() };
+        let is_exhausted = |value: f64| {
+            is_outer && !first.are_violated
+                || self.space.integers.is_empty()
+                    && bound.is_finite()
+                    && value - bound <= knob("PG", PARTITION_GAP_SHARE) * gap
+        };
+        match first.verdict {
+            Verdict::Value(value) if has_partition && is_exhausted(value) => {
+                round(false).map(|cuts| Cuts { are_violated: cuts.are_violated || first.are_violated, ..cuts })
+            }
+            _ => Ok(first),
+        }
     }
 
     /// Where the relaxations cut nothing off, solves the blocks with their integer variables. False if that cuts nothing either.
@@ -331,7 +447,7 @@ impl<'a> LShaped<'a> {
             if self.master.load_violated()? {
                 return Ok(true);
             }
-            self.blocks.offer(visit.run);
+            self.blocks.offer(visit.run)?;
             if visit.is_over() {
                 break;
             }

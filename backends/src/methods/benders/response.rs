@@ -1,20 +1,33 @@
 //! Rounds over all blocks: their cuts go to the master, and their points to the run.
 
-use blockwise_runtime::{Result, Run, Var};
+use std::sync::Arc;
 
+use blockwise_runtime::{Limits, Model, Result, Run};
+
+use super::batch::{Batch, Depth, Outline, Reply, program_of};
 use super::cuts::Affine;
-use super::master::Master;
-use super::recourse::{Outline, Recourse, Reply};
+use super::integer::Accuracy;
+use super::master::{Master, SPLIT};
+use super::stages::SecondStage;
 use super::{Stages, start};
-use crate::numerics::Program;
+use crate::numerics::{Program, dot};
 use crate::parallel::{Round, try_visit};
 use crate::pricing::Context;
+use crate::scenarios::StageProgram;
 
-/// Integer blocks are solved in batches of this many and then more, so that a poor point is given up early.
-const FIRST_BATCH: usize = 16;
-
+/// The most batches. With fixed recourse they are fewer, since each round then solves a mean for each.
+const MAX_BATCHES: usize = 1024;
+const MAX_PARTITIONED_BATCHES: usize = 64;
+/// Each rank gets at least this many batches, however many that makes.
+const BATCHES_PER_RANK: usize = 4;
+/// Integer blocks are solved this many at first and then more, so that a poor point is given up early.
+const FIRST_INTEGER_BLOCKS: usize = 16;
 /// The share of the way to the core point at which the duals are chosen.
 const NUDGE: f64 = 1e-4;
+/// A linear model of more variables keeps only the first stage of its best point, and solves for the rest when it is due.
+const MAX_KEPT_VARIABLES: usize = 1_000_000;
+/// The best point is checked after this many rounds over all scenarios, if nothing calls for it sooner.
+const ROUNDS_PER_OFFER: usize = 8;
 
 #[derive(Clone, Copy)]
 pub enum Verdict {
@@ -31,98 +44,179 @@ impl Verdict {
     }
 }
 
-/// A block's last reply with a cost.
+/// A first stage at which the blocks are solved.
+pub struct Trial<'a> {
+    pub point: &'a [f64],
+    pub is_integral: bool,
+    /// A point inside the first stage, which picks the stronger cuts where duals are not unique (Magnanti and Wong).
+    pub core: Option<&'a [f64]>,
+}
+
+/// A batch's last reply with a cost.
 #[derive(Clone)]
 struct LastReply {
-    /// It underestimates the block's cost everywhere.
+    /// It underestimates the cost of the blocks everywhere.
     affine: Affine,
-    /// The cost of the block's point.
+    /// The cost of their solutions, and how many of those are fractional.
     cost: f64,
+    fractional: usize,
 }
 
 /// A point of the whole model that has not been checked yet.
 struct Candidate {
     objective: f64,
-    values: Vec<f64>,
+    first_stage: Vec<f64>,
+    values: Option<Vec<f64>>,
 }
 
 pub struct Blocks<'a> {
     stages: &'a Stages,
-    first_costs: Vec<f64>,
+    pub first_stage: Arc<Program>,
+    /// How many blocks a batch has.
+    pub width: usize,
     outlines: Vec<Outline>,
-    round: Round<'a, Recourse>,
-    pub work: f64,
+    round: Round<'a, Batch>,
     replies: Vec<Option<LastReply>>,
+    keeps_solutions: bool,
     /// The best point, while it waits to be checked: on a large model that costs as much as a round.
     waiting: Option<Candidate>,
-    pub rounds: usize,
+    rounds: usize,
+    rounds_since_offer: usize,
+    /// About how many multiplications the blocks have taken.
+    pub work: u64,
+}
+
+/// A power of [`SPLIT`], so that the master's groups are made of whole batches.
+fn batch_width(model: &Model, stages: &Stages, ranks: usize) -> usize {
+    let has_fixed_recourse = match &stages.second {
+        SecondStage::Scenarios { has_fixed_recourse, .. } => *has_fixed_recourse,
+        SecondStage::Blocks(blocks) => {
+            let first =
+                blocks.blocks().iter().take(SPLIT).map(|block| program_of(model, stages, block, &mut Vec::new()));
+            matches!(&StageProgram::merged(first)[..], [alike] if alike.has_fixed_recourse())
+        }
+    };
+    let count = stages.block_count();
+    let most = if has_fixed_recourse {
+        (2 * count.isqrt()).clamp(SPLIT * SPLIT, knob("MB", MAX_PARTITIONED_BATCHES as f64) as usize)
+    } else {
+        MAX_BATCHES
+    };
+    let mut widths = std::iter::successors(Some(1), |width| Some(width * SPLIT));
+    widths.find(|&width| count.div_ceil(width) <= most.max(SPLIT * BATCHES_PER_RANK * ranks)).unwrap_or(1)
 }
 
 impl<'a> Blocks<'a> {
-    /// Also returns the first stage.
-    pub fn new(run: &Run, stages: &'a Stages) -> Result<(Self, Program)> {
-        let (model, given) = (run.model().clone(), stages.blocks.blocks());
-        let context = Context::of(run);
-        let build = move |at: usize| Recourse::new(&model, stages, &given[at], &context);
-        let mut round = Round::within_limits(run, given.iter().map(|block| block.name()), build)?;
-        let outlines = round.ask(run, |_, block| block.outline())?;
-        let held = stages.blocks.coupling_rows().iter().chain(stages.blocks.shared_rows());
-        let rows = held.chain(outlines.iter().flat_map(|block| &block.outer));
-        let first_stage = Program::of(run.model(), rows.copied(), &stages.first);
-        let (first_costs, work) = (first_stage.costs.clone(), outlines.iter().map(|block| block.work).sum());
-        let replies = vec![None; given.len()];
-        Ok((Self { stages, first_costs, work, replies, outlines, round, waiting: None, rounds: 0 }, first_stage))
+    pub fn new(run: &Run, stages: &'a Stages) -> Result<Self> {
+        let (model, context, count) = (run.model().clone(), Context::of(run), stages.block_count());
+        let width = batch_width(&model, stages, run.team().size());
+        let blocks = move |batch: usize| batch * width..count.min((batch + 1) * width);
+        let name = |batch: usize| match blocks(batch) {
+            blocks if blocks.len() == 1 => stages.block_name(blocks.start),
+            blocks => format!("{}` to `{}", stages.block_name(blocks.start), stages.block_name(blocks.end - 1)),
+        };
+        let build = move |batch: usize| Batch::new(&model, stages, blocks(batch), &context);
+        let mut round = Round::within_limits(run, (0..count.div_ceil(width)).map(name), build)?;
+        if width > 1 {
+            round.never_warn();
+        }
+        let outlines = round.ask(run, |_, batch| batch.outline())?;
+        let rows = stages.first_rows().into_iter().chain(outlines.iter().flat_map(|batch| batch.outer.iter().copied()));
+        Ok(Self {
+            stages,
+            first_stage: Arc::new(Program::of(run.model(), rows, &stages.first)),
+            width,
+            replies: vec![None; outlines.len()],
+            keeps_solutions: outlines.iter().any(|batch| batch.is_integer)
+                || run.model().variables().len() <= MAX_KEPT_VARIABLES,
+            outlines,
+            round,
+            waiting: None,
+            rounds: 0,
+            rounds_since_offer: 0,
+            work: 0,
+        })
     }
 
     pub fn has_integers(&self) -> bool {
-        self.outlines.iter().any(|block| block.is_integer)
+        self.outlines.iter().any(|batch| batch.is_integer)
+    }
+
+    /// Whether a round over [`Depth::Cells`] is much cheaper than one over all scenarios.
+    pub fn has_partition(&self) -> bool {
+        2 * self.outlines.iter().filter(|batch| batch.has_partition).count() > self.outlines.len()
     }
 
     /// The sum of the blocks' largest costs.
     pub fn cost_size(&self) -> f64 {
-        self.outlines.iter().map(|block| block.largest_cost).sum()
+        self.outlines.iter().map(|batch| batch.cost_size).sum()
     }
 
-    pub fn guess(&mut self, first_stage: &Program, run: &Run) -> Result<Option<Vec<f64>>> {
-        let weights: Vec<f64> = self.stages.blocks.blocks().iter().map(|block| block.weight()).collect();
-        start::guess(first_stage, &mut self.round, &weights, run)
+    /// The objective of the best point, checked or not.
+    pub fn best_objective(&self, run: &Run) -> f64 {
+        self.waiting.as_ref().map_or(f64::INFINITY, |best| best.objective).min(run.incumbent())
+    }
+
+    pub fn guess(&mut self, run: &Run) -> Result<Option<Vec<f64>>> {
+        start::guess(&self.first_stage, &mut self.round, self.outlines.len(), self.stages, run)
     }
 
     /// Lets this rank's blocks start from the basis of its first one.
     fn warm_up(&mut self, point: &[f64], run: &Run) -> Result<()> {
-        let mut local: Vec<&mut Recourse> = self.round.own().map(|(_, block)| block).collect();
+        let mut local: Vec<&mut Batch> = self.round.own().map(|(_, batch)| batch).collect();
         let Some((first, others)) = local.split_first_mut() else { return Ok(()) };
         // A failure comes again in the round, where all ranks hear of it.
-        let _ = run.team().apart(|| first.relax(point, None, run.limits()));
-        let follow = |block: &mut &mut Recourse| {
-            block.oracle.start_like(&first.oracle);
+        let _ = run.team().apart(|| first.warm_up(point, run.limits()));
+        let follow = |batch: &mut &mut Batch| {
+            batch.start_like(first);
             Ok(())
         };
         try_visit(others, follow).map(drop)
     }
 
-    /// A `core` point, inside the first stage, picks the stronger cuts where duals are not unique (Magnanti and Wong).
+    /// Does `work` on some batches, and counts it.
+    fn visit<T: Send + serde::Serialize + serde::de::DeserializeOwned>(
+        &mut self,
+        run: &Run,
+        batches: impl IntoIterator<Item = usize>,
+        work: impl Fn(&mut Batch, Option<&LastReply>, &Program) -> Result<T> + Sync,
+    ) -> Result<Vec<(usize, T)>> {
+        let answers = self.round.visit(run, batches, |at, batch| {
+            let before = batch.work();
+            Ok((at, work(batch, self.replies[at].as_ref(), &self.first_stage)?, batch.work() - before))
+        })?;
+        self.work += answers.iter().map(|(_, _, work)| work).sum::<u64>();
+        Ok(answers.into_iter().map(|(at, answer, _)| (at, answer)).collect())
+    }
+
+    /// Solves the relaxations of every scenario, or with `only_cells`, the means of their partition.
     pub fn relax(
         &mut self,
-        point: &[f64],
-        (is_integral, core): (bool, Option<&[f64]>),
+        trial: &Trial<'_>,
+        only_cells: bool,
         master: &mut Master,
         run: &mut Run,
     ) -> Result<Verdict> {
+        let (point, work) = (trial.point, self.work);
         let nudge = |(value, core): (&f64, &f64)| value + NUDGE * (core - value);
-        let nudged = core.map(|core| point.iter().zip(core).map(nudge).collect::<Vec<f64>>());
+        let nudged = trial.core.map(|core| point.iter().zip(core).map(nudge).collect::<Vec<f64>>());
         if self.rounds == 0 {
             self.warm_up(point, run)?;
-        } else {
+        } else if !only_cells {
             self.round.redeal(run);
         }
+        let depth = match only_cells {
+            true => Depth::Cells,
+            false if trial.is_integral && self.keeps_solutions => Depth::Solutions,
+            false => Depth::Scenarios,
+        };
         let all = 0..self.outlines.len();
-        let replies = self.round.visit(run, all, |_, block| block.relax(point, nudged.as_deref(), run.limits()))?;
-        self.rounds += 1;
+        let replies = self.visit(run, all, |batch, _, _| batch.relax(point, nudged.as_deref(), depth, run.limits()))?;
+        (self.rounds, self.rounds_since_offer) = (self.rounds + 1, self.rounds_since_offer + usize::from(!only_cells));
         run.count_iterations(1);
-        let verdict = self.take(replies.into_iter().enumerate(), master, run);
-        self.support(master, self.work)?;
-        if is_integral && verdict.is_none() {
+        let verdict = self.take(replies, master, run);
+        self.support(master, self.work - work)?;
+        if trial.is_integral && !only_cells && verdict.is_none() {
             self.keep(point, run)?;
         }
         Ok(verdict.unwrap_or_else(|| Verdict::Value(self.total(point, run, |reply| reply.affine.at(point)))))
@@ -136,104 +230,133 @@ impl<'a> Blocks<'a> {
         master: &mut Master,
         run: &mut Run,
     ) -> Result<()> {
-        let is_open = |&at: &usize| {
-            self.outlines[at].is_integer
-                && self.replies[at].as_ref().is_some_and(|reply| reply.cost > reply.affine.at(point))
-        };
-        let open: Vec<usize> = (0..self.replies.len()).filter(is_open).collect();
-        let (slack, mut replies) = (slack / open.len() as f64, Vec::new());
+        let fractional = |at: usize| self.replies[at].as_ref().map_or(0, |reply| reply.fractional);
+        let open: Vec<usize> = (0..self.replies.len()).filter(|&at| fractional(at) > 0).collect();
+        let (slack, mut replies) = (slack / open.iter().map(|&at| fractional(at)).sum::<usize>() as f64, Vec::new());
         while replies.len() < open.len() && value < run.incumbent() {
-            let batch = replies.len()..(replies.len() + FIRST_BATCH.max(replies.len() / 2)).min(open.len());
-            let room = run.incumbent() - value;
-            let answers = self.round.visit(run, open[batch].iter().copied(), |at, block| {
-                let below = self.replies[at].as_ref().map(|reply| reply.affine.clone()).unwrap_or_default();
-                Ok((at, below.at(point), block.solve(point, &below, (room, slack), run.limits())?))
-            })?;
-            for (at, relaxed, reply) in answers {
-                value +=
-                    if let Reply::Cost { affine, .. } = &reply { affine.at(point) - relaxed } else { f64::INFINITY };
+            let count = (FIRST_INTEGER_BLOCKS / self.width).max(SPLIT).max(replies.len() / 2);
+            let accuracy = Accuracy { room: run.incumbent() - value, slack };
+            let answers =
+                self.visit(run, open.iter().copied().skip(replies.len()).take(count), |batch, last, first_stage| {
+                    let relaxed = last.cloned().map_or(Reply::Stopped, |LastReply { affine, cost, fractional }| {
+                        Reply::Cost { affine, cost, fractional }
+                    });
+                    batch.solve(point, relaxed, accuracy, first_stage, run.limits())
+                })?;
+            for (at, reply) in answers {
+                value += match (&reply, &self.replies[at]) {
+                    (Reply::Cost { affine, .. }, Some(relaxed)) => affine.at(point) - relaxed.affine.at(point),
+                    _ => f64::INFINITY,
+                };
                 replies.push((at, reply));
             }
         }
-        if !replies.is_empty() && self.take(replies.into_iter(), master, run).is_none() {
+        if !replies.is_empty() && self.take(replies, master, run).is_none() {
             self.keep(point, run)?;
-            self.support(master, 0.0)?;
+            self.support(master, 0)?;
         }
         Ok(())
     }
 
-    /// `None` if every block has replied with a cost.
-    fn take(
-        &mut self,
-        replies: impl Iterator<Item = (usize, Reply)>,
-        master: &mut Master,
-        run: &mut Run,
-    ) -> Option<Verdict> {
+    /// Gives the master strengthened cuts, if a first batch promises that they gain `wanted` in all. False if it does not.
+    pub fn strengthen(&mut self, point: &[f64], wanted: f64, master: &mut Master, run: &mut Run) -> Result<bool> {
+        let count = self.outlines.len();
+        let strengthen = |batch: &mut Batch, _: Option<&LastReply>, first_stage: &Program| {
+            batch.strengthen(point, first_stage, run.limits())
+        };
+        let mut cuts = self.visit(run, 0..count.min(1), strengthen)?;
+        if !matches!(cuts[..], [(_, Some((_, lift)))] if lift * count as f64 >= wanted) {
+            return Ok(false);
+        }
+        cuts.extend(self.visit(run, 1..count, strengthen)?);
+        let functions: Option<Vec<&Affine>> =
+            cuts.iter().map(|(_, cut)| cut.as_ref().map(|(affine, _)| affine)).collect();
+        functions.map_or(Ok(false), |functions| master.support(&functions, 0).map(|()| true))
+    }
+
+    /// `None` if every batch has replied with a cost.
+    fn take(&mut self, replies: Vec<(usize, Reply)>, master: &mut Master, run: &mut Run) -> Option<Verdict> {
         let (mut verdict, mut culprit) = (None, None);
         for (at, reply) in replies {
             match reply {
-                Reply::Cost { affine, cost } => self.replies[at] = Some(LastReply { affine, cost }),
-                Reply::Infeasible(affine) => {
+                Reply::Cost { affine, cost, fractional } => {
+                    self.replies[at] = Some(LastReply { affine, cost, fractional })
+                }
+                Reply::Infeasible { affine, block } => {
                     master.forbid(&affine);
-                    culprit = culprit.or(affine.slopes.is_empty().then_some(at));
+                    culprit = culprit.or(affine.slopes.is_empty().then_some(block));
                     verdict = verdict.or(Some(Verdict::Infeasible));
                 }
                 Reply::Unbounded => verdict = Some(Verdict::Unbounded),
                 Reply::Stopped => verdict = Some(Verdict::Stopped),
             }
         }
-        if let Some(at) = culprit {
-            run.explain(format!("the block `{}` has no feasible point", self.stages.blocks.blocks()[at].name()));
+        if let Some(block) = culprit {
+            let others = if self.width > 1 { ", or one of those that follow it," } else { "" };
+            run.explain(format!("the block `{}`{others} has no feasible point", self.stages.block_name(block)));
         }
         verdict
     }
 
-    /// Gives the master the blocks' optimality cuts. A block that is infeasible here counts with its last one.
-    fn support(&self, master: &mut Master, work: f64) -> Result<()> {
+    /// Gives the master the batches' optimality cuts. One that is infeasible here counts with its last one.
+    fn support(&self, master: &mut Master, work: u64) -> Result<()> {
         let functions: Option<Vec<&Affine>> = self.replies.iter().map(|reply| Some(&reply.as_ref()?.affine)).collect();
         functions.filter(|functions| !functions.is_empty()).map_or(Ok(()), |functions| master.support(&functions, work))
     }
 
-    fn total(&self, point: &[f64], run: &Run, of_block: impl Fn(&LastReply) -> f64) -> f64 {
-        let first: f64 = self.first_costs.iter().zip(point).map(|(cost, value)| cost * value).sum();
-        run.model().offset() + first + self.replies.iter().flatten().map(of_block).sum::<f64>()
+    fn total(&self, point: &[f64], run: &Run, of_batch: impl Fn(&LastReply) -> f64) -> f64 {
+        run.model().offset()
+            + dot(&self.first_stage.costs, point)
+            + self.replies.iter().flatten().map(of_batch).sum::<f64>()
     }
 
     fn keep(&mut self, point: &[f64], run: &Run) -> Result<()> {
-        let objective = self.total(point, run, |reply| reply.cost);
-        if objective < self.waiting.as_ref().map_or(run.incumbent(), |best| best.objective) {
-            let mut values = self.waiting.take().map(|best| best.values).unwrap_or_default();
-            values.clear();
-            values.resize(run.model().variables().len(), 0.0);
-            let values_of = |_, block: &mut Recourse| -> Vec<(Var, f64)> {
-                block
-                    .variables
-                    .iter()
-                    .copied()
-                    .zip(block.point.iter().copied())
-                    .filter(|&(_, value)| value != 0.0)
-                    .collect()
-            };
-            let first = self.stages.first.iter().copied().zip(point.iter().copied());
-            for (variable, value) in first.chain(self.round.ask(run, values_of)?.into_iter().flatten()) {
-                values[variable.index()] = value;
-            }
-            self.waiting = Some(Candidate { objective, values });
+        let objective = self.total(point, run, |reply| if reply.fractional == 0 { reply.cost } else { f64::INFINITY });
+        if objective < self.best_objective(run) {
+            let values = self.keeps_solutions.then(|| self.whole_point(point, None, run)).transpose()?.flatten();
+            self.waiting = Some(Candidate { objective, first_stage: point.to_vec(), values });
         }
         Ok(())
     }
 
-    /// Offers the best point if it would close a node with this bound, and now and then.
-    pub fn offer_if_due(&mut self, bound: f64, run: &mut Run) {
-        let closes = |best: &Candidate| best.objective - bound <= run.allowed_gap(best.objective);
-        if self.waiting.as_ref().is_some_and(closes) || self.rounds % 8 == 1 {
-            self.offer(run);
+    /// The blocks' solutions under a first stage: those that they have kept, or with `limits`, new ones.
+    fn whole_point(&mut self, point: &[f64], limits: Option<&Limits>, run: &Run) -> Result<Option<Vec<f64>>> {
+        let stages = self.stages;
+        let solutions = self.visit(run, 0..self.outlines.len(), |batch, _, _| {
+            let Some(limits) = limits else { return Ok(Some(batch.solutions(stages))) };
+            let is_solved = matches!(batch.relax(point, None, Depth::Solutions, limits)?, Reply::Cost { .. });
+            let solutions = is_solved.then(|| batch.solutions(stages));
+            batch.forget_solutions();
+            Ok(solutions)
+        })?;
+        let mut values = vec![0.0; run.model().variables().len()];
+        stages.first.iter().zip(point).for_each(|(variable, &value)| values[variable.index()] = value);
+        for (_, solutions) in solutions {
+            let Some(solutions) = solutions else { return Ok(None) };
+            solutions.into_iter().for_each(|(variable, value)| values[variable.index()] = value);
         }
+        Ok(Some(values))
     }
 
-    pub fn offer(&mut self, run: &mut Run) {
-        if let Some(Err(violation)) = self.waiting.take().map(|best| run.offer(&best.values)) {
+    /// Offers the best point if it would close a node with this bound, and now and then.
+    pub fn offer_if_due(&mut self, bound: f64, run: &mut Run) -> Result<()> {
+        let closes = |best: &Candidate| best.objective - bound <= run.allowed_gap(best.objective);
+        let is_first = self.keeps_solutions && run.point().is_none();
+        let is_due = is_first || self.rounds_since_offer >= ROUNDS_PER_OFFER;
+        if is_due || self.waiting.as_ref().is_some_and(closes) { self.offer(run) } else { Ok(()) }
+    }
+
+    pub fn offer(&mut self, run: &mut Run) -> Result<()> {
+        let Some(Candidate { first_stage, values, .. }) = self.waiting.take() else { return Ok(()) };
+        self.rounds_since_offer = 0;
+        let values = match values {
+            None => self.whole_point(&first_stage, Some(&run.limits().with_grace()), run)?,
+            kept => kept,
+        };
+        if let Some(Err(violation)) = values.map(|values| run.offer(&values)) {
             run.explain(format!("in the point that the blocks gave, {violation}"));
         }
+        Ok(())
     }
 }
+use crate::numerics::knob;

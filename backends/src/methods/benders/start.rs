@@ -2,14 +2,14 @@
 
 use blockwise_runtime::{Interval, Kind, Result, Run};
 
-use super::recourse::Recourse;
+use super::Stages;
+use super::batch::Batch;
 use crate::numerics::Program;
 use crate::parallel::Round;
 use crate::pricing::{Oracle, Query, Relaxation};
 
 /// The sample takes one in this many blocks.
 const BLOCKS_PER_SAMPLE: usize = 10;
-
 /// The most blocks in the sample.
 const MAX_SAMPLES: usize = 8;
 
@@ -24,32 +24,36 @@ struct Taken {
 }
 
 impl Taken {
-    fn of(block: &Recourse) -> Self {
-        let program = block.oracle.program();
-        Self {
-            variables: (0..block.variables.len()).map(|at| (program.costs[at], program.bounds[at])).collect(),
+    fn of(batch: &Batch) -> Option<Self> {
+        let (program, links) = batch.first_block()?;
+        Some(Self {
+            variables: (0..program.costs.len() - links.len())
+                .map(|at| (program.costs[at], program.bounds[at]))
+                .collect(),
             rows: program.rows().map(|(limits, terms)| (limits, terms.to_vec())).collect(),
-            links: block.links.clone(),
-        }
+            links,
+        })
     }
 }
 
 pub fn guess(
     first_stage: &Program,
-    round: &mut Round<'_, Recourse>,
-    weights: &[f64],
+    round: &mut Round<'_, Batch>,
+    batches: usize,
+    stages: &Stages,
     run: &Run,
 ) -> Result<Option<Vec<f64>>> {
-    let count = (weights.len() / BLOCKS_PER_SAMPLE).min(MAX_SAMPLES);
+    let count = (stages.block_count() / BLOCKS_PER_SAMPLE).min(MAX_SAMPLES);
     // An irrational step keeps the choice from falling in with a period in the blocks' order.
-    let taken: Vec<usize> =
-        (1..=count).map(|at| ((at as f64 * 0.618_034).fract() * weights.len() as f64) as usize).collect();
-    let (mut program, total) = (first_stage.clone(), weights.iter().sum::<f64>());
-    let lent = round.ask(run, |at, block| (taken.contains(&at) && weights[at] > 0.0).then(|| Taken::of(block)))?;
-    for (block, weight) in taken.into_iter().filter_map(|at| Some((lent[at].as_ref()?, weights[at]))) {
+    let chosen: Vec<usize> =
+        (1..=count).map(|at| ((at as f64 * 0.618_034).fract() * batches as f64) as usize).collect();
+    let taken: Vec<Taken> =
+        round.ask(run, |at, batch| chosen.contains(&at).then(|| Taken::of(batch))?)?.into_iter().flatten().collect();
+    let (mut program, weight) = (first_stage.clone(), stages.total_weight() / taken.len() as f64);
+    for block in &taken {
         let start = program.costs.len();
         for &(cost, bounds) in &block.variables {
-            program.add_variable(cost * total / weight / count as f64, bounds, Kind::Continuous);
+            program.add_variable(weight * cost, bounds, Kind::Continuous);
         }
         let moved = |at: usize| at.checked_sub(block.variables.len()).map_or(start + at, |link| block.links[link]);
         for (limits, terms) in &block.rows {

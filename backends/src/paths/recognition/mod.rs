@@ -24,7 +24,8 @@ pub(super) use vehicle::Vehicle;
 const MIN_SHARE: f64 = 0.5;
 
 pub fn recognize(model: &Model) -> Option<Routing> {
-    let is_linked = model.decomposition().is_some_and(|blocks| !blocks.linking_variables().is_empty());
+    let is_linked = model.scenario_tree().is_some()
+        || model.decomposition().is_some_and(|blocks| !blocks.linking_variables().is_empty());
     if !model.is_linear() || model.is_continuous() || is_linked || !rows::may_hold_paths(model) {
         return None;
     }

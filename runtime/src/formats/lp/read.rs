@@ -366,7 +366,7 @@ impl<'a> Reader<'a> {
         }
         auxiliary::eliminate(&mut self.draft, &mut self.rows);
         let names = self.labels.names(&mut self.draft.warnings);
-        let loaded = self.draft.into_model(text, self.rows, names, None)?;
+        let loaded = self.draft.into_model(text, self.rows, names)?;
         Ok(Loaded { generated_row_names: self.labels.unnamed_count(), ..loaded })
     }
 }

@@ -20,5 +20,5 @@ pub(super) fn read(text: &Text) -> Result<Loaded> {
     let Core { draft, mut entries, row_names, .. } = parse(text)?;
     entries.retain(|&(_, _, coefficient)| coefficient != 0.0);
     let rows = RowBuffer::from_entries(row_names.len(), entries);
-    draft.into_model(text, rows, Names::listed(row_names), None)
+    draft.into_model(text, rows, Names::listed(row_names))
 }

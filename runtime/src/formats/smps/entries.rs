@@ -9,13 +9,10 @@ use super::time::Periods;
 use crate::Result;
 use crate::formats::mps::{Core, RowRole};
 use crate::formats::text::{Line, number, quoted};
-use crate::model::Slot;
+use crate::model::{SHIFT_ACCURACY, Slot};
 
 const BOUNDS_WITH_VALUE: [&str; 5] = ["UP", "LO", "FX", "UI", "LI"];
 const BOUNDS_WITHOUT_VALUE: [&str; 4] = ["PL", "MI", "FR", "BV"];
-
-/// A random right side is stored as a shift, which must give the value back to this relative accuracy.
-const SHIFT_ACCURACY: f64 = 1e-10;
 
 pub(super) struct Entries<'c> {
     core: &'c Core<'c>,

@@ -1,15 +1,11 @@
 //! Grows the scenario tree: the listed scenarios, times every combination of the independent outcomes.
 
-use super::stoch::{Changes, Outcome, Randomness, Scenario, first_period};
+use super::nodes::RandomData;
+use super::stoch::{Changes, Outcome, Randomness, Scenario};
 use super::time::Periods;
 use crate::Result;
 use crate::formats::text::{Text, quoted};
-use crate::model::{Node, Slot};
-
-pub(super) const MAX_SCENARIOS: f64 = 1e6;
-
-/// The most variables and rows, together, that the extensive form may have.
-pub(super) const MAX_SIZE: f64 = 2e8;
+use crate::model::{MAX_LISTED_SIZE, Slot, TreeStage, scenario_count};
 
 const HINT: &str = "solve a sample of them, with `--sample N` or `read_sample`";
 
@@ -22,91 +18,63 @@ pub(super) struct Listed<'a> {
     pub children: Vec<usize>,
 }
 
-pub(super) fn nodes(text: &Text, randomness: &Randomness<'_>, periods: &Periods<'_>) -> Result<Vec<Node>> {
-    let listed = listed(randomness, periods)?;
-    let revealed = revealed(randomness, periods)?;
-    if let Some(outcome) = randomness.distributions.iter().flatten().find(|outcome| !outcome.noise.is_empty()) {
+/// A listed node that is yet to be grown under a parent.
+struct Bud {
+    listed: usize,
+    parent: usize,
+    /// Of the independent outcomes on the way to it.
+    probability: f64,
+    /// What is already known of it and of later stages.
+    known: Changes,
+}
+
+pub(super) fn stages(text: &Text, data: &RandomData<'_, '_>) -> Result<Vec<TreeStage>> {
+    let Randomness { scenarios, distributions, .. } = data.randomness;
+    if let Some(outcome) = distributions.iter().flatten().find(|outcome| !outcome.noise.is_empty()) {
         return Err(outcome.line.error(format!("a continuous distribution has endless scenarios; {HINT}")));
     }
-    check_size(text, &listed, &revealed, periods)?;
-    let mut nodes: Vec<Node> = Vec::new();
-    // A listed node that is yet to be grown under a parent, with what is already known of it and later stages.
-    let mut level = vec![(0, None, 1.0, Changes::new())];
-    for (stage, distributions) in revealed.iter().enumerate() {
-        let combinations: usize = distributions.iter().map(|outcomes| outcomes.len()).product();
-        let (first, mut next) = (nodes.len(), Vec::new());
-        for (at, parent, chance, known) in level {
-            for combination in 0..combinations {
-                let (conditional_chance, drawn) = draw(distributions, combination);
-                let all = known.iter().chain(&drawn).chain(&listed[at].changes).map(|(&slot, &value)| (slot, value));
-                let (present, later): (Changes, Changes) = all.partition(|&(slot, _)| periods.of_slot(slot) == stage);
-                let number = nodes.len() - first + 1;
-                let name = match listed[at].name {
-                    "" => format!("S{number}"),
-                    name if randomness.distributions.is_empty() => name.to_owned(),
-                    name => format!("{name}_{number}"),
-                };
-                let chance = chance * conditional_chance;
-                next.extend(listed[at].children.iter().map(|&child| (child, Some(nodes.len()), chance, later.clone())));
-                let probability = if stage == 0 { 1.0 } else { chance * listed[at].probability };
-                nodes.push(Node { name, parent, stage, probability, changes: present.into_iter().collect() });
+    check_size(text, data)?;
+    let mut buds = vec![Bud { listed: 0, parent: 0, probability: 1.0, known: Changes::new() }];
+    let mut grow = |stage: usize| {
+        let mut nodes = data.nodes(stage);
+        for bud in std::mem::take(&mut buds) {
+            let listed = &data.listed[bud.listed];
+            for combination in 0..data.combinations(stage) as usize {
+                let (chance, drawn) = data.combination(stage, combination);
+                let (parent, probability) = (nodes.count(), bud.probability * chance);
+                let reached = if stage == 0 { 1.0 } else { probability * listed.probability };
+                let later = nodes.push(bud.parent, reached, bud.known.iter().chain(drawn).chain(&listed.changes));
+                buds.extend(listed.children.iter().map(|&listed| Bud {
+                    listed,
+                    parent,
+                    probability,
+                    known: later.clone(),
+                }));
+                if !scenarios.is_empty() {
+                    nodes.names.push(match listed.name {
+                        "" => format!("S{}", parent + 1),
+                        name if distributions.is_empty() => name.to_owned(),
+                        name => format!("{name}_{}", parent + 1),
+                    });
+                }
             }
         }
-        level = next;
-    }
-    Ok(nodes)
-}
-
-/// The distributions by the stage in which they are revealed.
-pub(super) fn revealed<'r, 'a>(
-    randomness: &'r Randomness<'a>,
-    periods: &Periods<'_>,
-) -> Result<Vec<Vec<&'r [Outcome<'a>]>>> {
-    let mut revealed: Vec<Vec<&[Outcome<'_>]>> = vec![Vec::new(); periods.stages.len()];
-    for outcomes in &randomness.distributions {
-        match first_period(outcomes, periods) {
-            Some(0) if outcomes.len() > 1 || !outcomes[0].noise.is_empty() => {
-                return Err(outcomes[0].line.error("a value of the first period cannot be random"));
-            }
-            Some(stage) => revealed[stage].push(outcomes),
-            None => {}
-        }
-    }
-    Ok(revealed)
-}
-
-/// The probability and the values of one combination of outcomes. The last distribution varies fastest.
-fn draw(distributions: &[&[Outcome<'_>]], mut combination: usize) -> (f64, Changes) {
-    let (mut probability, mut changes) = (1.0, Changes::new());
-    for outcomes in distributions.iter().rev() {
-        let outcome = &outcomes[combination % outcomes.len()];
-        combination /= outcomes.len();
-        probability *= outcome.probability;
-        changes.extend(outcomes[0].changes.iter().chain(&outcome.changes));
-    }
-    (probability, changes)
-}
-
-fn check_size(
-    text: &Text,
-    listed: &[Listed<'_>],
-    revealed: &[Vec<&[Outcome<'_>]>],
-    periods: &Periods<'_>,
-) -> Result<()> {
-    let (mut digits, mut size, mut scenario_digits) = (0.0, 0.0, 0.0);
-    for (stage, distributions) in revealed.iter().enumerate() {
-        digits += distributions.iter().map(|outcomes| (outcomes.len() as f64).log10()).sum::<f64>();
-        scenario_digits = digits + (listed.iter().filter(|node| node.stage == stage).count() as f64).log10();
-        size += 10_f64.powf(scenario_digits)
-            * (periods.stages[stage].variables.len() + periods.stages[stage].rows.len()) as f64;
-    }
-    let count = match scenario_digits {
-        ..12.0 => format!("{:.0}", 10_f64.powf(scenario_digits)),
-        _ => format!("{:.2}e{}", 10_f64.powf(scenario_digits.fract()), scenario_digits.floor()),
+        nodes.finish()
     };
-    if 10_f64.powf(scenario_digits).round() > MAX_SCENARIOS || size > MAX_SIZE {
-        let limits = format!("the limits are {MAX_SCENARIOS} scenarios and {MAX_SIZE} variables and rows");
-        return Err(text.error(format!("its {count} scenarios are too many to list ({limits}); {HINT}")));
+    Ok((0..data.revealed.len()).map(&mut grow).collect())
+}
+
+fn check_size(text: &Text, data: &RandomData<'_, '_>) -> Result<()> {
+    let (mut digits, mut size, mut scenario_digits) = (0.0, 0.0, 0.0);
+    for (stage, distributions) in data.revealed.iter().enumerate() {
+        digits += distributions.iter().map(|outcomes| (outcomes.len() as f64).log10()).sum::<f64>();
+        scenario_digits = digits + (data.listed.iter().filter(|node| node.stage == stage).count() as f64).log10();
+        size += 10_f64.powf(scenario_digits) * data.periods.stages[stage].size();
+    }
+    if size > MAX_LISTED_SIZE {
+        let (count, limit) =
+            (scenario_count(scenario_digits), format!("the limit is {MAX_LISTED_SIZE} variables and rows"));
+        return Err(text.error(format!("its {count} scenarios are too many to list ({limit}); {HINT}")));
     }
     Ok(())
 }

@@ -3,35 +3,40 @@
 mod entries;
 mod files;
 mod grow;
+mod independent;
 mod laws;
 mod names;
+mod nodes;
 mod sample;
 mod stoch;
 mod time;
 
 use std::path::Path;
-use std::sync::Arc;
 
 pub(super) use files::is_extension;
 
 use super::Loaded;
 use super::mps::{self, Core, Fields, Layout};
 use super::text::{Line, Text};
-use crate::model::{Names, RowBuffer, Tree};
-use crate::structure::Scope;
-use crate::{Decomposition, Result, Row, Sample, Var, Warning};
+use crate::model::{Names, Order, RowBuffer, Tree};
+use crate::{Result, Sample, Warning};
 
 pub(super) fn read(path: &Path, sample: Option<Sample>) -> Result<Loaded> {
     let [core_text, time_text, stoch_text] = files::load(path)?;
     let mut core = mps::parse(&core_text)?;
     let periods = time::read(&time_text, &mut core)?;
     let randomness = Layout::first_that_fits(|layout| stoch::read(&stoch_text, layout, &core, &periods))?;
-    let nodes = match sample {
-        Some(sample) => sample::nodes(&stoch_text, &randomness, &periods, sample)?,
-        None => grow::nodes(&stoch_text, &randomness, &periods)?,
+    let data = nodes::RandomData::new(&randomness, &periods, core.draft.sense)?;
+    let lattice = sample.is_none().then(|| independent::lattice(&data)).flatten();
+    let stages = match sample {
+        Some(sample) => Some(sample::stages(&stoch_text, &data, sample)?),
+        None if lattice.as_ref().is_some_and(|lattice| !lattice.can_be_listed()) => None,
+        None => Some(grow::stages(&stoch_text, &data)?),
     };
-    let scenarios = nodes.iter().filter(|node| node.stage + 1 == periods.stages.len()).count();
-    let sample = sample.map(|sample| Sample { scenarios, ..sample });
+    let tree = stages.map(|stages| {
+        let scenarios = stages.last().map_or(0, |last| last.nodes.count());
+        Tree::new(stages, Order::ByStage, sample.map(|sample| Sample { scenarios, ..sample }))
+    });
     let Core { mut draft, mut entries, row_names, .. } = core;
     if !draft.products.is_empty() {
         return Err(core_text.error("blockwise cannot solve SMPS models with quadratic terms"));
@@ -39,18 +44,8 @@ pub(super) fn read(path: &Path, sample: Option<Sample>) -> Result<Loaded> {
     draft.warnings.extend(randomness.warnings);
     entries.extend(randomness.new_entries.iter().map(|&(row, variable)| (row, variable, 0.0)));
     let rows = RowBuffer::from_entries(row_names.len(), entries);
-    let tree = Arc::new(Tree::new(periods.stages, nodes, sample));
-    let Loaded { model, warnings, .. } =
-        draft.into_model(&core_text, rows, Names::listed(row_names), Some(tree.clone()))?;
-    let scopes = tree.nodes.iter().enumerate().map(|(index, node)| Scope {
-        name: node.name.clone(),
-        parent: node.parent,
-        depth: node.stage,
-        weight: node.probability,
-        rows: tree.rows_of(index).map(Row::new).collect(),
-        variables: tree.variables_of(index).map(Var::new).collect(),
-    });
-    Ok(Loaded::new(model.with_decomposition(Decomposition::of_scopes(&model, scopes.collect())?)?, warnings))
+    let Loaded { model, warnings, .. } = draft.into_model(&core_text, rows, Names::listed(row_names))?;
+    Ok(Loaded::new(model.with_scenarios(tree, lattice), warnings))
 }
 
 /// Hands each line before ENDATA to `take`, with its first word in capitals if it is one of these headers.

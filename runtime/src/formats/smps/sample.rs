@@ -3,55 +3,54 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::grow::{MAX_SCENARIOS, MAX_SIZE, listed, revealed};
-use super::stoch::{Changes, Outcome, Randomness};
-use super::time::Periods;
+use super::nodes::RandomData;
+use super::stoch::{Changes, Outcome};
 use crate::formats::text::Text;
-use crate::model::Node;
+use crate::model::{MAX_LISTED_SIZE, TreeStage};
 use crate::{Result, Sample};
 
-pub(super) fn nodes(
-    text: &Text,
-    randomness: &Randomness<'_>,
-    periods: &Periods<'_>,
-    sample: Sample,
-) -> Result<Vec<Node>> {
-    let (listed, revealed) = (listed(randomness, periods)?, revealed(randomness, periods)?);
-    let is_random = |stage: usize| stage > 0 && !(revealed[stage].is_empty() && randomness.scenarios.is_empty());
+/// A node whose children are yet to be drawn.
+struct Parent<'a> {
+    position: usize,
+    probability: f64,
+    /// The listed nodes that may follow it.
+    options: &'a [usize],
+    /// What is already known of later stages.
+    known: Changes,
+}
+
+pub(super) fn stages(text: &Text, data: &RandomData<'_, '_>, sample: Sample) -> Result<Vec<TreeStage>> {
+    let RandomData { listed, revealed, .. } = data;
+    let is_random = |stage: usize| stage > 0 && !(revealed[stage].is_empty() && data.randomness.scenarios.is_empty());
     let random_stages = (0..revealed.len()).filter(|&stage| is_random(stage)).count();
     let children = (sample.scenarios as f64).powf(1.0 / random_stages.max(1) as f64).round();
     let (mut scenarios, mut size) = (1.0, 0.0);
-    for (at, stage) in periods.stages.iter().enumerate() {
+    for (at, stage) in data.periods.stages.iter().enumerate() {
         scenarios *= if is_random(at) { children } else { 1.0 };
-        size += scenarios * (stage.variables.len() + stage.rows.len()) as f64;
+        size += scenarios * stage.size();
     }
-    if sample.scenarios == 0 || scenarios > MAX_SCENARIOS || size > MAX_SIZE {
-        let limits = format!("from 1 to {MAX_SCENARIOS} scenarios, and up to {MAX_SIZE} variables and rows");
+    if sample.scenarios == 0 || size > MAX_LISTED_SIZE {
+        let limits = format!("from 1 scenario up to {MAX_LISTED_SIZE} variables and rows");
         return Err(text.error(format!("a sample of {} is out of range: it may have {limits}", sample.scenarios)));
     }
-    let (mut random, mut nodes) = (ChaCha8Rng::seed_from_u64(sample.seed), Vec::<Node>::new());
-    // Each parent, with the listed nodes that may follow it, and what is already known of later stages.
-    let mut level = vec![(None::<usize>, &[0][..], Changes::new())];
-    for (stage, distributions) in revealed.iter().enumerate() {
-        let (first, mut next) = (nodes.len(), Vec::new());
-        let count = if is_random(stage) { children } else { 1.0 };
-        for (parent, options, known) in level {
-            let chances = running_sums(options.iter().map(|&at| listed[at].probability));
+    let mut random = ChaCha8Rng::seed_from_u64(sample.seed);
+    let mut parents = vec![Parent { position: 0, probability: 1.0, options: &[0], known: Changes::new() }];
+    let mut grow = |stage: usize| {
+        let (mut nodes, count) = (data.nodes(stage), if is_random(stage) { children } else { 1.0 });
+        for parent in std::mem::take(&mut parents) {
+            let chances = running_sums(parent.options.iter().map(|&at| listed[at].probability));
             for _ in 0..count as usize {
-                let (chosen, mut all) = (&listed[options[pick(&chances, &mut random)]], known.clone());
-                distributions.iter().for_each(|outcomes| all.append(&mut draw(outcomes, &mut random)));
-                all.extend(&chosen.changes);
-                let (present, later): (Changes, Changes) =
-                    all.into_iter().partition(|&(slot, _)| periods.of_slot(slot) == stage);
-                let probability = parent.map_or(1.0, |parent| nodes[parent].probability / count);
-                next.push((Some(nodes.len()), &chosen.children[..], later));
-                let name = format!("S{}", nodes.len() - first + 1);
-                nodes.push(Node { name, parent, stage, probability, changes: present.into_iter().collect() });
+                let (chosen, mut all) = (&listed[parent.options[pick(&chances, &mut random)]], parent.known.clone());
+                revealed[stage].iter().for_each(|outcomes| all.append(&mut draw(outcomes, &mut random)));
+                let (position, probability, options) =
+                    (nodes.count(), parent.probability / count, &chosen.children[..]);
+                let known = nodes.push(parent.position, probability, all.iter().chain(&chosen.changes));
+                parents.extend((!options.is_empty()).then_some(Parent { position, probability, options, known }));
             }
         }
-        level = next;
-    }
-    Ok(nodes)
+        nodes.finish()
+    };
+    Ok((0..revealed.len()).map(&mut grow).collect())
 }
 
 fn running_sums(values: impl Iterator<Item = f64>) -> Vec<f64> {

@@ -155,6 +155,12 @@ impl Run {
         self.scalings().map(|scaling| scaling.variable(variable)).product()
     }
 
+    /// What the user's objective was multiplied by.
+    #[doc(hidden)]
+    pub fn objective_factor(&self) -> f64 {
+        self.level().total_objective_scale
+    }
+
     /// What a row of the user's model was multiplied by.
     #[doc(hidden)]
     pub fn row_factor(&self, row: Row) -> f64 {

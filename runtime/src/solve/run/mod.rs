@@ -11,7 +11,7 @@ mod saving;
 mod spread;
 
 use super::phases::Stopwatch;
-use super::{Event, Limits, Options, Phase, Progress, Recorder, Solution, Status, Team, Timer};
+use super::{Event, Limits, Options, Phase, PolicyResult, Progress, Recorder, Solution, Status, Team, Timer};
 use crate::tolerance::{ABSOLUTE_GAP, ROUNDING};
 use crate::{Error, Model, Result};
 use levels::Level;
@@ -63,6 +63,7 @@ struct Report {
     recorder: Recorder,
     ranks: usize,
     is_first_rank: bool,
+    policy: Option<PolicyResult>,
 }
 
 impl Run {
@@ -85,6 +86,7 @@ impl Run {
                 recorder: Recorder::default(),
                 ranks: team.size(),
                 is_first_rank: team.rank() == 0,
+                policy: None,
             },
             saving: saving::Saving::default(),
             link: None,
@@ -209,6 +211,11 @@ impl Run {
         self.report.explanation = Some(explanation);
     }
 
+    #[doc(hidden)]
+    pub fn set_policy(&mut self, policy: PolicyResult) {
+        self.report.policy = Some(policy);
+    }
+
     fn emit(&self, event: Event<'_>) {
         self.options
             .observers
@@ -290,6 +297,7 @@ impl Run {
             phases: self.report.stopwatch.shares(progress.seconds),
             statistics: self.report.recorder.statistics(),
             ranks: self.report.ranks,
+            policy: self.report.policy,
         })
     }
 }
