@@ -29,7 +29,8 @@ pub mod toolkit;
 mod tree;
 
 pub use analysis::{
-    Comparison, DetectedPaths, Evaluation, Information, compare, detect_paths, evaluate, information, pricing_solvers,
+    Comparison, DetectedPaths, Evaluation, GapEstimate, Information, compare, detect_paths, evaluate, information,
+    optimality_gap, pricing_solvers,
 };
 pub use master::conic::{PricingRule, Restriction};
 pub use master::dantzig_wolfe::{Priced, Pricing};

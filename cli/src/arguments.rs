@@ -15,6 +15,7 @@ const EXAMPLES: &str = "Examples:
 const SOLVING: &str = "Examples:
   blockwise solve bins.lp --dec bins.dec --backend colgen --set diving=false
   blockwise solve network.cor --sample 1000 --seed 7 --json
+  blockwise solve hydro.cor --backend sddp --html policy.html
   blockwise solve plan.cor --gap 0 --time-limit 3600 --checkpoint plan.ckpt --resume plan.ckpt";
 
 /// Solves MPS, LP, SMPS and DIMACS files by decomposition.
@@ -80,6 +81,9 @@ pub struct Evaluate {
     pub source: Source,
     /// A solution file, of which only the first stage is used
     pub plan: PathBuf,
+    /// Also solve this many further samples, for a confidence interval on the plan's optimality gap
+    #[arg(long, value_name = "M", requires = "sample", value_parser = clap::value_parser!(u64).range(2..))]
+    pub replications: Option<u64>,
     /// How many threads to use [default: one for each core]
     #[arg(long, value_name = "N")]
     pub threads: Option<usize>,
@@ -112,6 +116,9 @@ pub struct Solve {
     /// Write the best point by stage and scenario, as CSV
     #[arg(long, value_name = "OUT")]
     pub stages: Option<PathBuf>,
+    /// Write a report on the policy of sddp: its bound against time, and fan charts of its states
+    #[arg(long, value_name = "OUT")]
+    pub html: Option<PathBuf>,
     /// Show the calls, time and yield of each pricing solver, separator, heuristic and branching rule
     #[arg(long)]
     pub stats: bool,
@@ -193,6 +200,15 @@ pub struct Source {
     /// The seed of the sample
     #[arg(long, value_name = "S", default_value_t = 1, requires = "sample")]
     pub seed: u64,
+    /// Optimise the mean of the worst scenarios of an SMPS model: with 0.95, of the worst 5%
+    #[arg(long, value_name = "LEVEL")]
+    pub cvar: Option<f64>,
+    /// The weight of that in the objective; the mean of all scenarios has the rest
+    #[arg(long, value_name = "WEIGHT", default_value_t = 1.0, requires = "cvar")]
+    pub cvar_weight: f64,
+    /// Let each stage go by that risk of all that follows it; only sddp takes this
+    #[arg(long, requires = "cvar")]
+    pub nested: bool,
 }
 
 #[derive(Args)]
@@ -243,10 +259,19 @@ impl Source {
     }
 
     pub fn load(&self) -> blockwise::Result<blockwise::Loaded> {
-        match self.sample {
-            Some(scenarios) => blockwise::read_sample(&self.file, scenarios, self.seed),
-            None => blockwise::read(&self.file),
+        self.load_with_seed(self.seed)
+    }
+
+    pub fn load_with_seed(&self, seed: u64) -> blockwise::Result<blockwise::Loaded> {
+        let mut loaded = match self.sample {
+            Some(scenarios) => blockwise::read_sample(&self.file, scenarios, seed)?,
+            None => blockwise::read(&self.file)?,
+        };
+        if let Some(risk) = self.cvar.map(|level| blockwise::Risk::mix(self.cvar_weight, level)) {
+            loaded.model =
+                if self.nested { loaded.model.with_nested_risk(risk)? } else { loaded.model.with_risk(risk)? };
         }
+        Ok(loaded)
     }
 }
 

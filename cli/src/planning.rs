@@ -9,9 +9,18 @@ use crate::console;
 pub fn evaluate(arguments: &Evaluate) -> Result<()> {
     let options = arguments.threads.into_iter().fold(Options::default(), Options::threads);
     let model = arguments.source.read()?;
-    let evaluation = blockwise::evaluate(&model, &blockwise::read_plan(&arguments.plan, &model)?, &options)?;
+    model.require_listed()?;
+    let plan = blockwise::read_plan(&arguments.plan, &model)?;
+    let evaluation = blockwise::evaluate(&model, &plan, &options)?;
+    // These seeds are far from any that a user would have chosen for the plan.
+    let sample_for_gap =
+        |number: u64| Ok(arguments.source.load_with_seed(arguments.source.seed.wrapping_add(number << 32))?.model);
+    let replications = arguments.replications.filter(|_| evaluation.objective.is_some());
+    let gap = replications
+        .map(|count| blockwise::optimality_gap(&plan, (1..=count).map(sample_for_gap), &options))
+        .transpose()?;
     if !arguments.json {
-        return console::result(evaluation);
+        return console::result(format_args!("{evaluation}{}", gap.map(|gap| format!("\n{gap}")).unwrap_or_default()));
     }
     let scenarios =
         evaluation.scenarios.iter().map(|(name, objective)| json!({ "name": name, "objective": objective }));
@@ -19,6 +28,7 @@ pub fn evaluate(arguments: &Evaluate) -> Result<()> {
         "objective": evaluation.objective,
         "interval": evaluation.interval.map(|interval| [interval.lower, interval.upper]),
         "explanation": evaluation.explanation,
+        "optimality_gap": gap.map(|gap| json!({ "mean": gap.mean, "upper": gap.upper, "gaps": gap.gaps })),
         "sample": sample(&model),
         "scenarios": scenarios.collect::<Vec<_>>(),
     }))
@@ -26,6 +36,7 @@ pub fn evaluate(arguments: &Evaluate) -> Result<()> {
 
 pub fn value(arguments: &Value) -> Result<()> {
     let (options, model) = (arguments.stopping.options()?, arguments.source.read()?);
+    model.require_listed()?;
     let solution = model.solve_with(blockwise::backend(&arguments.backend)?, &options)?;
     let values = blockwise::information(&solution, &options)?;
     if !arguments.json {

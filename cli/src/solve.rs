@@ -14,8 +14,15 @@ pub fn solve(arguments: &Solve, job: &Job) -> Result<()> {
     for (key, value) in &shared.set {
         backend.set(key, value).map_err(|error| if arguments.backend == "auto" { homeless(key) } else { error })?;
     }
-    arguments.stages.iter().filter(|_| job.is_first).try_for_each(blockwise_runtime::check_writable)?;
+    let outputs = arguments.stages.iter().chain(&arguments.html);
+    outputs.filter(|_| job.is_first).try_for_each(blockwise_runtime::check_writable)?;
+    if arguments.html.is_some() && !["auto", "sddp"].contains(&backend.name()) {
+        return Err(Error::Setting("`--html` reports on a policy, which needs `--backend sddp`".into()));
+    }
     let (model, options, read_seconds) = prepare(shared, job)?;
+    if arguments.stages.is_some() {
+        model.require_listed()?;
+    }
     if arguments.stages.is_some() && model.decomposition().is_none_or(|blocks| blocks.scopes().is_empty()) {
         return Err(Error::Setting("`--stages` needs an SMPS model, without `--dec`".into()));
     }
@@ -29,6 +36,11 @@ pub fn solve(arguments: &Solve, job: &Job) -> Result<()> {
     let mut written = write(Some(&solution), shared);
     if let Some(path) = arguments.stages.as_ref().filter(|_| solution.values().is_some()) {
         written = written.and(solution.write_stages(path));
+    }
+    if let Some(path) = &arguments.html {
+        let page = blockwise::Policy::report(&solution, &title(shared));
+        written = written
+            .and(page.and_then(|page| blockwise_runtime::write_whole(path, |out| out.write_all(page.as_bytes()))));
     }
     if !shared.quiet {
         console::remark(solution.summary());
@@ -55,8 +67,8 @@ pub fn compare(arguments: &Compare, job: &Job) -> Result<ExitCode> {
     if !job.is_first {
         return Ok(ExitCode::SUCCESS);
     }
-    let title = shared.input.source.file.file_name().unwrap_or_default().to_string_lossy();
-    let page = arguments.html.iter().map(|path| (path, table.to_html(&title)));
+
+    let page = arguments.html.iter().map(|path| (path, table.to_html(&title(shared))));
     let mut files = page.chain(arguments.svg.iter().map(|path| (path, table.to_svg())));
     let written =
         files.try_for_each(|(path, text)| blockwise_runtime::write_whole(path, |out| out.write_all(text.as_bytes())));
@@ -101,6 +113,10 @@ fn write(solution: Option<&Solution>, shared: &Shared) -> Result<()> {
         (None, _) => {}
     }
     Ok(())
+}
+
+fn title(shared: &Shared) -> String {
+    shared.input.source.file.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 fn has(backend: &dyn Configurable, key: &str) -> bool {

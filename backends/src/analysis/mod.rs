@@ -7,5 +7,5 @@ mod solvers;
 
 pub use compare::{Comparison, compare};
 pub use paths::{DetectedPaths, detect_paths};
-pub use planning::{Evaluation, Information, evaluate, information};
+pub use planning::{Evaluation, GapEstimate, Information, evaluate, information, optimality_gap};
 pub use solvers::pricing_solvers;

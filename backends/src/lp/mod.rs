@@ -27,6 +27,10 @@ const HIGHS_WORK_PER_NONZERO: u64 = 1500;
 /// How many pivots a cold start takes between two looks at its work.
 const COLD_START_PIVOTS: u64 = 200;
 
+/// A warm start is given up after one pivot for this many rows, if the LP has at least this many.
+const ROWS_PER_WARM_PIVOT: usize = 12;
+const MIN_ROWS_TO_START_ANEW: usize = 4000;
+
 /// An LP that stays warm while its rows, columns, bounds and costs change. Those changes and the results are the
 /// methods of [`Simplex`].
 #[derive(Clone)]
@@ -73,6 +77,18 @@ impl WarmLp {
             self.simplex.set_basis(&Basis::default());
         }
         self.simplex.solve(stop)
+    }
+
+    /// For a basis that may be far from the optimum. If it proves to be, and the LP is large, HiGHS starts anew with its presolve.
+    pub fn solve_or_start_anew(&mut self, limits: &Limits) -> Outcome {
+        if !self.is_cold && self.rows() >= MIN_ROWS_TO_START_ANEW {
+            let pivots = (self.rows() / crate::numerics::knob("RP", ROWS_PER_WARM_PIVOT as f64) as usize) as u64;
+            match self.solve(Stop { pivots, ..Stop::at(limits) }) {
+                Outcome::PivotLimit => _ = self.start_from_highs(1, limits),
+                outcome => return outcome,
+            }
+        }
+        self.solve(Stop::at(limits))
     }
 
     fn solve_cold(&mut self, stop: Stop<'_>) -> Outcome {

@@ -12,7 +12,7 @@ use super::conditioning::{conditioned, scaled};
 use super::preconditions::{refuse_convex, refuse_semi};
 use crate::numerics::knob;
 use crate::parallel::on_threads;
-use crate::policy::{Graph, Policy, Training, estimate};
+use crate::policy::{Graph, Training, estimate};
 
 /// An iteration samples at least this many paths for each rank, and one more for every so many iterations, up to a limit.
 const MIN_PATHS: usize = 2;
@@ -26,9 +26,9 @@ const MIN_SIMULATIONS: usize = 100;
 const SIMULATION_SHARE: f64 = 0.1;
 
 settings! {
-    /// Stochastic dual dynamic programming, for many stages with independent noise. It computes a [`Policy`].
+    /// Stochastic dual dynamic programming, for many stages with independent noise. It computes a policy.
     ///
-    /// It never needs the scenario tree. Where that is listed, it goes on until the policy is proven optimal on it.
+    /// [`Policy`](crate::Policy) simulates that. The method never needs the scenario tree. Where that is listed, it goes on until the policy is proven optimal on it.
     pub struct Sddp {
         /// It stops once the later half of its iterations has raised the bound by less than this share.
         stall: f64 = 0.001, 0.0..=1.0;
@@ -79,7 +79,6 @@ struct History {
     /// The number of iterations up to the last that added a cut.
     last_improvement: usize,
     paths: usize,
-    simulation_seconds: f64,
 }
 
 impl Sddp {
@@ -96,25 +95,27 @@ impl Sddp {
     }
 
     fn train(&self, training: &mut Training, history: &mut History, run: &mut Run) -> Result<Status> {
-        let (start, tree_size, mut solves_at_last_pass) = (Instant::now(), training.values.graph.tree_size(), 0);
+        let (start, tree_size, mut solves_at_last_pass) = (Instant::now(), training.tree_size(), 0.0);
         // A resumed run draws other paths than the one before it.
-        let seed = (self.seed as u64)
-            .wrapping_add(training.values.futures.iter().map(|future| future.visited_states().count() as u64).sum());
+        let (seed, depth) =
+            (self.seed.wrapping_add(training.visited_states()) as u64, Graph::depth_of(run.model()).unwrap_or(0));
         loop {
             let has_stalled = self.has_stalled(history, run);
-            let is_tree_due = has_stalled || (training.solves - solves_at_last_pass) as f64 >= tree_size;
-            let reserve =
-                history.simulation_seconds / history.paths.max(1) as f64 * self.simulation_count(history) as f64;
+            let is_tree_due = has_stalled || training.solves() - solves_at_last_pass >= tree_size;
+            // A simulated stage starts colder than a branch of the backward pass, and takes about twice as long.
+            let simulation_share = (2 * depth * self.simulation_count(history)) as f64 / training.solves();
             if let Some(status) = training.verdict(self, run)? {
                 return Ok(status);
             } else if history.bounds.len() >= self.iterations {
                 run.explain(format!("it has made its {} iterations", self.iterations));
                 return Ok(Status::Stalled);
-            } else if run.limits().seconds_left() < reserve.min(SIMULATION_SHARE * start.elapsed().as_secs_f64()) {
+            } else if run.limits().seconds_left()
+                < simulation_share.min(SIMULATION_SHARE) * start.elapsed().as_secs_f64()
+            {
                 return Ok(Status::TimeLimit);
             } else if is_tree_due && run.model().is_listed() {
                 training.pass_over_tree(run)?;
-                solves_at_last_pass = training.solves;
+                solves_at_last_pass = training.solves();
             } else if has_stalled {
                 run.explain(format!(
                     "the later half of the iterations has raised the bound by less than {}%",
@@ -127,15 +128,12 @@ impl Sddp {
                     / 2
                     * 2
                     * run.team().size();
-                let (clock, first) = (Instant::now(), history.paths as u64);
-                let paths = training.simulate(seed, first..first + count as u64, run)?;
-                (history.paths, history.simulation_seconds) =
-                    (history.paths + count, history.simulation_seconds + clock.elapsed().as_secs_f64());
-                training.pass_along(paths, run)?;
+                training.pass_along(seed, history.paths as u64..(history.paths + count) as u64, run)?;
+                history.paths += count;
             }
             history.bounds.push(run.bound());
             history.last_improvement =
-                if training.has_improved { history.bounds.len() } else { history.last_improvement };
+                if training.has_improved() { history.bounds.len() } else { history.last_improvement };
             training.save_if_due(false, run)?;
         }
     }
@@ -155,12 +153,12 @@ impl Sddp {
 
     /// Gives the run the policy, and its mean objective on paths that the training has not seen.
     fn hand_over(&self, training: Training, count: usize, run: &mut Run) -> Result<()> {
-        let mut paths = training.simulate(!(self.seed as u64), 0..count as u64, run)?;
+        let policy = training.into_policy(run);
+        let mut objectives = policy.objectives(count, !(self.seed as u64), run)?;
         if run.limits().reached().is_some() {
-            paths.retain(|path| path.objective.is_some());
+            objectives.retain(Option::is_some);
         }
-        let policy = Policy::new(training.values, run);
-        let objectives: Option<Vec<f64>> = paths.iter().map(|path| policy.objective_of(path)).collect();
+        let objectives: Option<Vec<f64>> = objectives.into_iter().collect();
         if objectives.is_none() {
             run.note("warning: the policy reaches states without a feasible decision, so its cost has no estimate");
         }

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use blockwise_runtime::__internal::{Lattice, Outcomes, Stage, Tree};
 use blockwise_runtime::{Decomposition, Model, Risk, Row, Scope, Var};
 
+use super::parts::{Part, independent_parts};
 use crate::numerics::SafeSum;
 use crate::scenarios::StageProgram;
 
@@ -68,20 +69,39 @@ impl Graph {
         model.lattice().map(|lattice| lattice.stages.len()).or(of_tree).or_else(of_scopes)
     }
 
-    /// `None` if the model has no [depth](Self::depth_of).
-    pub fn of(model: &Model) -> Option<Self> {
-        match (model.lattice(), model.scenario_tree()) {
-            (Some(lattice), _) => Some(Self::of_lattice(model, lattice)),
-            (_, Some(tree)) => Some(Self::of_tree(model, tree)),
-            _ => scopes_of(model).map(|scopes| Self::of_scopes(model, scopes)),
-        }
+    /// A graph for each independent part of a model. `None` if it has no [depth](Self::depth_of).
+    pub fn of(model: &Model) -> Option<Vec<Self>> {
+        let core = model.core();
+        Some(match (model.lattice(), model.scenario_tree()) {
+            (Some(lattice), _) => {
+                let whole = Self::of_lattice(model, lattice, &Part::whole(&core));
+                match independent_parts(&core, lattice, &whole.templates)
+                    .filter(|_| crate::numerics::knob("PA", 1.0) > 0.0)
+                {
+                    Some(parts) => parts.iter().map(|part| Self::of_lattice(model, lattice, part)).collect(),
+                    None => vec![whole],
+                }
+            }
+            (_, Some(tree)) => vec![Self::of_tree(model, tree, &Part::whole(&core))],
+            _ => vec![Self::of_scopes(model, scopes_of(model)?)],
+        })
     }
 
     pub fn template(&self, node: usize) -> &Template {
         &self.templates[self.nodes[node].template]
     }
 
-    fn of_lattice(model: &Model, lattice: &Lattice) -> Self {
+    /// Writes a node's values into a point of the model. In a tree, they are of the copy at this position in its stage.
+    pub fn write(&self, node: usize, position: usize, values: &[f64], point: &mut [f64]) {
+        let Template { depth, variables, .. } = self.template(node);
+        let shift = self
+            .tree
+            .as_ref()
+            .map_or(0, |tree| tree.variables_of(*depth, position).start - tree.variables_of(*depth, 0).start);
+        variables.iter().zip(values).for_each(|(variable, &value)| point[variable.index() + shift] = value);
+    }
+
+    fn of_lattice(model: &Model, lattice: &Lattice, part: &Part) -> Self {
         let mut nodes = Vec::new();
         for (template, stage) in lattice.stages.iter().enumerate() {
             let (siblings, next) =
@@ -96,13 +116,16 @@ impl Graph {
                 probabilities: branches.iter().map(|branch| next?.probability(state, branch.outcome)).collect(),
             }));
         }
-        let templates =
-            templates_of_core(model, lattice.stages.iter().map(|stage| (&stage.stage, &stage.outcomes)).collect());
+        let templates = templates_of_core(
+            model,
+            part,
+            lattice.stages.iter().map(|stage| (&stage.stage, &stage.outcomes)).collect(),
+        );
         Self { templates, nodes, risk: lattice.risk, tree: model.scenario_tree().cloned() }
     }
 
     /// The leaves have no future, so they are the outcomes of one node.
-    fn of_tree(model: &Model, tree: &Arc<Tree>) -> Self {
+    fn of_tree(model: &Model, tree: &Arc<Tree>, part: &Part) -> Self {
         let (mut nodes, last) = (Vec::new(), tree.stages.len() - 1);
         for (template, pair) in tree.stages.windows(2).enumerate() {
             let (reached, next) = (&pair[0].nodes.probabilities, &pair[1]);
@@ -127,7 +150,7 @@ impl Graph {
             probabilities: Vec::new(),
         });
         let templates =
-            templates_of_core(model, tree.stages.iter().map(|stage| (&stage.stage, &stage.nodes)).collect());
+            templates_of_core(model, part, tree.stages.iter().map(|stage| (&stage.stage, &stage.nodes)).collect());
         Self { templates, nodes, risk: Risk::expectation(), tree: Some(tree.clone()) }
     }
 
@@ -215,32 +238,38 @@ fn scopes_of(model: &Model) -> Option<&[Scope]> {
 }
 
 /// A stage hands on each variable that a later one uses, its own or an earlier one.
-fn templates_of_core(model: &Model, stages: Vec<(&Stage, &Arc<Outcomes>)>) -> Vec<Template> {
+fn templates_of_core(model: &Model, part: &Part, stages: Vec<(&Stage, &Arc<Outcomes>)>) -> Vec<Template> {
     let core = model.core();
     let (mut last_use, mut handles) = (vec![0; core.variables().len()], Vec::new());
     for (depth, (stage, _)) in stages.iter().enumerate() {
-        stage
-            .rows
-            .clone()
-            .for_each(|row| core.for_each_variable(Row::at(row), |variable| last_use[variable.index()] = depth));
+        for &row in within(&part.rows, &stage.rows, Row::at) {
+            core.for_each_variable(row, |variable| last_use[variable.index()] = depth);
+        }
         handles.extend(
             model.scenario_tree().map_or(stage.variables.clone(), |tree| tree.variables_of(depth, 0)).map(Var::at),
         );
     }
-    let mut incoming: Vec<Var> = Vec::new();
+    let (mut incoming, handles) =
+        (Vec::<Var>::new(), |variables: &[Var]| variables.iter().map(|variable| handles[variable.index()]).collect());
     let mut template = |(depth, (stage, outcomes)): (usize, (&Stage, &Arc<Outcomes>))| {
-        let own: Vec<Var> = stage.variables.clone().map(Var::at).collect();
+        let (own, rows) =
+            (within(&part.variables, &stage.variables, Var::at), within(&part.rows, &stage.rows, Row::at));
         let state: Vec<Var> =
-            incoming.iter().chain(&own).copied().filter(|variable| last_use[variable.index()] > depth).collect();
-        let program =
-            StageProgram::of_core(&core, stage, std::mem::replace(&mut incoming, state.clone()), outcomes.clone());
+            incoming.iter().chain(own).copied().filter(|variable| last_use[variable.index()] > depth).collect();
+        let stage = StageProgram::of_core(&core, own, rows, std::mem::replace(&mut incoming, state.clone()), outcomes);
         Template {
-            outgoing: program.columns_of(&own, &state),
-            stage: program,
+            outgoing: stage.columns_of(own, &state),
+            stage,
             depth,
-            variables: handles[stage.variables.clone()].to_vec(),
-            state: state.iter().map(|variable| handles[variable.index()]).collect(),
+            variables: handles(own),
+            state: handles(&state),
         }
     };
     stages.into_iter().enumerate().map(&mut template).collect()
+}
+
+/// Those of some ascending handles whose positions are in a range.
+fn within<'a, T: Ord>(handles: &'a [T], range: &Range<usize>, at: fn(usize) -> T) -> &'a [T] {
+    let [start, end] = [range.start, range.end].map(|end| handles.partition_point(|handle| *handle < at(end)));
+    &handles[start..end]
 }

@@ -7,6 +7,8 @@ mod checkpoint;
 mod future_cost;
 mod graph;
 mod node_lp;
+mod parts;
+mod passes;
 mod public;
 mod report;
 mod simulation;

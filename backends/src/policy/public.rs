@@ -7,7 +7,7 @@ use std::sync::Arc;
 use blockwise_runtime::{Error, Estimate, Limits, Model, Options, Result, Run, Solution, Var};
 use rustc_hash::FxHashMap;
 
-use super::graph::{Branch, Graph};
+use super::graph::{Branch, Graph, Template};
 use super::node_lp::Decision;
 use super::simulation::{Path, ValueFunctions, estimate};
 use crate::parallel;
@@ -19,7 +19,7 @@ use crate::parallel;
 pub struct Policy(pub(super) Arc<Trained>);
 
 pub(super) struct Trained {
-    pub values: ValueFunctions,
+    pub parts: Vec<ValueFunctions>,
     /// As the user gave it.
     pub model: Model,
     /// What a scaled unit of each of the graph's variables is, by its position in the model's core.
@@ -54,14 +54,14 @@ fn fault(cause: impl Into<String>) -> Error {
 }
 
 impl Policy {
-    /// `values` are in the units of the run's present model.
-    pub(crate) fn new(values: ValueFunctions, run: &Run) -> Self {
+    /// The parts are in the units of the run's present model.
+    pub(super) fn new(parts: Vec<ValueFunctions>, run: &Run) -> Self {
         let model = run.original_model().clone();
-        let variables = values.graph.templates.iter().flat_map(|template| &template.variables);
+        let variables = parts.iter().flat_map(|part| &part.graph.templates).flat_map(|template| &template.variables);
         let units = variables.map(|&variable| (core_position(&model, variable), run.variable_unit(variable))).collect();
         Self(Arc::new(Trained {
             objective_unit: model.sense().apply(run.objective_factor().recip()),
-            values,
+            parts,
             model,
             units,
         }))
@@ -82,17 +82,29 @@ impl Policy {
         })
     }
 
-    /// The objective in the user's units and sense.
-    pub(crate) fn objective_of(&self, path: &Path) -> Option<f64> {
-        Some(self.0.objective_unit * path.objective?)
+    /// One scenario, as its path in each part.
+    fn paths(&self, seed: u64, number: u64, limits: &Limits) -> Result<Vec<Path>> {
+        self.0.parts.iter().map(|part| part.simulate(seed, number, limits)).collect()
+    }
+
+    /// The objective of a scenario, in the user's units and sense.
+    fn objective_of(&self, paths: &[Path]) -> Option<f64> {
+        let (model, sum) = (&self.0.model, paths.iter().map(|path| path.objective).sum::<Option<f64>>()?);
+        Some(self.0.objective_unit * sum + model.sense().apply(model.offset()))
+    }
+
+    /// The objectives of some scenarios, from all ranks. A scenario has none if the limits or an infeasible stage end it.
+    pub(crate) fn objectives(&self, count: usize, seed: u64, run: &Run) -> Result<Vec<Option<f64>>> {
+        let (numbers, limits): (Vec<u64>, _) = ((0..count as u64).collect(), run.limits().with_grace());
+        parallel::spread(&run.team(), &numbers, |&number| Ok(self.objective_of(&self.paths(seed, number, &limits)?)))
     }
 
     fn unit(&self, variable: Var) -> f64 {
         self.0.units[&core_position(&self.0.model, variable)]
     }
 
-    fn values_of(&self, node: usize, decision: &Decision) -> impl Iterator<Item = (usize, f64)> {
-        let values = self.0.values.graph.template(node).variables.iter().zip(&decision.values);
+    fn values_of(&self, template: &Template, decision: &Decision) -> impl Iterator<Item = (usize, f64)> {
+        let values = template.variables.iter().zip(&decision.values);
         values.map(|(&variable, value)| (core_position(&self.0.model, variable), self.unit(variable) * value + 0.0))
     }
 
@@ -104,8 +116,7 @@ impl Policy {
     /// # Errors
     /// If there is no such stage or outcome, `state` lacks a variable, or the stage has no decision in that state.
     pub fn decide(&self, stage: usize, outcome: usize, state: &[(Var, f64)]) -> Result<StageDecision> {
-        let Trained { values, model, objective_unit, .. } = &*self.0;
-        let (branch, incoming) = self.branch(stage, outcome)?;
+        let Trained { parts, model, objective_unit, .. } = &*self.0;
         let value = |&variable: &Var| {
             let given = state.iter().find(|(given, _)| core_position(model, *given) == core_position(model, variable));
             let value = given.map(|(_, value)| value / self.unit(variable)).filter(|value| value.is_finite());
@@ -113,31 +124,18 @@ impl Policy {
                 fault(format!("stage {stage} needs a finite value of `{}`", model.variable_name(variable)))
             })
         };
-        let state = incoming.iter().map(value).collect::<Result<Vec<f64>>>()?;
-        let answer = values.ask(&mut values.lp(branch.node), branch, &state, true, &Limits::default())?;
-        let decision =
-            answer.decision.ok_or_else(|| fault(format!("stage {stage} has no feasible decision in this state")))?;
-        Ok(StageDecision {
-            model: model.clone(),
-            values: self.values_of(branch.node, &decision).collect(),
-            cost: objective_unit * decision.cost,
-        })
-    }
-
-    /// With the variables that it is given.
-    fn branch(&self, stage: usize, outcome: usize) -> Result<(Branch, &[Var])> {
-        let graph = &self.0.values.graph;
-        let parents = (0..graph.nodes.len())
-            .filter(|&node| graph.template(node).depth + 1 == stage && graph.nodes[node].siblings.start == node);
-        let later = parents.flat_map(|node| {
-            graph.nodes[node].branches.iter().map(move |&branch| (branch, &graph.template(node).state[..]))
-        });
-        let mut branches = (stage == 0).then_some((Graph::ROOT, &[][..])).into_iter().chain(later);
-        let count = branches.clone().count();
-        branches.nth(outcome).ok_or_else(|| match count {
-            0 => fault(format!("the model has no stage {stage}")),
-            _ => fault(format!("stage {stage} has {count} outcomes, which count from 0, and so no outcome {outcome}")),
-        })
+        let mut whole = StageDecision { model: model.clone(), values: FxHashMap::default(), cost: 0.0 };
+        for part in parts {
+            let (branch, incoming) = branch(&part.graph, stage, outcome)?;
+            let state = incoming.iter().map(value).collect::<Result<Vec<f64>>>()?;
+            let answer = part.ask(&mut part.lp(branch.node), branch, &state, true, &Limits::default())?;
+            let decision = answer
+                .decision
+                .ok_or_else(|| fault(format!("stage {stage} has no feasible decision in this state")))?;
+            whole.values.extend(self.values_of(part.graph.template(branch.node), &decision));
+            whole.cost += objective_unit * decision.cost;
+        }
+        Ok(whole)
     }
 
     /// Follows the policy through this many random scenarios. The same seed gives the same ones.
@@ -145,29 +143,45 @@ impl Policy {
     /// # Errors
     /// If it reaches a state without a feasible decision.
     pub fn simulate(&self, scenarios: usize, seed: u64) -> Result<Simulation> {
-        let (Trained { values, model, .. }, limits) = (&*self.0, Limits::default());
-        let root = values.ask(&mut values.lp(0), Graph::ROOT, &[], true, &limits)?.decision;
-        let root = root.ok_or_else(|| fault("the first stage has no feasible decision"))?;
-        let mut numbers: Vec<u64> = (0..scenarios as u64).collect();
-        let paths = parallel::on_threads(&mut Run::new(model, &Options::default(), "simulate"), |_| {
-            parallel::try_visit(&mut numbers, |&mut number| values.simulate(&root, (seed, number), &limits))
+        let (Trained { parts, model, .. }, mut numbers) = (&*self.0, (0..scenarios as u64).collect::<Vec<u64>>());
+        let scenarios = parallel::on_threads(&mut Run::new(model, &Options::default(), "simulate"), |run| {
+            parallel::try_visit(&mut numbers, |&mut number| self.paths(seed, number, run.limits()))
         })?;
         let mut simulation = Simulation { model: model.clone(), objectives: Vec::new(), values: FxHashMap::default() };
-        for path in paths {
-            let stuck = || fault(format!("in one scenario, stage {} has no feasible decision", path.steps.len()));
-            simulation.objectives.push(self.objective_of(&path).ok_or_else(stuck)?);
-            for (variable, value) in path.steps.iter().flat_map(|(node, decision)| self.values_of(*node, decision)) {
-                simulation.values.entry(variable).or_default().push(value);
+        for paths in scenarios {
+            let reached = paths.iter().map(|path| path.steps.len()).min().unwrap_or(0);
+            let stuck = || fault(format!("in one scenario, stage {reached} has no feasible decision"));
+            simulation.objectives.push(self.objective_of(&paths).ok_or_else(stuck)?);
+            for (part, path) in parts.iter().zip(paths) {
+                let values =
+                    path.steps.iter().flat_map(|(node, decision)| self.values_of(part.graph.template(*node), decision));
+                values.for_each(|(variable, value)| simulation.values.entry(variable).or_default().push(value));
             }
         }
         Ok(simulation)
     }
 }
 
+/// The branch of an outcome in a stage, with the variables that it is given.
+fn branch(graph: &Graph, stage: usize, outcome: usize) -> Result<(Branch, &[Var])> {
+    let parents = (0..graph.nodes.len())
+        .filter(|&node| graph.template(node).depth + 1 == stage && graph.nodes[node].siblings.start == node);
+    let later = parents.flat_map(|node| {
+        graph.nodes[node].branches.iter().map(move |&branch| (branch, &graph.template(node).state[..]))
+    });
+    let mut branches = (stage == 0).then_some((Graph::ROOT, &[][..])).into_iter().chain(later);
+    let count = branches.clone().count();
+    branches.nth(outcome).ok_or_else(|| match count {
+        0 => fault(format!("the model has no stage {stage}")),
+        _ => fault(format!("stage {stage} has {count} outcomes, which count from 0, and so no outcome {outcome}")),
+    })
+}
+
 impl fmt::Debug for Policy {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let cuts: usize = self.0.values.futures.iter().map(|future| future.optimality_cuts.len()).sum();
-        f.debug_struct("Policy").field("nodes", &self.0.values.futures.len()).field("cuts", &cuts).finish()
+        let futures = self.0.parts.iter().flat_map(|part| &part.futures);
+        let cuts: usize = futures.clone().map(|future| future.optimality_cuts.len()).sum();
+        f.debug_struct("Policy").field("nodes", &futures.count()).field("cuts", &cuts).finish()
     }
 }
 

@@ -3,7 +3,7 @@
 use blockwise_runtime::{Result, Solution, Var};
 use plotters::prelude::*;
 
-use super::{Policy, Simulation};
+use super::{Graph, Policy, Simulation};
 use crate::html::{self, COLOURS};
 
 /// The scenarios behind the fan charts, and their seed.
@@ -28,7 +28,10 @@ impl Policy {
     /// If the solution has no policy, or that cannot be simulated.
     pub fn report(solution: &Solution, title: &str) -> Result<String> {
         let policy = Self::of(solution)?;
-        let (simulation, states) = (policy.simulate(SCENARIOS, SEED)?, policy.states_over_time());
+        let (simulation, states) = (
+            policy.simulate(SCENARIOS, SEED)?,
+            policy.0.parts.iter().flat_map(|part| states_over_time(&part.graph)).collect::<Vec<_>>(),
+        );
         let mut body = format!("<pre>{}</pre>\n<h2>Bound against time</h2>\n", html::escaped(&solution.to_string()));
         body += &svg(|svg| draw_bound(solution, svg));
         body += &format!(
@@ -45,20 +48,20 @@ impl Policy {
         }
         Ok(html::page(title, &body))
     }
+}
 
-    /// For each position among the variables that a stage hands on of its own, that variable in each stage.
-    fn states_over_time(&self) -> Vec<Vec<(usize, Var)>> {
-        let mut states: Vec<Vec<(usize, Var)>> = Vec::new();
-        for template in &self.0.values.graph.templates {
-            let own =
-                template.state.iter().zip(&template.outgoing).filter(|(_, column)| **column < template.variables.len());
-            for (position, (&variable, _)) in own.enumerate() {
-                states.resize(states.len().max(position + 1), Vec::new());
-                states[position].push((template.depth, variable));
-            }
+/// For each position among the variables that a stage hands on of its own, that variable in each stage.
+fn states_over_time(graph: &Graph) -> Vec<Vec<(usize, Var)>> {
+    let mut states: Vec<Vec<(usize, Var)>> = Vec::new();
+    for template in &graph.templates {
+        let own =
+            template.state.iter().zip(&template.outgoing).filter(|(_, column)| **column < template.variables.len());
+        for (position, (&variable, _)) in own.enumerate() {
+            states.resize(states.len().max(position + 1), Vec::new());
+            states[position].push((template.depth, variable));
         }
-        states
     }
+    states
 }
 
 fn fan(variables: &[(usize, Var)], simulation: &Simulation) -> Fan {

@@ -20,8 +20,8 @@ pub struct ValueFunctions {
     /// An LP that a node has been solved with. Every solve works on a copy, so that no result depends on the threads.
     pub lps: Vec<Option<NodeLp>>,
     pub radius: f64,
-    /// The constant of the objective.
-    pub offset: f64,
+    /// Under the present cuts.
+    pub root: Answer,
 }
 
 /// The decisions along one scenario, from the root on.
@@ -29,15 +29,15 @@ pub struct ValueFunctions {
 pub struct Path {
     /// Each with its node.
     pub steps: Vec<(usize, Decision)>,
-    /// `None` if it has ended early, at a node without a decision.
+    /// Without the model's constant. `None` if it has ended early, at a node without a decision.
     pub objective: Option<f64>,
     pub is_unbounded: bool,
 }
 
 impl ValueFunctions {
-    pub fn new(graph: Graph, offset: f64) -> Self {
+    pub fn new(graph: Graph) -> Self {
         let futures = graph.floors().into_iter().map(FutureCost::above).collect();
-        Self { lps: vec![None; graph.nodes.len()], futures, graph, radius: FIRST_RADIUS, offset }
+        Self { lps: vec![None; graph.nodes.len()], futures, graph, radius: FIRST_RADIUS, root: Answer::default() }
     }
 
     pub fn lp(&self, node: usize) -> NodeLp {
@@ -64,13 +64,17 @@ impl ValueFunctions {
         })
     }
 
-    /// Follows the root's decision along the path that a seed and a number stand for.
-    pub fn simulate(&self, root: &Decision, (seed, number): (u64, u64), limits: &Limits) -> Result<Path> {
+    /// Follows the root's decision along the path that a seed and a number stand for. That is the same in all parts of a model.
+    pub fn simulate(&self, seed: u64, number: u64, limits: &Limits) -> Result<Path> {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         random.set_stream(number);
-        let mut path = Path { steps: vec![(0, root.clone())], objective: None, is_unbounded: false };
+        let mut path = Path {
+            steps: self.root.decision.iter().map(|root| (0, root.clone())).collect(),
+            objective: None,
+            is_unbounded: false,
+        };
         // The weights of declared blocks may not sum to 1, and then the one that is drawn stands for them all.
-        let (mut objective, mut weight) = (self.offset + root.cost, 1.0);
+        let (mut objective, mut weight) = (self.root.decision.as_ref().map_or(0.0, |root| root.cost), 1.0);
         while let Some((node, decision)) = path.steps.last() {
             let successors = self.graph.nodes[*node].successors();
             let total: f64 = successors.clone().map(|(_, probability)| probability).sum();

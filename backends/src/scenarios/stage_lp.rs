@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::StageProgram;
-use crate::lp::{DualBound, Outcome, Stop, WarmLp};
+use crate::lp::{DualBound, Outcome, WarmLp};
 use crate::numerics::{IntervalExt, add_scaled};
 
 /// An affine function of the incoming state: its value at the present one, and its slopes.
@@ -113,7 +113,7 @@ impl StageLp {
 
     /// Solves it as it has been loaded with these values.
     pub fn resolve(&mut self, stage: &StageProgram, values: &[f64], limits: &Limits) -> Result<Response> {
-        let outcome = self.lp.solve(Stop::at(limits));
+        let outcome = self.lp.solve_or_start_anew(limits);
         self.response(outcome, stage, values, limits)
     }
 

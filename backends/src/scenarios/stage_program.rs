@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use blockwise_runtime::__internal::{Outcomes, Slot, Stage};
+use blockwise_runtime::__internal::{Outcomes, Slot};
 use blockwise_runtime::{Interval, Kind, Model, Row, Var};
 use rustc_hash::FxHashMap;
 
@@ -45,20 +45,26 @@ impl StageProgram {
         Self { program, incoming, slots: Vec::new(), outcomes }
     }
 
-    /// A stage of a model's core.
-    pub fn of_core(core: &Model, stage: &Stage, incoming: Vec<Var>, outcomes: Arc<Outcomes>) -> Self {
-        let own: Vec<Var> = stage.variables.clone().map(Var::at).collect();
-        let (column, row) =
-            (|at: u32| column(&own, &incoming, Var::at(at as usize)) as u32, |at: u32| at - stage.rows.start as u32);
-        let local = |slot: &Slot| match *slot {
-            Slot::Cost(at) => Slot::Cost(column(at)),
-            Slot::Lower(at) => Slot::Lower(column(at)),
-            Slot::Upper(at) => Slot::Upper(column(at)),
-            Slot::Shift(at) => Slot::Shift(row(at)),
-            Slot::Entry(in_row, at) => Slot::Entry(row(in_row), column(at)),
+    /// Some variables and rows of one stage of a model's core, both in ascending order.
+    pub fn of_core(core: &Model, own: &[Var], rows: &[Row], incoming: Vec<Var>, outcomes: &Arc<Outcomes>) -> Self {
+        let own_column = |at: u32| own.binary_search(&Var::at(at as usize)).ok().map(|column| column as u32);
+        let row = |at: u32| rows.binary_search(&Row::at(at as usize)).ok().map(|row| row as u32);
+        let local = |slot: Slot| {
+            Some(match slot {
+                Slot::Cost(at) => Slot::Cost(own_column(at)?),
+                Slot::Lower(at) => Slot::Lower(own_column(at)?),
+                Slot::Upper(at) => Slot::Upper(own_column(at)?),
+                Slot::Shift(at) => Slot::Shift(row(at)?),
+                Slot::Entry(in_row, at) => {
+                    Slot::Entry(row(in_row)?, column(own, &incoming, Var::at(at as usize)) as u32)
+                }
+            })
         };
-        let slots = outcomes.slots.iter().map(local).collect();
-        Self { slots, outcomes, ..Self::certain(core, &own, stage.rows.clone().map(Row::at), incoming, 1.0) }
+        let (kept, slots): (Vec<usize>, Vec<Slot>) =
+            outcomes.slots.iter().enumerate().filter_map(|(at, &slot)| Some((at, local(slot)?))).unzip();
+        let outcomes =
+            if kept.len() == outcomes.slots.len() { outcomes.clone() } else { Arc::new(outcomes.only(&kept)) };
+        Self { slots, outcomes, ..Self::certain(core, own, rows.iter().copied(), incoming, 1.0) }
     }
 
     /// Makes one program of each run of certain ones that differ only in their numbers.

@@ -60,6 +60,16 @@ impl Outcomes {
         &self.values[outcome * self.slots.len()..][..self.slots.len()]
     }
 
+    /// The table of the slots at some positions.
+    pub fn only(&self, positions: &[usize]) -> Self {
+        let values = (0..self.count()).flat_map(|outcome| positions.iter().map(move |&at| self.values_of(outcome)[at]));
+        Self {
+            slots: positions.iter().map(|&at| self.slots[at]).collect(),
+            values: values.collect(),
+            probabilities: self.probabilities.clone(),
+        }
+    }
+
     #[inline]
     pub(crate) fn get(&self, outcome: usize, slot: Slot) -> Option<f64> {
         self.slots.binary_search(&slot).ok().map(|at| self.values_of(outcome)[at])

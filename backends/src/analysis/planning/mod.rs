@@ -1,16 +1,18 @@
 //! What a planner asks once a stochastic model is solved.
 
 mod information;
+mod sampled_gap;
 
 use std::fmt;
 
 use blockwise_runtime::{Decomposition, Error, Interval, Model, Options, Result, Run, Scope, Var};
-use statrs::distribution::{ContinuousCDF, StudentsT};
 
+use crate::numerics::statistics::Summary;
 use crate::numerics::{Program, dot};
 use crate::parallel;
 use crate::pricing::{Found, Oracle, Query};
 pub use information::{Information, information};
+pub use sampled_gap::{GapEstimate, optimality_gap};
 
 /// By how much the probabilities of a scope's children may miss its own, for rounding in the data.
 const PROBABILITY_TOLERANCE: f64 = 1e-6;
@@ -111,9 +113,7 @@ pub fn evaluate(model: &Model, plan: &[(Var, f64)], options: &Options) -> Result
 }
 
 fn confidence(mean: f64, values: &[f64]) -> Option<Interval> {
-    let count = values.len() as f64;
-    let variance = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0);
-    let half = StudentsT::new(0.0, 1.0, count - 1.0).ok()?.inverse_cdf(0.975) * (variance / count).sqrt();
+    let half = Summary::of(values)?.margin(0.975);
     Some(Interval::between(mean - half, mean + half))
 }
 
@@ -123,6 +123,7 @@ fn fault(place: &str, cause: &str) -> Error {
 
 /// The model's blocks, if they are scenarios that nothing couples.
 fn scenario_tree(model: &Model) -> Result<&Decomposition> {
+    model.require_listed()?;
     let blocks = model.decomposition().filter(|blocks| !blocks.scopes().is_empty());
     let blocks = blocks
         .ok_or_else(|| fault("the model", "it has no scenarios; these come from SMPS or from weighted blocks"))?;

@@ -173,6 +173,22 @@ impl Master {
         }
     }
 
+    /// The point of the first stage that meets all feasibility cuts, and is nearest to this one in the sum of distances.
+    pub fn nearest_feasible(&self, point: &[f64], limits: &Limits) -> Option<Vec<f64>> {
+        let mut program = self.first_stage.clone();
+        program.costs.fill(0.0);
+        program.bounds.clone_from(&self.bounds);
+        for (variable, &value) in point.iter().enumerate() {
+            let [above, below] = [(); 2].map(|()| program.add_variable(1.0, Interval::at_least(0.0), Kind::Continuous));
+            program.add_row(Interval::exactly(value), [(variable, 1.0), (above, -1.0), (below, 1.0)]);
+        }
+        let cuts = self.rows.iter().filter_map(|row| row.cut.as_ref()).chain(&self.pool.cuts);
+        cuts.filter(|cut| cut.group.is_none()).map(Cut::row).for_each(|(limits, terms)| program.add_row(limits, terms));
+        let mut lp = WarmLp::new(&program);
+        (lp.solve(Stop::at(limits)) == Outcome::Optimal)
+            .then(|| self.bounds.iter().zip(lp.values()).map(|(bounds, value)| bounds.clip(value)).collect())
+    }
+
     pub fn warm_start(&self) -> WarmStart {
         let mut basis = self.lp.basis();
         let later = self.rows.iter().map(|row| row.key).zip(basis.rows.split_off(self.first_stage.limits.len()));

@@ -278,7 +278,7 @@ fn respond(
 ) -> Result<Response> {
     let before = lp.lp.work();
     if request.nudged.as_ref().is_some_and(|nudged| lp.load(stage, values, nudged)) {
-        lp.lp.solve(crate::lp::Stop::at(request.limits));
+        lp.lp.solve_or_start_anew(request.limits);
     }
     let response = lp.solve(stage, values, &request.state, request.limits);
     *work += lp.lp.work() - before + lp.overhead();

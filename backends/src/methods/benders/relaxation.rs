@@ -47,6 +47,10 @@ const MAX_RADIUS: f64 = 1e13;
 const PARTITION_GAP_SHARE: f64 = 0.1;
 /// Before there is a gap, this share of the bound stands for it.
 const FIRST_GAP: f64 = 0.01;
+/// Integer blocks are solved at a point that is only tried if its relaxation closes this share of the node's gap.
+const PROMISING_SHARE: f64 = 0.5;
+/// The first guess is moved onto the feasibility cuts at most this often.
+const MAX_PROJECTIONS: usize = 50;
 /// Strengthened cuts are made where they promise to close this share of a node's gap.
 const MIN_STRENGTHENING: f64 = 0.1;
 
@@ -56,6 +60,17 @@ struct NodeSolution {
     bound: f64,
     reduced_costs: Vec<f64>,
     start: WarmStart,
+}
+
+/// Why the blocks are solved at a point.
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    /// For cuts between the master's point and the centre.
+    Inner,
+    /// To cut the master's own point off, or else to learn its cost.
+    Outer,
+    /// A heuristic wants its cost, if that is below this value.
+    Heuristic(f64),
 }
 
 /// What a round has given.
@@ -105,6 +120,8 @@ pub struct LShaped<'a> {
     fallback: Fallback,
     bounds: Vec<Interval>,
     last: Option<NodeSolution>,
+    /// The bound of the last node of the search itself, and not of a heuristic.
+    node_bound: f64,
     /// Of the box around an unbounded master; 0 until one is needed.
     radius: f64,
     /// A point near the root's optimum and off the bounds, once the root has been bounded.
@@ -176,10 +193,6 @@ impl NodeRelaxation for LShaped<'_> {
     }
 
     fn complete(&mut self, node: &Subproblem, _: &[f64], visit: &mut Visit<'_>) -> Result<()> {
-        // Integer blocks are dear to solve, which pays only while the incumbent is poor.
-        if self.blocks.has_integers() && visit.run.incumbent() - self.value() <= 0.5 * self.value().abs() {
-            return Ok(());
-        }
         let last = self.last.take();
         self.converge(&self.integer_bounds(node), true, visit)?;
         self.blocks.offer(visit.run)?;
@@ -255,6 +268,7 @@ impl<'a> LShaped<'a> {
             bounds,
             fallback: Fallback::default(),
             last: None,
+            node_bound: f64::NEG_INFINITY,
             radius: 0.0,
             core: None,
             is_deferred: false,
@@ -282,21 +296,40 @@ impl<'a> LShaped<'a> {
         (0..point.len()).filter(|&at| self.first_stage.kinds[at].is_integer()).filter(is_off)
     }
 
+    /// Cuts at a first guess. While that is infeasible, it moves to the nearest point that the new cuts allow: the
+    /// blocks' bases then stay useful, which they do not at the master's far corners.
+    fn guess_centre(&mut self, centre: &mut Centre, visit: &mut Visit<'_>) -> Result<Option<Status>> {
+        let mut guess = self.blocks.guess(visit.run)?;
+        for _ in 0..=MAX_PROJECTIONS {
+            let Some(point) = guess.take().filter(|point| *point != centre.point) else { break };
+            let verdict = self.cut(&point, f64::NEG_INFINITY, Purpose::Inner, visit)?.verdict;
+            if knob("TR", 0.0) > 0.0 {
+                eprintln!("d0 guess {} blocks {}", verdict.value(), self.blocks.work);
+            }
+            match verdict {
+                Verdict::Unbounded => return unless_infeasible(self.settings, visit.run).map(Some),
+                Verdict::Infeasible => guess = self.master.nearest_feasible(&point, visit.run.limits()),
+                _ => {}
+            }
+            (centre.point, centre.value) = (point, verdict.value());
+        }
+        Ok(None)
+    }
+
     /// Adds cuts until the master's point is fractional or costs what the master says. A trial proves nothing.
     fn converge(&mut self, bounds: &[Interval], is_trial: bool, visit: &mut Visit<'_>) -> Result<Option<Status>> {
-        let is_root = visit.is_root() && !is_trial;
+        let (is_root, is_heuristic) = (visit.is_root() && !is_trial, is_trial || visit.is_probing);
+        let outer_purpose =
+            if is_heuristic { Purpose::Heuristic(self.worthwhile_objective(visit.run)) } else { Purpose::Outer };
         let (mut bound_at_last_gain, mut idle_rounds) = (f64::NEG_INFINITY, 0);
         let mut centre = Centre { point: Vec::new(), value: f64::INFINITY, weight: FIRST_WEIGHT };
         (self.last, self.is_deferred) = (None, false);
         self.master.enter(bounds)?;
         if is_root
             && self.core.is_none()
-            && let Some(guess) = self.blocks.guess(visit.run)?
+            && let Some(status) = self.guess_centre(&mut centre, visit)?
         {
-            match self.cut(&guess, f64::NEG_INFINITY, false, visit)?.verdict {
-                Verdict::Unbounded => return unless_infeasible(self.settings, visit.run).map(Some),
-                verdict => (centre.point, centre.value) = (guess, verdict.value()),
-            }
+            return Ok(Some(status));
         }
         loop {
             let bound = match self.solve_master(bounds, &centre.point, visit)? {
@@ -308,6 +341,7 @@ impl<'a> LShaped<'a> {
             if !is_trial {
                 visit.prove(bound);
             }
+            self.node_bound = if is_heuristic { self.node_bound } else { bound };
             if visit.is_over() || bound >= visit.run.cutoff() {
                 return Ok(None);
             }
@@ -333,7 +367,8 @@ impl<'a> LShaped<'a> {
             }
             let is_inner = self.settings.stabilized && centre.value.is_finite() && centre.weight < 1.0;
             let trial = self.snapped(if is_inner { centre.toward(&outer) } else { outer });
-            let Cuts { verdict, are_violated: has_cut, have_refined } = self.cut(&trial, bound, !is_inner, visit)?;
+            let Cuts { verdict, are_violated: has_cut, have_refined } =
+                self.cut(&trial, bound, if is_inner { Purpose::Inner } else { outer_purpose }, visit)?;
             if knob("TR", 0.0) > 0.0 {
                 eprintln!(
                     "d{} bound {bound} value {} best {} refined {have_refined} cut {has_cut} w {} master {} blocks {}",
@@ -353,7 +388,7 @@ impl<'a> LShaped<'a> {
                 Verdict::Unbounded => return unless_infeasible(self.settings, visit.run).map(Some),
                 Verdict::Stopped => return Ok(None),
                 _ if has_cut || is_inner || bound == f64::NEG_INFINITY && self.radius > 0.0 => {}
-                Verdict::Value(value) if is_integral && self.cut_integers(&trial, value, is_trial, visit)? => {}
+                Verdict::Value(value) if is_integral && self.cut_integers(&trial, value, is_heuristic, visit)? => {}
                 _ => return Ok(None),
             }
             centre.take(trial, verdict.value(), has_cut);
@@ -406,7 +441,10 @@ impl<'a> LShaped<'a> {
 
     /// One round of the blocks' relaxations. It goes over the partition, and then over all scenarios if the partition has
     /// little left to say: its value is near the bound, or it does not cut the master's own point off.
-    fn cut(&mut self, point: &[f64], bound: f64, is_outer: bool, visit: &mut Visit<'_>) -> Result<Cuts> {
+    fn cut(&mut self, point: &[f64], bound: f64, purpose: Purpose, visit: &mut Visit<'_>) -> Result<Cuts> {
+        if let Some(verdict) = self.blocks.repeated(point) {
+            return Ok(Cuts { verdict, are_violated: self.master.load_violated()?, have_refined: false });
+        }
         let trial =
             Trial { point, is_integral: self.fractional(point, 0.0).next().is_none(), core: self.core.as_deref() };
         let (has_partition, best) = (self.blocks.has_partition(), self.blocks.best_objective(visit.run));
@@ -417,42 +455,42 @@ impl<'a> LShaped<'a> {
         };
         let first = round(has_partition)?;
         let gap = if best.is_finite() { best - bound } else { knob("FG", FIRST_GAP) * bound.abs() };
-        let is_exhausted = |value: f64| {
-            is_outer && !first.are_violated
-                || self.space.integers.is_empty()
-                    && bound.is_finite()
-                    && value - bound <= knob("PG", PARTITION_GAP_SHARE) * gap
-        };
-        match first.verdict {
-            Verdict::Value(value) if has_partition && is_exhausted(value) => {
+        let is_near = |value: f64| bound.is_finite() && value - bound <= knob("PG", PARTITION_GAP_SHARE) * gap;
+        match (first.verdict, purpose) {
+            (Verdict::Value(value), Purpose::Heuristic(worthwhile)) if value >= worthwhile => {
+                Ok(Cuts { verdict: Verdict::Dominated(value), ..first })
+            }
+            (Verdict::Value(value), _)
+                if has_partition
+                    && (purpose != Purpose::Inner && !first.are_violated
+                        || self.space.integers.is_empty() && is_near(value)) =>
+            {
                 round(false).map(|cuts| Cuts { are_violated: cuts.are_violated || first.are_violated, ..cuts })
             }
             _ => Ok(first),
         }
     }
 
+    /// The objective below which a heuristic's point is worth solving in full. Integer blocks are dear, so they ask for more.
+    fn worthwhile_objective(&self, run: &Run) -> f64 {
+        let (best, bound) = (self.blocks.best_objective(run), self.node_bound);
+        if self.blocks.has_integers() && bound.is_finite() {
+            bound + PROMISING_SHARE * (best - bound).min(bound.abs())
+        } else {
+            best
+        }
+    }
+
     /// Where the relaxations cut nothing off, solves the blocks with their integer variables. False if that cuts nothing either.
-    fn cut_integers(&mut self, point: &[f64], relaxed: f64, is_trial: bool, visit: &mut Visit<'_>) -> Result<bool> {
-        if is_trial {
-            self.blocks.solve(point, (relaxed, TRIAL_SLACK * relaxed.abs()), &mut self.master, visit.run)?;
-            return Ok(false);
-        }
-        for share in [BLOCK_GAP_SHARE, 0.0] {
-            self.blocks.solve(
-                point,
-                (relaxed, share * Self::allowed(relaxed, visit.run)),
-                &mut self.master,
-                visit.run,
-            )?;
-            if self.master.load_violated()? {
-                return Ok(true);
-            }
-            self.blocks.offer(visit.run)?;
-            if visit.is_over() {
-                break;
-            }
-        }
-        Ok(false)
+    fn cut_integers(&mut self, point: &[f64], relaxed: f64, is_heuristic: bool, visit: &mut Visit<'_>) -> Result<bool> {
+        let slack = if is_heuristic {
+            knob("TS", TRIAL_SLACK) * relaxed.abs()
+        } else {
+            BLOCK_GAP_SHARE * Self::allowed(relaxed, visit.run)
+        };
+        self.blocks.solve(point, (relaxed, slack), &mut self.master, visit.run)?;
+        self.blocks.offer(visit.run)?;
+        Ok(!is_heuristic && self.master.load_violated()?)
     }
 
     fn allowed(value: f64, run: &Run) -> f64 {

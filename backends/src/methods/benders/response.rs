@@ -10,6 +10,7 @@ use super::integer::Accuracy;
 use super::master::{Master, SPLIT};
 use super::stages::SecondStage;
 use super::{Stages, start};
+use crate::numerics::tolerance::ZERO;
 use crate::numerics::{Program, dot};
 use crate::parallel::{Round, try_visit};
 use crate::pricing::Context;
@@ -26,6 +27,9 @@ const FIRST_INTEGER_BLOCKS: usize = 16;
 const NUDGE: f64 = 1e-4;
 /// A linear model of more variables keeps only the first stage of its best point, and solves for the rest when it is due.
 const MAX_KEPT_VARIABLES: usize = 1_000_000;
+/// A round of more work than this goes in steps, and may end after any of them. The first has this many batches.
+const MIN_WORK_FOR_STEPS: u64 = 100_000_000;
+const FIRST_STEP: usize = 4;
 /// The best point is checked after this many rounds over all scenarios, if nothing calls for it sooner.
 const ROUNDS_PER_OFFER: usize = 8;
 
@@ -33,6 +37,8 @@ const ROUNDS_PER_OFFER: usize = 8;
 pub enum Verdict {
     /// The objective at the point, with the blocks relaxed.
     Value(f64),
+    /// The round has ended early, since the objective is at least this, and no better than the best.
+    Dominated(f64),
     Infeasible,
     Unbounded,
     Stopped,
@@ -40,7 +46,7 @@ pub enum Verdict {
 
 impl Verdict {
     pub fn value(self) -> f64 {
-        if let Self::Value(value) = self { value } else { f64::INFINITY }
+        if let Self::Value(value) | Self::Dominated(value) = self { value } else { f64::INFINITY }
     }
 }
 
@@ -77,6 +83,12 @@ pub struct Blocks<'a> {
     outlines: Vec<Outline>,
     round: Round<'a, Batch>,
     replies: Vec<Option<LastReply>>,
+    /// The order in which the batches are solved. Those that have lately been infeasible come first.
+    order: Vec<usize>,
+    /// The work of the last whole round over all scenarios.
+    round_work: u64,
+    /// The point and the verdict of the last round, if that went over all scenarios and nothing has happened since.
+    last_round: Option<(Vec<f64>, Verdict)>,
     keeps_solutions: bool,
     /// The best point, while it waits to be checked: on a large model that costs as much as a round.
     waiting: Option<Candidate>,
@@ -127,6 +139,9 @@ impl<'a> Blocks<'a> {
             first_stage: Arc::new(Program::of(run.model(), rows, &stages.first)),
             width,
             replies: vec![None; outlines.len()],
+            order: (0..outlines.len()).collect(),
+            round_work: u64::MAX,
+            last_round: None,
             keeps_solutions: outlines.iter().any(|batch| batch.is_integer)
                 || run.model().variables().len() <= MAX_KEPT_VARIABLES,
             outlines,
@@ -210,16 +225,43 @@ impl<'a> Blocks<'a> {
             false if trial.is_integral && self.keeps_solutions => Depth::Solutions,
             false => Depth::Scenarios,
         };
-        let all = 0..self.outlines.len();
-        let replies = self.visit(run, all, |batch, _, _| batch.relax(point, nudged.as_deref(), depth, run.limits()))?;
+        let has_steps = !only_cells && self.round_work > MIN_WORK_FOR_STEPS && run.team().size() == 1;
+        let (order, mut solved, mut verdict) = (self.order.clone(), 0, None);
+        while solved < order.len() && verdict.is_none() {
+            let step = &order[solved..order.len().min(if has_steps { FIRST_STEP.max(2 * solved) } else { usize::MAX })];
+            let replies = self.visit(run, step.iter().copied(), |batch, _, _| {
+                batch.relax(point, nudged.as_deref(), depth, run.limits())
+            })?;
+            solved += step.len();
+            // The last cuts of the other batches bound their costs, so the point may be beaten already (Blanchot et al., 2023).
+            verdict = self.take(replies, master, run).or_else(|| {
+                let least = self.total(point, run, |reply| reply.affine.at(point));
+                (solved < order.len() && least >= self.best_objective(run) && knob("DO", 1.0) > 0.0)
+                    .then_some(Verdict::Dominated(least))
+            });
+        }
         (self.rounds, self.rounds_since_offer) = (self.rounds + 1, self.rounds_since_offer + usize::from(!only_cells));
         run.count_iterations(1);
-        let verdict = self.take(replies, master, run);
         self.support(master, self.work - work)?;
-        if trial.is_integral && !only_cells && verdict.is_none() {
-            self.keep(point, run)?;
+        self.last_round = None;
+        if let Some(verdict) = verdict {
+            return Ok(verdict);
         }
-        Ok(verdict.unwrap_or_else(|| Verdict::Value(self.total(point, run, |reply| reply.affine.at(point)))))
+        let verdict = Verdict::Value(self.total(point, run, |reply| reply.affine.at(point)));
+        if !only_cells {
+            (self.round_work, self.last_round) = (self.work - work, Some((point.to_vec(), verdict)));
+            if trial.is_integral {
+                self.keep(point, run)?;
+            }
+        }
+        Ok(verdict)
+    }
+
+    /// The verdict of the last round, if all scenarios have just been solved at this same point.
+    pub fn repeated(&self, point: &[f64]) -> Option<Verdict> {
+        let is_same =
+            |last: &[f64]| last.iter().zip(point).all(|(last, value)| (last - value).abs() <= ZERO * value.abs());
+        self.last_round.as_ref().filter(|(last, _)| is_same(last)).map(|&(_, verdict)| verdict)
     }
 
     /// Solves the blocks whose relaxations were fractional in the last round. Those gave the objective `value`.
@@ -230,6 +272,7 @@ impl<'a> Blocks<'a> {
         master: &mut Master,
         run: &mut Run,
     ) -> Result<()> {
+        self.last_round = None;
         let fractional = |at: usize| self.replies[at].as_ref().map_or(0, |reply| reply.fractional);
         let open: Vec<usize> = (0..self.replies.len()).filter(|&at| fractional(at) > 0).collect();
         let (slack, mut replies) = (slack / open.iter().map(|&at| fractional(at)).sum::<usize>() as f64, Vec::new());
@@ -284,6 +327,8 @@ impl<'a> Blocks<'a> {
                 }
                 Reply::Infeasible { affine, block } => {
                     master.forbid(&affine);
+                    let place = self.order.iter().position(|&batch| batch == at).unwrap_or(0);
+                    self.order[..=place].rotate_right(1);
                     culprit = culprit.or(affine.slopes.is_empty().then_some(block));
                     verdict = verdict.or(Some(Verdict::Infeasible));
                 }
@@ -307,7 +352,7 @@ impl<'a> Blocks<'a> {
     fn total(&self, point: &[f64], run: &Run, of_batch: impl Fn(&LastReply) -> f64) -> f64 {
         run.model().offset()
             + dot(&self.first_stage.costs, point)
-            + self.replies.iter().flatten().map(of_batch).sum::<f64>()
+            + self.replies.iter().map(|reply| reply.as_ref().map_or(f64::NEG_INFINITY, &of_batch)).sum::<f64>()
     }
 
     fn keep(&mut self, point: &[f64], run: &Run) -> Result<()> {

@@ -45,13 +45,15 @@ impl Stages {
         let [root, leaves] = &tree.stages[..] else { return None };
         let first: Vec<Var> = root.stage.variables.clone().map(Var::at).collect();
         let mut is_linking = vec![false; first.len()];
-        for row in leaves.stage.rows.clone().map(Row::at) {
+        let rows: Vec<Row> = leaves.stage.rows.clone().map(Row::at).collect();
+        for &row in &rows {
             core.for_each_variable(row, |variable| {
                 is_linking.get_mut(variable.index()).into_iter().for_each(|mark| *mark = true)
             });
         }
         let linking = first.iter().copied().filter(|variable| is_linking[variable.index()]).collect();
-        let program = Arc::new(StageProgram::of_core(&core, &leaves.stage, linking, leaves.nodes.clone()));
+        let own: Vec<Var> = leaves.stage.variables.clone().map(Var::at).collect();
+        let program = Arc::new(StageProgram::of_core(&core, &own, &rows, linking, &leaves.nodes));
         let has_fit_links = !program.is_integer() || program.incoming.iter().all(|&link| is_binary(model, link));
         // A scenario without probability has no costs in the model, and would have them in the shared program.
         (has_fit_links && leaves.nodes.probabilities.iter().all(|&probability| probability > 0.0)).then(|| {

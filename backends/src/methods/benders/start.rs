@@ -10,8 +10,9 @@ use crate::pricing::{Oracle, Query, Relaxation};
 
 /// The sample takes one in this many blocks.
 const BLOCKS_PER_SAMPLE: usize = 10;
-/// The most blocks in the sample.
+/// The most blocks in the sample. It takes no further one once it has this many rows.
 const MAX_SAMPLES: usize = 8;
+const ENOUGH_ROWS: usize = 5000;
 
 /// The relaxation of a block that is taken, as its rank tells it to all.
 #[derive(serde::Serialize, serde::Deserialize)]
@@ -47,8 +48,9 @@ pub fn guess(
     // An irrational step keeps the choice from falling in with a period in the blocks' order.
     let chosen: Vec<usize> =
         (1..=count).map(|at| ((at as f64 * 0.618_034).fract() * batches as f64) as usize).collect();
-    let taken: Vec<Taken> =
+    let mut taken: Vec<Taken> =
         round.ask(run, |at, batch| chosen.contains(&at).then(|| Taken::of(batch))?)?.into_iter().flatten().collect();
+    taken.truncate(taken.first().map_or(0, |first| ENOUGH_ROWS.div_ceil(first.rows.len().max(1))));
     let (mut program, weight) = (first_stage.clone(), stages.total_weight() / taken.len() as f64);
     for block in &taken {
         let start = program.costs.len();
