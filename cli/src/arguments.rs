@@ -279,7 +279,10 @@ impl Input {
     pub fn read(&self) -> blockwise::Result<blockwise::Model> {
         let model = self.source.read()?;
         match &self.dec {
-            Some(dec) => blockwise::read_decomposition(dec, &model).map(crate::console::loaded),
+            Some(dec) => model
+                .require_listed()
+                .and_then(|()| blockwise::read_decomposition(dec, &model))
+                .map(crate::console::loaded),
             None => Ok(model),
         }
     }

@@ -13,6 +13,7 @@ const OBJECTIVE_TOLERANCE: f64 = 1e-6;
 
 pub fn run(source: &Source, solution: &Path) -> Result<ExitCode> {
     let model = source.read()?;
+    model.require_listed()?;
     let solution = SolutionFile::read(solution, &model)?;
     let verdict = match (model.check(&solution.values), solution.objective) {
         (Err(violation), None) if !solution.omitted.is_empty() => Err(format!(

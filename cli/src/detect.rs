@@ -9,6 +9,7 @@ use crate::console;
 pub fn run(arguments: &Detect) -> Result<()> {
     arguments.write_dec.iter().chain(&arguments.svg).try_for_each(blockwise_runtime::check_writable)?;
     let loaded = arguments.source.load()?;
+    loaded.model.require_listed()?;
     let generated_row_names = loaded.generated_row_names;
     let model = console::loaded(loaded);
     let detection = blockwise::detect(&model);

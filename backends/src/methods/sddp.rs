@@ -21,7 +21,7 @@ const MAX_PATHS: usize = 32;
 /// The bound is not judged before this many iterations.
 const MIN_ITERATIONS: usize = 20;
 /// The estimate takes as many scenarios as the training has, and at least this many.
-const MIN_SIMULATIONS: usize = 100;
+const MIN_SIMULATIONS: usize = 300;
 /// Under a time limit, up to this share of the time is kept for the estimate.
 const SIMULATION_SHARE: f64 = 0.1;
 

@@ -142,9 +142,16 @@ impl Passes {
             let mut solved = Solved { answers: Vec::new(), lps: Vec::new() };
             for of_one_node in branches.chunk_by(|one, other| one.node == other.node) {
                 let (node, mut lp) = (of_one_node[0].node, values.lp(of_one_node[0].node));
-                for &branch in of_one_node {
-                    solved.answers.push(values.ask(&mut lp, branch, &visit.state, wants_decisions, run.limits())?);
+                // Outcomes with similar values have similar bases.
+                let outcomes = &values.graph.template(node).stage.outcomes;
+                let sum = |branch: &Branch| outcomes.values_of(branch.outcome).iter().sum::<f64>();
+                let mut order: Vec<(f64, usize)> = of_one_node.iter().map(sum).zip(0..).collect();
+                order.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+                let mut answers = vec![Answer::default(); order.len()];
+                for (_, at) in order {
+                    answers[at] = values.ask(&mut lp, of_one_node[at], &visit.state, wants_decisions, run.limits())?;
                 }
+                solved.answers.append(&mut answers);
                 solved.lps.extend(keeps_lps.then(|| (node, lp.thinned())));
             }
             Ok(solved)

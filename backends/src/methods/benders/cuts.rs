@@ -61,7 +61,7 @@ impl Cut {
     }
 
     /// Equal for cuts that differ only in their last digits.
-    pub fn key(&self) -> u64 {
+    fn key(&self) -> u64 {
         let mut hasher = FxHasher::default();
         (self.group, self.affine.constant.to_bits() >> 8).hash(&mut hasher);
         self.affine.slopes.iter().for_each(|(at, slope)| (at, slope.to_bits() >> 8).hash(&mut hasher));

@@ -54,6 +54,7 @@ impl IntegerScenario {
         let bounds: Vec<Interval> = program.bounds[..self.kept.len()].iter().copied().chain(fixed).collect();
         let mut query = Query::new(&program.costs, &bounds, limits);
         (query.cutoff, query.slack) = (relaxed + accuracy.room, accuracy.slack.max(0.99 * self.step));
+
         let mut answer = self.oracle.minimize(&query)?;
         if self.step > 0.0 && (answer.bound / self.step).abs() < MAX_ROUNDED_STEPS {
             answer.bound = answer.bound.max(self.step * (answer.bound / self.step - STEP_TOLERANCE).ceil());

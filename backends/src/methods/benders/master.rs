@@ -7,7 +7,7 @@ use blockwise_runtime::__internal::checkpoint;
 use blockwise_runtime::{Interval, Kind, Limits, Result, Var};
 
 use super::cuts::{Affine, Cut, Pool};
-use crate::lp::{Basis, LpEnd, Outcome, Simplex, Status, Stop, WarmLp};
+use crate::lp::{LpEnd, Outcome, Simplex, Stop, WarmLp};
 use crate::numerics::tolerance::{FEASIBILITY, INFEASIBILITY, PRIMAL};
 use crate::numerics::{IntervalExt, Program};
 use crate::parallel;
@@ -16,7 +16,8 @@ use crate::presolve::big_m::{self, SwitchedRow};
 /// How many children a group has.
 pub const SPLIT: usize = 4;
 
-/// Adaptive grouping keeps at least this many groups.
+/// Adaptive grouping keeps at least this many groups under a continuous first stage. An integer one may have a single
+/// group, since each of its nodes solves the master again.
 const MIN_GROUPS: usize = 16;
 
 /// Groups are split when the master takes less than this share of the blocks' work.
@@ -42,18 +43,8 @@ const PROBING_PIVOTS: u64 = 20;
 
 /// A row after those of the first stage: a cut, or else the sum of a group's children.
 struct Row {
-    key: u64,
     cut: Option<Cut>,
     age: usize,
-}
-
-/// A basis that stays meaningful while cuts come and go.
-#[derive(Clone, Default)]
-pub struct WarmStart {
-    /// Its rows are those of the first stage.
-    basis: Basis,
-    /// The later rows whose slacks are not basic, by their keys.
-    tight_rows: Vec<(u64, Status)>,
 }
 
 pub struct Master {
@@ -69,6 +60,7 @@ pub struct Master {
     levels: Vec<usize>,
     level: usize,
     is_adaptive: bool,
+    min_groups: usize,
     variables: usize,
     rows: Vec<Row>,
     pool: Pool,
@@ -104,6 +96,7 @@ impl Master {
             levels: vec![total],
             level: 0,
             is_adaptive: groups == 0,
+            min_groups: if first_stage.is_continuous() { MIN_GROUPS } else { 1 },
             variables: total + 1,
             rows: Vec::new(),
             pool: Pool::default(),
@@ -116,7 +109,7 @@ impl Master {
             work: 0,
             work_at_last_cuts: 0,
         };
-        let most = if groups == 0 { SPLIT * MIN_GROUPS } else { groups };
+        let most = if groups == 0 { SPLIT * master.min_groups - 1 } else { groups };
         while master.width(master.level) > batch_width && master.groups(master.level + 1) <= most {
             master.level += 1;
         }
@@ -189,22 +182,6 @@ impl Master {
             .then(|| self.bounds.iter().zip(lp.values()).map(|(bounds, value)| bounds.clip(value)).collect())
     }
 
-    pub fn warm_start(&self) -> WarmStart {
-        let mut basis = self.lp.basis();
-        let later = self.rows.iter().map(|row| row.key).zip(basis.rows.split_off(self.first_stage.limits.len()));
-        WarmStart { basis, tight_rows: later.filter(|&(_, status)| status != Status::Basic).collect() }
-    }
-
-    pub fn start_from(&mut self, WarmStart { basis, tight_rows }: &WarmStart) {
-        if basis.columns.len() == self.variables {
-            let status = |row: &Row| {
-                tight_rows.iter().find(|(key, _)| *key == row.key).map_or(Status::Basic, |&(_, status)| status)
-            };
-            let rows = basis.rows.iter().copied().chain(self.rows.iter().map(status)).collect();
-            self.lp.set_basis(&Basis { rows, columns: basis.columns.clone() });
-        }
-    }
-
     /// About how much the last optimum rises under each further bound, by the cuts that the LP holds.
     pub fn gains(&mut self, bounds: &mut [(usize, Interval)], limits: &Limits) -> Vec<f64> {
         let (solved, unit): (&Simplex, _) = (&self.lp, self.unit);
@@ -237,7 +214,7 @@ impl Master {
 
     fn load(&mut self, cuts: Vec<Cut>) -> Result<()> {
         self.lp.add_rows(cuts.iter().map(Cut::row));
-        self.rows.extend(cuts.into_iter().map(|cut| Row { key: cut.key(), cut: Some(cut), age: 0 }));
+        self.rows.extend(cuts.into_iter().map(|cut| Row { cut: Some(cut), age: 0 }));
         Ok(())
     }
 
@@ -344,7 +321,7 @@ impl Master {
         }
         if share < crate::numerics::knob("SB", SPLIT_BELOW) && self.width(self.level) > self.batch_width {
             self.level += 1;
-        } else if share > MERGE_ABOVE && self.level > 0 && self.groups(self.level - 1) >= MIN_GROUPS {
+        } else if share > MERGE_ABOVE && self.level > 0 && self.groups(self.level - 1) >= self.min_groups {
             self.level -= 1;
         }
     }
@@ -360,11 +337,7 @@ impl Master {
             )
         };
         self.lp.add_rows(children.chunks(SPLIT).zip(parents..).map(sum));
-        self.rows.extend((parents..parents + count.div_ceil(SPLIT)).map(|parent| Row {
-            key: parent as u64,
-            cut: None,
-            age: 0,
-        }));
+        self.rows.extend(children.chunks(SPLIT).map(|_| Row { cut: None, age: 0 }));
         self.levels.push(self.variables);
         self.variables += count;
         Ok(())

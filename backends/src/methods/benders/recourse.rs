@@ -114,9 +114,10 @@ impl Recourse {
         self.has_fixed_recourse
     }
 
-    /// Solves the first scenario, so that others can start from its basis.
+    /// Solves the first cell or scenario, so that others can start from its basis.
     pub fn warm_up(&mut self, request: &Request<'_>) -> Result<()> {
-        let values = self.stage.outcomes.values_of(self.scenarios.start);
+        let values =
+            self.cells.first().map_or(self.stage.outcomes.values_of(self.scenarios.start), |cell| &cell.values);
         self.shared_lp.solve(&self.stage, values, &request.state, request.limits)?;
         self.cells.iter_mut().for_each(|cell| cell.lp = self.shared_lp.clone());
         Ok(())

@@ -6,7 +6,7 @@ use blockwise_runtime::__internal::checkpoint::Search;
 use blockwise_runtime::{Interval, Result, Run, Status};
 
 use super::cuts::Affine;
-use super::master::{Master, WarmStart};
+use super::master::Master;
 use super::response::{Blocks, Trial, Verdict};
 use super::{Benders, Stages};
 use crate::inequalities::Inequality;
@@ -47,19 +47,23 @@ const MAX_RADIUS: f64 = 1e13;
 const PARTITION_GAP_SHARE: f64 = 0.1;
 /// Before there is a gap, this share of the bound stands for it.
 const FIRST_GAP: f64 = 0.01;
-/// Integer blocks are solved at a point that is only tried if its relaxation closes this share of the node's gap.
-const PROMISING_SHARE: f64 = 0.5;
+/// A point is poor if it is above the bound by this share of it.
+const POOR_GAP: f64 = 0.5;
+/// A dense cut slows every later node more than it helps. One may have this many terms, or one for this many variables.
+const MAX_CUT_LENGTH: usize = 20;
+const VARIABLES_PER_CUT_TERM: usize = 10;
 /// The first guess is moved onto the feasibility cuts at most this often.
 const MAX_PROJECTIONS: usize = 50;
 /// Strengthened cuts are made where they promise to close this share of a node's gap.
 const MIN_STRENGTHENING: f64 = 0.1;
+/// A round of them costs about as much as this many rounds of relaxations, and waits until the search has too.
+const ROUNDS_PER_STRENGTHENING: u64 = 100;
 
 /// The master's last optimum in a node.
 struct NodeSolution {
     point: Vec<f64>,
     bound: f64,
     reduced_costs: Vec<f64>,
-    start: WarmStart,
 }
 
 /// Why the blocks are solved at a point.
@@ -131,7 +135,7 @@ pub struct LShaped<'a> {
 }
 
 impl NodeRelaxation for LShaped<'_> {
-    type Start = WarmStart;
+    type Start = ();
 
     fn space(&self) -> &Arc<SearchSpace> {
         &self.space
@@ -150,11 +154,8 @@ impl NodeRelaxation for LShaped<'_> {
         self.fallback.finish(run)
     }
 
-    fn enter(&mut self, node: &Subproblem, start: Option<&WarmStart>, _: &mut Visit<'_>) -> Result<()> {
+    fn enter(&mut self, node: &Subproblem, _: Option<&()>, _: &mut Visit<'_>) -> Result<()> {
         self.bounds = self.integer_bounds(node);
-        if knob("WS", 1.0) > 0.0 {
-            start.into_iter().for_each(|start| self.master.start_from(start));
-        }
         Ok(())
     }
 
@@ -184,9 +185,7 @@ impl NodeRelaxation for LShaped<'_> {
         self.last.as_ref().map_or(f64::INFINITY, |last| last.bound)
     }
 
-    fn start(&mut self) -> WarmStart {
-        self.last.as_ref().map(|last| last.start.clone()).unwrap_or_default()
-    }
+    fn start(&mut self) {}
 
     fn work(&self) -> u64 {
         self.blocks.work + self.master.work
@@ -200,7 +199,8 @@ impl NodeRelaxation for LShaped<'_> {
         Ok(())
     }
 
-    fn add_cuts(&mut self, cuts: Vec<Inequality>, _: &mut Visit<'_>) -> Result<usize> {
+    fn add_cuts(&mut self, mut cuts: Vec<Inequality>, _: &mut Visit<'_>) -> Result<usize> {
+        cuts.retain(|cut| cut.terms.len() <= MAX_CUT_LENGTH.max(self.bounds.len() / VARIABLES_PER_CUT_TERM));
         cuts.iter()
             .for_each(|cut| self.master.forbid(&Affine { constant: -cut.limit, slopes: cut.terms.iter().collect() }));
         Ok(cuts.len())
@@ -238,14 +238,14 @@ impl NodeRelaxation for LShaped<'_> {
         Ok(is_solved.then(|| self.master.gains(&mut bounds, visit.run.limits())))
     }
 
-    fn save(&mut self, _: &[&WarmStart], search: &mut Search, _: &Run) -> Result<()> {
+    fn save(&mut self, _: &[&()], search: &mut Search, _: &Run) -> Result<()> {
         self.stages.blocks().into_iter().for_each(|blocks| search.set_blocks(blocks));
         search.first_stage = self.stages.first.iter().map(|variable| variable.index() as u32).collect();
         search.cuts = self.master.saved_cuts(&self.stages.first);
         Ok(())
     }
 
-    fn restore(&mut self, search: &Search, _: &Run) -> Result<Option<Vec<WarmStart>>> {
+    fn restore(&mut self, search: &Search, _: &Run) -> Result<Option<Vec<()>>> {
         self.master.restore(&search.cuts, &self.stages.first)?;
         Ok((search.has_only_bounds() && search.merged_blocks.is_empty() && search.policy.is_empty()).then(Vec::new))
     }
@@ -277,8 +277,9 @@ impl<'a> LShaped<'a> {
 
     /// Adds strengthened cuts at the node's solution, where the blocks are integer and that pays. Says whether it has.
     pub fn strengthen(&mut self, visit: &mut Visit<'_>) -> Result<bool> {
-        let Some(last) = self.last.as_ref().filter(|_| self.blocks.has_integers() && visit.missing().is_finite())
-        else {
+        let is_affordable =
+            self.blocks.has_integers() && self.work() / ROUNDS_PER_STRENGTHENING > self.blocks.round_work;
+        let Some(last) = self.last.as_ref().filter(|_| is_affordable && visit.missing().is_finite()) else {
             return Ok(false);
         };
         self.blocks.strengthen(&last.point, MIN_STRENGTHENING * visit.missing(), &mut self.master, visit.run)
@@ -353,8 +354,8 @@ impl<'a> LShaped<'a> {
             } else {
                 idle_rounds += 1;
             }
-            let (reduced_costs, start) = (self.master.reduced_costs.clone(), self.master.warm_start());
-            self.last = Some(NodeSolution { point: outer.clone(), bound, reduced_costs, start });
+            self.last =
+                Some(NodeSolution { point: outer.clone(), bound, reduced_costs: self.master.reduced_costs.clone() });
             if !is_integral
                 && bound.is_finite()
                 && (!is_root || centre.value - bound <= small || idle_rounds > MAX_IDLE_ROUNDS)
@@ -471,13 +472,14 @@ impl<'a> LShaped<'a> {
         }
     }
 
-    /// The objective below which a heuristic's point is worth solving in full. Integer blocks are dear, so they ask for more.
+    /// The objective below which a heuristic's point is worth solving in full. Integer blocks are dear, which pays only
+    /// for a good point while the incumbent is poor.
     fn worthwhile_objective(&self, run: &Run) -> f64 {
-        let (best, bound) = (self.blocks.best_objective(run), self.node_bound);
-        if self.blocks.has_integers() && bound.is_finite() {
-            bound + PROMISING_SHARE * (best - bound).min(bound.abs())
-        } else {
-            best
+        let (best, near) = (self.blocks.best_objective(run), self.node_bound + POOR_GAP * self.node_bound.abs());
+        match self.blocks.has_integers() && near.is_finite() {
+            true if best <= near => f64::NEG_INFINITY,
+            true => near,
+            false => best,
         }
     }
 

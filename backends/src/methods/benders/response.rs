@@ -86,7 +86,7 @@ pub struct Blocks<'a> {
     /// The order in which the batches are solved. Those that have lately been infeasible come first.
     order: Vec<usize>,
     /// The work of the last whole round over all scenarios.
-    round_work: u64,
+    pub round_work: u64,
     /// The point and the verdict of the last round, if that went over all scenarios and nothing has happened since.
     last_round: Option<(Vec<f64>, Verdict)>,
     keeps_solutions: bool,
@@ -214,8 +214,15 @@ impl<'a> Blocks<'a> {
     ) -> Result<Verdict> {
         let (point, work) = (trial.point, self.work);
         let nudge = |(value, core): (&f64, &f64)| value + NUDGE * (core - value);
-        let nudged = trial.core.map(|core| point.iter().zip(core).map(nudge).collect::<Vec<f64>>());
-        if self.rounds == 0 {
+        // Where there is a partition, its cuts do most of the work, and the dear rounds go without the second solve.
+        let nudged = trial
+            .core
+            .filter(|_| only_cells || !self.has_partition())
+            .map(|core| point.iter().zip(core).map(nudge).collect::<Vec<f64>>());
+        // From one integral point to the next is far, while the cells at one point are near each other.
+        if self.rounds == 0
+            || only_cells && trial.is_integral && !self.first_stage.is_continuous() && knob("JU", 1.0) > 0.0
+        {
             self.warm_up(point, run)?;
         } else if !only_cells {
             self.round.redeal(run);
