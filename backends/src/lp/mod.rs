@@ -82,7 +82,7 @@ impl WarmLp {
     /// For a basis that may be far from the optimum. If it proves to be, and the LP is large, HiGHS starts anew with its presolve.
     pub fn solve_or_start_anew(&mut self, limits: &Limits) -> Outcome {
         if !self.is_cold && self.rows() >= MIN_ROWS_TO_START_ANEW {
-            let pivots = (self.rows() / crate::numerics::knob("RP", ROWS_PER_WARM_PIVOT as f64) as usize) as u64;
+            let pivots = (self.rows() / ROWS_PER_WARM_PIVOT) as u64;
             match self.solve(Stop { pivots, ..Stop::at(limits) }) {
                 Outcome::PivotLimit => _ = self.start_from_highs(1, limits),
                 outcome => return outcome,

@@ -10,7 +10,7 @@ use blockwise_runtime::{Backend, Error, Model, Result, Run, Settings, Status, se
 
 use super::conditioning::{conditioned, scaled};
 use super::preconditions::{refuse_convex, refuse_semi};
-use crate::numerics::knob;
+
 use crate::parallel::on_threads;
 use crate::policy::{Graph, Training, estimate};
 
@@ -123,11 +123,8 @@ impl Sddp {
                 ));
                 return Ok(Status::Stalled);
             } else {
-                let count = (MIN_PATHS + history.bounds.len() / knob("IP", ITERATIONS_PER_PATH as f64) as usize)
-                    .min(MAX_PATHS)
-                    / 2
-                    * 2
-                    * run.team().size();
+                let count =
+                    (MIN_PATHS + history.bounds.len() / ITERATIONS_PER_PATH).min(MAX_PATHS) / 2 * 2 * run.team().size();
                 training.pass_along(seed, history.paths as u64..(history.paths + count) as u64, run)?;
                 history.paths += count;
             }

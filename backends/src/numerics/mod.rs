@@ -15,7 +15,3 @@ pub use sparse::{IndexedVector, SparseMatrix, SparseVector};
 pub use vectors::{
     add_scaled, clipped, dot, fingerprint, fractionality, greater, largest, lesser, median, power_of_two,
 };
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}

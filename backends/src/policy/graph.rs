@@ -75,9 +75,7 @@ impl Graph {
         Some(match (model.lattice(), model.scenario_tree()) {
             (Some(lattice), _) => {
                 let whole = Self::of_lattice(model, lattice, &Part::whole(&core));
-                match independent_parts(&core, lattice, &whole.templates)
-                    .filter(|_| crate::numerics::knob("PA", 1.0) > 0.0)
-                {
+                match independent_parts(&core, lattice, &whole.templates) {
                     Some(parts) => parts.iter().map(|part| Self::of_lattice(model, lattice, part)).collect(),
                     None => vec![whole],
                 }

@@ -9,7 +9,7 @@ use super::future_cost::{Cut, FutureCost};
 use super::graph::Template;
 use crate::lp::{Outcome, Stop};
 use crate::numerics::tolerance::{INFEASIBILITY, PRIMAL};
-use crate::numerics::{IntervalExt, Program, dot, fractionality, knob, largest, power_of_two};
+use crate::numerics::{IntervalExt, Program, dot, fractionality, largest, power_of_two};
 use crate::pricing::{Found, Oracle, Query};
 use crate::scenarios::{Response, StageLp, Tangent};
 
@@ -223,9 +223,8 @@ impl NodeLp {
 
 fn most_violated<'a>(violated: impl Iterator<Item = (f64, &'a Cut)>) -> Vec<&'a Cut> {
     let mut violated: Vec<(f64, &Cut)> = violated.collect();
-    static COUNT: std::sync::LazyLock<usize> = std::sync::LazyLock::new(|| knob("CR", CUTS_PER_ROUND as f64) as usize);
-    if violated.len() > *COUNT {
-        violated.select_nth_unstable_by(*COUNT, |(a, _), (b, _)| b.total_cmp(a));
+    if violated.len() > CUTS_PER_ROUND {
+        violated.select_nth_unstable_by(CUTS_PER_ROUND, |(a, _), (b, _)| b.total_cmp(a));
     }
-    violated.into_iter().take(*COUNT).map(|(_, cut)| cut).collect()
+    violated.into_iter().take(CUTS_PER_ROUND).map(|(_, cut)| cut).collect()
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cuts::Affine;
 use super::integer::{Accuracy, IntegerScenario};
-use super::recourse::{Answer, Recourse, Request};
+use super::recourse::{Answer, Budget, Recourse, Request};
 use super::stages::{SecondStage, Stages};
 use crate::mip::{BranchAndCut, Task};
 use crate::numerics::{Program, dot, largest};
@@ -17,6 +17,9 @@ use crate::scenarios::{Response, StageLp, StageProgram, Tangent};
 
 /// In a model of up to this many variables and rows, each scenario may keep an LP. Those take about 150 bytes for each.
 const MAX_SIZE_WITH_OWN_LPS: usize = 4_000_000;
+/// The most cells of a batch. A search tree solves them far more often, and at points far from where they were made.
+const MAX_CELLS: usize = 16;
+const MAX_CELLS_IN_A_SEARCH: usize = 2;
 /// The search for a strengthened cut may take as much work as this many LP solves without a pivot.
 const STRENGTHENING_EFFORT: u64 = 300;
 
@@ -131,16 +134,18 @@ pub struct Batch {
 impl Batch {
     pub fn new(model: &Model, stages: &Stages, blocks: Range<usize>, context: &Context) -> Self {
         let may_keep_lps = model.variables().len() + model.rows().len() <= MAX_SIZE_WITH_OWN_LPS;
+        let is_searched = stages.first.iter().any(|&variable| model.variable(variable).kind.is_integer());
+        let budget = Budget { max_cells: if is_searched { MAX_CELLS_IN_A_SEARCH } else { MAX_CELLS }, may_keep_lps };
         let (mut outer, mut first_block) = (Vec::new(), blocks.start);
         let recourses = match &stages.second {
             SecondStage::Scenarios { program, has_fixed_recourse, .. } => {
-                vec![Recourse::new(program.clone(), blocks, *has_fixed_recourse, may_keep_lps)]
+                vec![Recourse::new(program.clone(), blocks, *has_fixed_recourse, budget)]
             }
             SecondStage::Blocks(given) => {
                 let certain = given.blocks()[blocks].iter().map(|block| program_of(model, stages, block, &mut outer));
                 let recourse = |stage: StageProgram| {
                     let (scenarios, has_fixed_recourse) = (0..stage.outcomes.count(), stage.has_fixed_recourse());
-                    Recourse::new(Arc::new(stage), scenarios, has_fixed_recourse, may_keep_lps)
+                    Recourse::new(Arc::new(stage), scenarios, has_fixed_recourse, budget)
                 };
                 StageProgram::merged(certain).into_iter().map(recourse).collect()
             }

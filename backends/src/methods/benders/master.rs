@@ -55,7 +55,7 @@ pub struct Master {
     unit: f64,
     blocks: usize,
     /// How many blocks come with one cut.
-    batch_width: usize,
+    pub batch_width: usize,
     /// The first variable of each level that exists.
     levels: Vec<usize>,
     level: usize,
@@ -319,7 +319,7 @@ impl Master {
         if !self.is_adaptive || !self.has_optimality_cut || work == 0 {
             return;
         }
-        if share < crate::numerics::knob("SB", SPLIT_BELOW) && self.width(self.level) > self.batch_width {
+        if share < SPLIT_BELOW && self.width(self.level) > self.batch_width {
             self.level += 1;
         } else if share > MERGE_ABOVE && self.level > 0 && self.groups(self.level - 1) >= self.min_groups {
             self.level -= 1;

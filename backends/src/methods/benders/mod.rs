@@ -18,13 +18,14 @@ use blockwise_runtime::{Backend, Model, Result, Run, Settings, Status, settings}
 use super::conditioning::conditioned;
 use super::preconditions::{refuse_convex, refuse_semi};
 use crate::heuristics::{Rounding, VariableDiving};
-use crate::numerics::knob;
+
 use crate::parallel::on_threads;
 use crate::policy::{Graph, Training};
 use crate::tree::{Plugins, branch_cut_and_price};
 use crate::{branching, cuts as separators};
 use relaxation::LShaped;
 pub(crate) use stages::Stages;
+use strengthened::StrengthenedCuts;
 
 settings! {
     /// Benders decomposition in one search tree, for blocks that only variables link. It detects them if there are none.
@@ -61,17 +62,11 @@ impl Benders {
     pub(crate) fn solve_on(&self, stages: &Stages, run: &mut Run) -> Result<Status> {
         run.announce(self.name(), stages.block_count());
         on_threads(run, |run| {
-            let mut plugins = Plugins {
-                separators: separators::compact::all().filter(|_| knob("CC", 1.0) > 0.0).collect(),
+            let plugins = Plugins {
+                separators: separators::compact::all().chain([Box::new(StrengthenedCuts) as _]).collect(),
                 heuristics: vec![Box::new(Rounding), Box::new(VariableDiving)],
                 branching_rules: branching::on_variables(),
             };
-            if knob("SC", 1.0) > 0.0 {
-                plugins.separators.push(Box::new(strengthened::StrengthenedCuts));
-            }
-            if knob("DV", 1.0) == 0.0 {
-                plugins.heuristics.pop();
-            }
             branch_cut_and_price(&mut LShaped::new(self, stages, run)?, plugins, run)
         })
     }

@@ -10,13 +10,20 @@ use crate::numerics::fractionality;
 use crate::numerics::tolerance::PRIMAL;
 use crate::scenarios::{Cell, KnownBases, Refinement, Response, StageLp, StageProgram, Tangent};
 
-/// A partition has at most this many cells, and this many scenarios or more for each.
-const MAX_CELLS: usize = 16;
+/// A partition has this many scenarios or more for each cell.
 const SCENARIOS_PER_CELL: usize = 8;
 /// Where the way from one scenario's basis to the next takes more pivots than this, each keeps an LP of its own.
 const MAX_SHARED_PIVOTS: u64 = 6;
 /// How many scenarios that were infeasible are solved beside the cells.
 const MAX_WITNESSES: usize = 2;
+
+/// How many LPs the scenarios may keep.
+#[derive(Clone, Copy)]
+pub struct Budget {
+    pub max_cells: usize,
+    /// Whether there is room for one for each scenario.
+    pub may_keep_lps: bool,
+}
 
 /// Where to solve the relaxations.
 pub struct Request<'a> {
@@ -65,7 +72,7 @@ pub struct Recourse {
     shared_lp: StageLp,
     /// For each scenario, or empty.
     own_lps: Vec<Option<StageLp>>,
-    may_keep_lps: bool,
+    budget: Budget,
     has_fixed_recourse: bool,
     /// The means of a partition's cells. There are none where the scenarios must be solved one by one.
     cells: Vec<Representative>,
@@ -79,12 +86,7 @@ pub struct Recourse {
 }
 
 impl Recourse {
-    pub fn new(
-        stage: Arc<StageProgram>,
-        scenarios: Range<usize>,
-        has_fixed_recourse: bool,
-        may_keep_lps: bool,
-    ) -> Self {
+    pub fn new(stage: Arc<StageProgram>, scenarios: Range<usize>, has_fixed_recourse: bool, budget: Budget) -> Self {
         let (shared_lp, mut all) = (StageLp::new(&stage), Cell::default());
         let has_fixed_recourse = has_fixed_recourse && scenarios.len() > 1;
         if has_fixed_recourse {
@@ -100,7 +102,7 @@ impl Recourse {
             scenarios,
             shared_lp,
             own_lps: Vec::new(),
-            may_keep_lps,
+            budget,
             has_fixed_recourse,
             cells: cells.into_iter().collect(),
             witnesses: Vec::new(),
@@ -192,7 +194,7 @@ impl Recourse {
         let hits = bases.as_ref().map_or(0, |bases| bases.hits);
         self.work += (hits * (20 + 8 * stage.slots.len())) as u64;
         let is_far_apart = self.shared_lp.lp.pivots() - pivots > MAX_SHARED_PIVOTS * self.scenarios.len() as u64;
-        if self.may_keep_lps && self.scenarios.len() > 1 && is_far_apart {
+        if self.budget.may_keep_lps && self.scenarios.len() > 1 && is_far_apart {
             self.own_lps.resize_with(self.scenarios.len(), || None);
         }
         for bunch in bases.into_iter().flat_map(KnownBases::into_bunches) {
@@ -203,7 +205,7 @@ impl Recourse {
                 other => return Ok(self.without_cost(other, self.scenarios.start)),
             }
         }
-        self.set_partition(round.refinement);
+        self.set_partition(round.refinement, self.budget.max_cells);
         Ok(Answer::Cost { cut: round.cut, cost: round.cost })
     }
 
@@ -223,8 +225,8 @@ impl Recourse {
         }
     }
 
-    fn set_partition(&mut self, refinement: Refinement) {
-        let cells = refinement.finish((self.scenarios.len() / SCENARIOS_PER_CELL).clamp(1, MAX_CELLS));
+    fn set_partition(&mut self, refinement: Refinement, max_cells: usize) {
+        let cells = refinement.finish((self.scenarios.len() / SCENARIOS_PER_CELL).clamp(1, max_cells));
         let mut lps = std::mem::take(&mut self.cells).into_iter().map(|cell| cell.lp);
         let representative = |cell: Cell| Representative {
             weight: cell.weight,

@@ -14,7 +14,7 @@ use crate::lp::LpEnd;
 use crate::master::unbounded::{unless_infeasible, verdict as unbounded_verdict};
 use crate::node::{Decision, NodeRelaxation, Relaxed, SearchSpace, Subproblem, Visit};
 use crate::numerics::tolerance::INTEGRALITY;
-use crate::numerics::{IntervalExt, Program, knob};
+use crate::numerics::{IntervalExt, Program};
 use crate::primal::{Background, Fallback};
 
 /// The first weight of the master's point in the separation point. The centre has the rest.
@@ -54,6 +54,9 @@ const MAX_CUT_LENGTH: usize = 20;
 const VARIABLES_PER_CUT_TERM: usize = 10;
 /// The first guess is moved onto the feasibility cuts at most this often.
 const MAX_PROJECTIONS: usize = 50;
+/// The batches are split once their refined partitions have twice missed the cost by more than this share of it.
+const MAX_PARTITION_ERROR: f64 = 0.2;
+const MAX_POOR_PARTITIONS: usize = 2;
 /// Strengthened cuts are made where they promise to close this share of a node's gap.
 const MIN_STRENGTHENING: f64 = 0.1;
 /// A round of them costs about as much as this many rounds of relaxations, and waits until the search has too.
@@ -92,11 +95,20 @@ struct Centre {
     /// The relaxation's value there.
     value: f64,
     weight: f64,
+    /// The best point at which all scenarios have been solved after a partition, and its value.
+    exact: Option<(Vec<f64>, f64)>,
 }
 
 impl Centre {
     fn toward(&self, outer: &[f64]) -> Vec<f64> {
         self.point.iter().zip(outer).map(|(inner, outer)| inner + self.weight * (outer - inner)).collect()
+    }
+
+    /// The values from a partition are too low, and mean nothing once it is refined. So the centre goes back to an exact one.
+    fn take_exact(&mut self, point: Vec<f64>, value: f64, has_cut: bool) {
+        (self.point, self.value) = self.exact.take().unwrap_or_else(|| (point.clone(), f64::INFINITY));
+        self.take(point, value, has_cut);
+        self.exact = Some((self.point.clone(), self.value));
     }
 
     fn take(&mut self, point: Vec<f64>, value: f64, has_cut: bool) {
@@ -126,6 +138,8 @@ pub struct LShaped<'a> {
     last: Option<NodeSolution>,
     /// The bound of the last node of the search itself, and not of a heuristic.
     node_bound: f64,
+    /// How often a partition has been far from the cost of its scenarios. The first one is allowed to be.
+    poor_partitions: usize,
     /// Of the box around an unbounded master; 0 until one is needed.
     radius: f64,
     /// A point near the root's optimum and off the bounds, once the root has been bounded.
@@ -227,9 +241,7 @@ impl NodeRelaxation for LShaped<'_> {
         let bound = |decision: &&Decision| {
             if let Decision::Bound { variable, bounds } = **decision { Some((variable, bounds)) } else { None }
         };
-        let Some(mut bounds) =
-            decisions.iter().map(bound).collect::<Option<Vec<_>>>().filter(|_| knob("PR", 1.0) > 0.0)
-        else {
+        let Some(mut bounds) = decisions.iter().map(bound).collect::<Option<Vec<_>>>() else {
             return Ok(None);
         };
         // A heuristic may have moved the master to another point.
@@ -269,6 +281,7 @@ impl<'a> LShaped<'a> {
             fallback: Fallback::default(),
             last: None,
             node_bound: f64::NEG_INFINITY,
+            poor_partitions: 0,
             radius: 0.0,
             core: None,
             is_deferred: false,
@@ -304,9 +317,6 @@ impl<'a> LShaped<'a> {
         for _ in 0..=MAX_PROJECTIONS {
             let Some(point) = guess.take().filter(|point| *point != centre.point) else { break };
             let verdict = self.cut(&point, f64::NEG_INFINITY, Purpose::Inner, visit)?.verdict;
-            if knob("TR", 0.0) > 0.0 {
-                eprintln!("d0 guess {} blocks {}", verdict.value(), self.blocks.work);
-            }
             match verdict {
                 Verdict::Unbounded => return unless_infeasible(self.settings, visit.run).map(Some),
                 Verdict::Infeasible => guess = self.master.nearest_feasible(&point, visit.run.limits()),
@@ -323,7 +333,7 @@ impl<'a> LShaped<'a> {
         let outer_purpose =
             if is_heuristic { Purpose::Heuristic(self.worthwhile_objective(visit.run)) } else { Purpose::Outer };
         let (mut bound_at_last_gain, mut idle_rounds) = (f64::NEG_INFINITY, 0);
-        let mut centre = Centre { point: Vec::new(), value: f64::INFINITY, weight: FIRST_WEIGHT };
+        let mut centre = Centre { point: Vec::new(), value: f64::INFINITY, weight: FIRST_WEIGHT, exact: None };
         (self.last, self.is_deferred) = (None, false);
         self.master.enter(bounds)?;
         if is_root
@@ -370,21 +380,6 @@ impl<'a> LShaped<'a> {
             let trial = self.snapped(if is_inner { centre.toward(&outer) } else { outer });
             let Cuts { verdict, are_violated: has_cut, have_refined } =
                 self.cut(&trial, bound, if is_inner { Purpose::Inner } else { outer_purpose }, visit)?;
-            if knob("TR", 0.0) > 0.0 {
-                eprintln!(
-                    "d{} bound {bound} value {} best {} refined {have_refined} cut {has_cut} w {} master {} blocks {}",
-                    visit.depth,
-                    verdict.value(),
-                    self.blocks.best_objective(visit.run),
-                    centre.weight,
-                    self.master.work,
-                    self.blocks.work
-                );
-            }
-            if have_refined {
-                // The centre's value came from the partition before, which underestimates it.
-                centre.value = f64::INFINITY;
-            }
             match verdict {
                 Verdict::Unbounded => return unless_infeasible(self.settings, visit.run).map(Some),
                 Verdict::Stopped => return Ok(None),
@@ -392,7 +387,11 @@ impl<'a> LShaped<'a> {
                 Verdict::Value(value) if is_integral && self.cut_integers(&trial, value, is_heuristic, visit)? => {}
                 _ => return Ok(None),
             }
-            centre.take(trial, verdict.value(), has_cut);
+            if have_refined {
+                centre.take_exact(trial, verdict.value(), has_cut);
+            } else {
+                centre.take(trial, verdict.value(), has_cut);
+            }
         }
     }
 
@@ -455,8 +454,8 @@ impl<'a> LShaped<'a> {
             Ok(Cuts { verdict, are_violated: self.master.load_violated()?, have_refined: has_partition && !only_cells })
         };
         let first = round(has_partition)?;
-        let gap = if best.is_finite() { best - bound } else { knob("FG", FIRST_GAP) * bound.abs() };
-        let is_near = |value: f64| bound.is_finite() && value - bound <= knob("PG", PARTITION_GAP_SHARE) * gap;
+        let gap = if best.is_finite() { best - bound } else { FIRST_GAP * bound.abs() };
+        let is_near = |value: f64| bound.is_finite() && value - bound <= PARTITION_GAP_SHARE * gap;
         match (first.verdict, purpose) {
             (Verdict::Value(value), Purpose::Heuristic(worthwhile)) if value >= worthwhile => {
                 Ok(Cuts { verdict: Verdict::Dominated(value), ..first })
@@ -466,7 +465,15 @@ impl<'a> LShaped<'a> {
                     && (purpose != Purpose::Inner && !first.are_violated
                         || self.space.integers.is_empty() && is_near(value)) =>
             {
-                round(false).map(|cuts| Cuts { are_violated: cuts.are_violated || first.are_violated, ..cuts })
+                let cuts = round(false)?;
+                let is_poor =
+                    matches!(cuts.verdict, Verdict::Value(exact) if exact - value > MAX_PARTITION_ERROR * exact.abs());
+                self.poor_partitions += usize::from(is_poor && self.space.integers.is_empty());
+                if is_poor && self.poor_partitions == 1 + MAX_POOR_PARTITIONS {
+                    self.blocks.split(&mut self.master, visit.run)?;
+                    self.poor_partitions += 1;
+                }
+                Ok(Cuts { are_violated: cuts.are_violated || first.are_violated, ..cuts })
             }
             _ => Ok(first),
         }
@@ -486,7 +493,7 @@ impl<'a> LShaped<'a> {
     /// Where the relaxations cut nothing off, solves the blocks with their integer variables. False if that cuts nothing either.
     fn cut_integers(&mut self, point: &[f64], relaxed: f64, is_heuristic: bool, visit: &mut Visit<'_>) -> Result<bool> {
         let slack = if is_heuristic {
-            knob("TS", TRIAL_SLACK) * relaxed.abs()
+            TRIAL_SLACK * relaxed.abs()
         } else {
             BLOCK_GAP_SHARE * Self::allowed(relaxed, visit.run)
         };

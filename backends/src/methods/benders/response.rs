@@ -98,8 +98,8 @@ pub struct Blocks<'a> {
     pub work: u64,
 }
 
-/// A power of [`SPLIT`], so that the master's groups are made of whole batches.
-fn batch_width(model: &Model, stages: &Stages, ranks: usize) -> usize {
+/// How many batches to begin with.
+fn batch_count(model: &Model, stages: &Stages) -> usize {
     let has_fixed_recourse = match &stages.second {
         SecondStage::Scenarios { has_fixed_recourse, .. } => *has_fixed_recourse,
         SecondStage::Blocks(blocks) => {
@@ -108,20 +108,35 @@ fn batch_width(model: &Model, stages: &Stages, ranks: usize) -> usize {
             matches!(&StageProgram::merged(first)[..], [alike] if alike.has_fixed_recourse())
         }
     };
-    let count = stages.block_count();
-    let most = if has_fixed_recourse {
-        (2 * count.isqrt()).clamp(SPLIT * SPLIT, knob("MB", MAX_PARTITIONED_BATCHES as f64) as usize)
-    } else {
-        MAX_BATCHES
-    };
-    let mut widths = std::iter::successors(Some(1), |width| Some(width * SPLIT));
-    widths.find(|&width| count.div_ceil(width) <= most.max(SPLIT * BATCHES_PER_RANK * ranks)).unwrap_or(1)
+    if has_fixed_recourse { (2 * stages.block_count().isqrt()).min(MAX_PARTITIONED_BATCHES) } else { MAX_BATCHES }
+}
+
+/// The least power of [`SPLIT`] that makes at most about `count` batches. The master's groups are then made of whole ones.
+fn batch_width(stages: &Stages, count: usize, run: &Run) -> usize {
+    let (most, mut widths) = (
+        count.max(SPLIT * BATCHES_PER_RANK * run.team().size()),
+        std::iter::successors(Some(1), |width| Some(width * SPLIT)),
+    );
+    widths.find(|&width| stages.block_count().div_ceil(width) <= most).unwrap_or(1)
 }
 
 impl<'a> Blocks<'a> {
     pub fn new(run: &Run, stages: &'a Stages) -> Result<Self> {
+        Self::of_width(batch_width(stages, batch_count(run.model(), stages), run), run, stages)
+    }
+
+    /// Cuts the batches into as many as there may be, so that the master can get finer cuts.
+    pub fn split(&mut self, master: &mut Master, run: &Run) -> Result<()> {
+        let width = batch_width(self.stages, MAX_BATCHES, run);
+        if width < self.width {
+            *self = Self { waiting: self.waiting.take(), work: self.work, ..Self::of_width(width, run, self.stages)? };
+            master.batch_width = width;
+        }
+        Ok(())
+    }
+
+    fn of_width(width: usize, run: &Run, stages: &'a Stages) -> Result<Self> {
         let (model, context, count) = (run.model().clone(), Context::of(run), stages.block_count());
-        let width = batch_width(&model, stages, run.team().size());
         let blocks = move |batch: usize| batch * width..count.min((batch + 1) * width);
         let name = |batch: usize| match blocks(batch) {
             blocks if blocks.len() == 1 => stages.block_name(blocks.start),
@@ -220,9 +235,7 @@ impl<'a> Blocks<'a> {
             .filter(|_| only_cells || !self.has_partition())
             .map(|core| point.iter().zip(core).map(nudge).collect::<Vec<f64>>());
         // From one integral point to the next is far, while the cells at one point are near each other.
-        if self.rounds == 0
-            || only_cells && trial.is_integral && !self.first_stage.is_continuous() && knob("JU", 1.0) > 0.0
-        {
+        if self.rounds == 0 || only_cells && trial.is_integral && !self.first_stage.is_continuous() {
             self.warm_up(point, run)?;
         } else if !only_cells {
             self.round.redeal(run);
@@ -243,8 +256,7 @@ impl<'a> Blocks<'a> {
             // The last cuts of the other batches bound their costs, so the point may be beaten already (Blanchot et al., 2023).
             verdict = self.take(replies, master, run).or_else(|| {
                 let least = self.total(point, run, |reply| reply.affine.at(point));
-                (solved < order.len() && least >= self.best_objective(run) && knob("DO", 1.0) > 0.0)
-                    .then_some(Verdict::Dominated(least))
+                (solved < order.len() && least >= self.best_objective(run)).then_some(Verdict::Dominated(least))
             });
         }
         (self.rounds, self.rounds_since_offer) = (self.rounds + 1, self.rounds_since_offer + usize::from(!only_cells));
@@ -411,4 +423,3 @@ impl<'a> Blocks<'a> {
         Ok(())
     }
 }
-use crate::numerics::knob;
