@@ -24,5 +24,9 @@ struct Extending;
 struct Language;
 
 #[cfg(doctest)]
+#[doc = include_str!("../docs/stages.md")]
+struct Stages;
+
+#[cfg(doctest)]
 #[doc = include_str!("../docs/routing.md")]
 struct Routing;

@@ -1,7 +1,10 @@
 //! Benders decomposition: `min c·x + Σ θ`, where each block's cost at the first stage `x` is known only by cuts below it.
 
 mod batch;
+mod candidate;
+mod centre;
 mod cuts;
+mod cutting;
 mod integer;
 mod master;
 mod recourse;

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use blockwise_runtime::{Limits, Model, Result, Run};
+use blockwise_runtime::{Model, Result, Run};
 
 use super::batch::{Batch, Depth, Outline, Reply, program_of};
+use super::candidate::Candidate;
 use super::cuts::Affine;
 use super::integer::Accuracy;
 use super::master::{Master, SPLIT};
@@ -30,8 +31,6 @@ const MAX_KEPT_VARIABLES: usize = 1_000_000;
 /// A round of more work than this goes in steps, and may end after any of them. The first has this many batches.
 const MIN_WORK_FOR_STEPS: u64 = 100_000_000;
 const FIRST_STEP: usize = 4;
-/// The best point is checked after this many rounds over all scenarios, if nothing calls for it sooner.
-const ROUNDS_PER_OFFER: usize = 8;
 
 #[derive(Clone, Copy)]
 pub enum Verdict {
@@ -60,7 +59,7 @@ pub struct Trial<'a> {
 
 /// A batch's last reply with a cost.
 #[derive(Clone)]
-struct LastReply {
+pub struct LastReply {
     /// It underestimates the cost of the blocks everywhere.
     affine: Affine,
     /// The cost of their solutions, and how many of those are fractional.
@@ -68,15 +67,14 @@ struct LastReply {
     fractional: usize,
 }
 
-/// A point of the whole model that has not been checked yet.
-struct Candidate {
-    objective: f64,
-    first_stage: Vec<f64>,
-    values: Option<Vec<f64>>,
+impl LastReply {
+    pub fn integral_cost(&self) -> f64 {
+        if self.fractional == 0 { self.cost } else { f64::INFINITY }
+    }
 }
 
 pub struct Blocks<'a> {
-    stages: &'a Stages,
+    pub(super) stages: &'a Stages,
     pub first_stage: Arc<Program>,
     /// How many blocks a batch has.
     pub width: usize,
@@ -89,17 +87,16 @@ pub struct Blocks<'a> {
     pub round_work: u64,
     /// The point and the verdict of the last round, if that went over all scenarios and nothing has happened since.
     last_round: Option<(Vec<f64>, Verdict)>,
-    keeps_solutions: bool,
-    /// The best point, while it waits to be checked: on a large model that costs as much as a round.
-    waiting: Option<Candidate>,
+    pub(super) keeps_solutions: bool,
+    pub(super) waiting: Option<Candidate>,
     rounds: usize,
-    rounds_since_offer: usize,
+    pub(super) rounds_since_offer: usize,
     /// About how many multiplications the blocks have taken.
     pub work: u64,
 }
 
 /// How many batches to begin with.
-fn batch_count(model: &Model, stages: &Stages) -> usize {
+fn first_batch_count(model: &Model, stages: &Stages) -> usize {
     let has_fixed_recourse = match &stages.second {
         SecondStage::Scenarios { has_fixed_recourse, .. } => *has_fixed_recourse,
         SecondStage::Blocks(blocks) => {
@@ -122,7 +119,7 @@ fn batch_width(stages: &Stages, count: usize, run: &Run) -> usize {
 
 impl<'a> Blocks<'a> {
     pub fn new(run: &Run, stages: &'a Stages) -> Result<Self> {
-        Self::of_width(batch_width(stages, batch_count(run.model(), stages), run), run, stages)
+        Self::of_width(batch_width(stages, first_batch_count(run.model(), stages), run), run, stages)
     }
 
     /// Cuts the batches into as many as there may be, so that the master can get finer cuts.
@@ -168,6 +165,10 @@ impl<'a> Blocks<'a> {
         })
     }
 
+    pub(super) fn batch_count(&self) -> usize {
+        self.outlines.len()
+    }
+
     pub fn has_integers(&self) -> bool {
         self.outlines.iter().any(|batch| batch.is_integer)
     }
@@ -180,11 +181,6 @@ impl<'a> Blocks<'a> {
     /// The sum of the blocks' largest costs.
     pub fn cost_size(&self) -> f64 {
         self.outlines.iter().map(|batch| batch.cost_size).sum()
-    }
-
-    /// The objective of the best point, checked or not.
-    pub fn best_objective(&self, run: &Run) -> f64 {
-        self.waiting.as_ref().map_or(f64::INFINITY, |best| best.objective).min(run.incumbent())
     }
 
     pub fn guess(&mut self, run: &Run) -> Result<Option<Vec<f64>>> {
@@ -205,7 +201,7 @@ impl<'a> Blocks<'a> {
     }
 
     /// Does `work` on some batches, and counts it.
-    fn visit<T: Send + serde::Serialize + serde::de::DeserializeOwned>(
+    pub(super) fn visit<T: Send + serde::Serialize + serde::de::DeserializeOwned>(
         &mut self,
         run: &Run,
         batches: impl IntoIterator<Item = usize>,
@@ -368,58 +364,9 @@ impl<'a> Blocks<'a> {
         functions.filter(|functions| !functions.is_empty()).map_or(Ok(()), |functions| master.support(&functions, work))
     }
 
-    fn total(&self, point: &[f64], run: &Run, of_batch: impl Fn(&LastReply) -> f64) -> f64 {
+    pub(super) fn total(&self, point: &[f64], run: &Run, of_batch: impl Fn(&LastReply) -> f64) -> f64 {
         run.model().offset()
             + dot(&self.first_stage.costs, point)
             + self.replies.iter().map(|reply| reply.as_ref().map_or(f64::NEG_INFINITY, &of_batch)).sum::<f64>()
-    }
-
-    fn keep(&mut self, point: &[f64], run: &Run) -> Result<()> {
-        let objective = self.total(point, run, |reply| if reply.fractional == 0 { reply.cost } else { f64::INFINITY });
-        if objective < self.best_objective(run) {
-            let values = self.keeps_solutions.then(|| self.whole_point(point, None, run)).transpose()?.flatten();
-            self.waiting = Some(Candidate { objective, first_stage: point.to_vec(), values });
-        }
-        Ok(())
-    }
-
-    /// The blocks' solutions under a first stage: those that they have kept, or with `limits`, new ones.
-    fn whole_point(&mut self, point: &[f64], limits: Option<&Limits>, run: &Run) -> Result<Option<Vec<f64>>> {
-        let stages = self.stages;
-        let solutions = self.visit(run, 0..self.outlines.len(), |batch, _, _| {
-            let Some(limits) = limits else { return Ok(Some(batch.solutions(stages))) };
-            let is_solved = matches!(batch.relax(point, None, Depth::Solutions, limits)?, Reply::Cost { .. });
-            let solutions = is_solved.then(|| batch.solutions(stages));
-            batch.forget_solutions();
-            Ok(solutions)
-        })?;
-        let mut values = vec![0.0; run.model().variables().len()];
-        stages.first.iter().zip(point).for_each(|(variable, &value)| values[variable.index()] = value);
-        for (_, solutions) in solutions {
-            let Some(solutions) = solutions else { return Ok(None) };
-            solutions.into_iter().for_each(|(variable, value)| values[variable.index()] = value);
-        }
-        Ok(Some(values))
-    }
-
-    /// Offers the best point if it would close a node with this bound, and now and then.
-    pub fn offer_if_due(&mut self, bound: f64, run: &mut Run) -> Result<()> {
-        let closes = |best: &Candidate| best.objective - bound <= run.allowed_gap(best.objective);
-        let is_first = self.keeps_solutions && run.point().is_none();
-        let is_due = is_first || self.rounds_since_offer >= ROUNDS_PER_OFFER;
-        if is_due || self.waiting.as_ref().is_some_and(closes) { self.offer(run) } else { Ok(()) }
-    }
-
-    pub fn offer(&mut self, run: &mut Run) -> Result<()> {
-        let Some(Candidate { first_stage, values, .. }) = self.waiting.take() else { return Ok(()) };
-        self.rounds_since_offer = 0;
-        let values = match values {
-            None => self.whole_point(&first_stage, Some(&run.limits().with_grace()), run)?,
-            kept => kept,
-        };
-        if let Some(Err(violation)) = values.map(|values| run.offer(&values)) {
-            run.explain(format!("in the point that the blocks gave, {violation}"));
-        }
-        Ok(())
     }
 }

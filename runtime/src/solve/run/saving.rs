@@ -9,6 +9,7 @@ const PAUSE_FACTOR: f64 = 9.0;
 
 /// The search of a checkpoint.
 #[derive(Clone)]
+#[allow(clippy::large_enum_variant, reason = "a run holds one at most")]
 pub enum SavedSearch {
     /// As the present version holds it.
     Current(Search),
