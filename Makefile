@@ -22,6 +22,7 @@ fuzz:
 
 lint: setup
 	cargo fmt --all --check
+	sh scripts/lint-python.sh
 	cargo clippy --release --workspace --all-targets -- -D warnings
 	cargo clean --doc
 	RUSTDOCFLAGS="-D warnings" cargo doc --release --workspace --no-deps

@@ -1,8 +1,9 @@
 //! GCG 4 as a peer, installed from PyPI into the target folder.
 
 use std::path::PathBuf;
-use std::process::Command;
 
+
+use crate::python::{install, output, within};
 use crate::runner::{Bench, Failure, Outcome, Terms, Timing};
 
 const PACKAGES: [&str; 2] = ["pygcgopt==1.0.0b0", "pyscipopt==6.0.0"];
@@ -20,32 +21,15 @@ pub struct Gcg {
     python: PathBuf,
 }
 
-fn output(command: &mut Command) -> Result<String, Failure> {
-    let output = command.output()?;
-    if !output.status.success() {
-        return Err(format!("{command:?} failed: {}", String::from_utf8_lossy(&output.stderr)).into());
-    }
-    Ok(String::from_utf8(output.stdout)?)
-}
-
 impl Gcg {
-    pub fn install() -> Result<Self, Failure> {
-        let folder = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join("gcg4");
-        let python = folder.join("bin/python");
-        if output(Command::new(&python).args(["-c", "import pygcgopt"])).is_err() {
-            eprintln!("Installing GCG into {}", folder.display());
-            output(Command::new("python3").args(["-m", "venv"]).arg(&folder))?;
-            output(Command::new(&python).args(["-m", "pip", "install", "--quiet"]).args(PACKAGES))?;
-        }
-        Ok(Self { python })
-    }
+pub fn install() -> Result<Self, Failure> { Ok(Self { python: install("gcg4", "pygcgopt", &PACKAGES)? }) }
 
-    /// It is given the blocks of a model that has them in a file. It sometimes fails or overruns at its limit, which
+/// It is given the blocks of a model that has them in a file. It sometimes fails or overruns at its limit, which
     /// counts as the cap.
     pub fn solve(&self, bench: &Bench, file: &str, terms: Terms, nodes: Option<u64>) -> Outcome {
-        let mut command = Command::new("timeout");
-        command.args(["--signal=KILL", &(terms.cap + OVERRUN).to_string()]).arg(&self.python).args(["-c", SCRIPT]);
-        command.args([
+        let mut command = within(terms.cap + OVERRUN, &self.python);
+command.args(["-c", SCRIPT]);
+command.args([
             terms.gap.to_string(),
             terms.cap.to_string(),
             nodes.map_or("-1".into(), |nodes| nodes.to_string()),

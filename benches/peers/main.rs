@@ -10,8 +10,10 @@ mod gcg;
 mod highs;
 mod plain_files;
 mod pricing;
+mod python;
 mod routing;
 mod runner;
+mod scenarios;
 mod suites;
 
 use std::path::PathBuf;
@@ -27,6 +29,9 @@ struct Arguments {
     /// Leave the peers out, for tuning
     #[arg(long)]
     ours: bool,
+/// The `blockwise` command of an earlier commit, to run beside the suite `scenarios`
+#[arg(long, value_name = "COMMAND")]
+baseline: Option<PathBuf>,
     /// Passed by `cargo bench`
     #[arg(long, hide = true)]
     bench: bool,
@@ -35,6 +40,6 @@ struct Arguments {
 fn main() -> Result<(), Failure> {
     let arguments = Arguments::parse();
     let data = std::env::var_os("BLOCKWISE_DATA").ok_or("set BLOCKWISE_DATA to the folder of instances")?;
-    let bench = Bench::new(PathBuf::from(data), !arguments.ours)?;
+    let bench = Bench::new(PathBuf::from(data), !arguments.ours, arguments.baseline)?;
     arguments.suites.iter().try_for_each(|suite| suites::run(suite, &bench))
 }

@@ -14,6 +14,7 @@ pub struct Bench {
     /// The best known value of each file, and its proven bound.
     references: BTreeMap<String, (f64, f64)>,
     pub with_peers: bool,
+pub baseline: Option<PathBuf>,
 }
 
 /// The limits of a run.
@@ -82,18 +83,14 @@ impl std::fmt::Display for Outcome {
 }
 
 impl Bench {
-    pub fn new(data: PathBuf, with_peers: bool) -> Result<Self, Failure> {
+    pub fn new(data: PathBuf, with_peers: bool, baseline: Option<PathBuf>) -> Result<Self, Failure> {
         let table = std::fs::read_to_string(data.join("reference.tsv"))?;
         let entry = |line: &str| {
             let fields: Vec<&str> = line.split('\t').collect();
             let best: f64 = fields.get(1)?.parse().ok()?;
             Some((fields[0].to_owned(), (best, fields.get(2)?.parse().unwrap_or(best))))
         };
-        Ok(Self { references: table.lines().filter_map(entry).collect(), data, with_peers })
-    }
-
-    pub fn alone(&self) -> Self {
-        Self { with_peers: false, ..self.clone() }
+        Ok(Self { references: table.lines().filter_map(entry).collect(), data, with_peers, baseline })
     }
 
     /// Those that have a value, by name.
@@ -101,7 +98,10 @@ impl Bench {
         self.references.keys()
     }
 
-    pub fn path(&self, file: &str) -> PathBuf {
+    /// The best known value of a file.
+pub fn reference(&self, file: &str) -> Option<f64> { self.references.get(file).map(|&(best, _)| best) }
+
+pub fn path(&self, file: &str) -> PathBuf {
         self.data.join(file)
     }
 

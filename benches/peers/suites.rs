@@ -7,11 +7,10 @@ use crate::gcg::Gcg;
 use crate::plain_files::{beside_both, beside_highs};
 use crate::runner::{Bench, Failure, Outcome, Terms, Timing, geometric_mean, stem};
 
-pub const NAMES: [&str; 13] = [
+pub const NAMES: [&str; 14] = [
     "families",
     "routing",
-    "miplib",
-    "dcap",
+    "miplib", "scenarios", "dcap",
     "benders",
     "stochastic",
     "branching",
@@ -39,11 +38,9 @@ pub fn run(suite: &str, bench: &Bench) -> Result<(), Failure> {
     let terms = Terms { gap: 1e-4, cap: 180.0, threads: 2 };
     match suite {
         "dcap" => beside_whole(bench, &files("smps/dcap", DCAP, "cor"), "pscg", terms),
-        "benders" => {
-            beside_whole(bench, &files("smps/", BENDERS, "cor"), "benders", Terms { cap: 120.0, ..terms })?;
-            beside_whole(&bench.alone(), &files("smps/sslp_10_50_", "500 2000", "cor"), "benders", terms)
-        }
-        "stochastic" => beside_whole(bench, &files("smps/", "farmer lands chem sizes3", "cor"), "pscg", terms),
+        "benders" => beside_whole(bench, &files("smps/", BENDERS, "cor"), "benders", Terms { cap: 120.0, ..terms }),
+"scenarios" => crate::scenarios::run(bench, Terms { cap: 60.0, ..terms }),
+"stochastic" => beside_whole(bench, &files("smps/", "farmer lands chem sizes3", "cor"), "pscg", terms),
         "tree" => beside_whole(bench, &files("tree/stable_", TREES, "lp.gz"), "mv", Terms { cap: 60.0, ..terms }),
         "flow" => beside_whole(bench, &files("flow/", FLOWS, "dmx"), "bundle", Terms { gap: 1e-6, ..terms }),
         "mip" => beside_both(
