@@ -188,7 +188,7 @@ fn models_are_solved_at_once_from_several_threads() {
                 for seed in 0..16 {
                     let model = random::model(
                         seed,
-                        Shape { linking: true, continuous: *name == "benders", ..Shape::default() },
+                        Shape { linking: true, continuous: ["benders", "sddp"].contains(name), ..Shape::default() },
                     );
                     let solution =
                         model.solve_with(blockwise::backend(name).unwrap(), &Options::default().threads(threads));

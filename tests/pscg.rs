@@ -105,3 +105,30 @@ fn an_infeasible_block_is_named() {
     assert_eq!(solution.status(), Status::Infeasible);
     assert!(solution.explanation().unwrap().contains("day[9]"));
 }
+
+#[test]
+fn a_linking_variable_that_rows_fix_keeps_the_bound_valid() {
+    let plan = model! {
+        var x in 0..=10;
+        constraint five: x == 5;
+        minimize 4 * x;
+        block year[a in 0..2] weight [1.0, 0.0][a] {
+            var y;
+            var n: integer in -3..=10;
+            var over >= 0;
+            constraint mix: 18.93 + a <= 3 * x + 0.5 * y + 2 * n - over <= 24.93 + a;
+            minimize 6.98 * y - 4 * n + 15 * over;
+            block next[b in 0..2] weight [0.0, 1.0][b] {
+                var z in -3..=8;
+                var slack[k in 0..3] >= 0;
+                constraint first: 3 * y + z - slack[0] <= 15;
+                constraint second: n - x - y + 0.5 * z - slack[1] <= 2;
+                constraint third: 3 * z - 3 * n + slack[2] >= -5.34 - 0.66 * b;
+                minimize z + 21 * slack[0] + 10 * slack[1] + 21 * slack[2];
+            }
+        }
+    };
+    let model = plan.unwrap().model;
+    let solution = model.solve_with(Pscg::default(), &Options::default().time_limit(10)).unwrap();
+    common::assert_agree(&solution, &common::exact(&model), 1e-4, "a fixed link");
+}

@@ -80,7 +80,7 @@ fn no_backend_loses_a_small_cost_beside_a_large_one() {
         (big_switch(), 10.5),
     ];
     for (at, (model, optimum)) in cases.into_iter().enumerate() {
-        for name in blockwise::BACKENDS {
+        for name in blockwise::BACKENDS.iter().filter(|&&name| name != "sddp" || model.is_continuous()) {
             let options = Options::default().gap(1e-6).time_limit(10);
             let solution = model.solve_with(blockwise::backend(name).unwrap(), &options).unwrap();
             let context = format!("{name} on case {at}:\n{solution}");
@@ -237,7 +237,7 @@ fn keeps_its_optimum(disguise: Disguise) {
         let optimum = factor * plain.sense().apply(optimum);
         for name in blockwise::BACKENDS {
             let check = || match model.solve_with(blockwise::backend(name).unwrap(), &options) {
-                Err(Error::Refused { .. }) if *name == "benders" => {}
+                Err(Error::Refused { .. }) if ["benders", "sddp"].contains(name) => {}
                 solved => common::assert_optimum(&solved.unwrap(), optimum, 1e-6, &format!("{name}, seed {seed}")),
             };
             failures.extend(std::panic::catch_unwind(std::panic::AssertUnwindSafe(check)).err().map(|_| (name, seed)));

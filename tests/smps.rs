@@ -240,3 +240,16 @@ fn what_the_farmer_gains_from_scenarios_and_from_a_forecast() {
     let again = blockwise::evaluate(solution.model(), &solution.plan(), &options).unwrap();
     assert!((again.objective.unwrap() - 108_390.0).abs() < 1e-3 && again.interval.is_none());
 }
+
+#[test]
+fn a_coefficient_that_only_scenarios_have_survives_scaling() {
+    let core = "NAME\nROWS\n N cost\n L most\n G meet\nCOLUMNS\n x cost 1 most 1\n y cost 3 meet 1\nRHS\n RHS most 2e7 meet 1e7\nENDATA";
+    let (time, stoch) = (
+        "TIME\nPERIODS\n x most P1\n y meet P2\nENDATA",
+        "STOCH\nINDEP DISCRETE\n x meet 1 P2 0.5\n x meet 2 P2 0.5\nENDATA",
+    );
+    let model = read(&[("m.cor", core), ("m.tim", time), ("m.sto", stoch)]).unwrap().model;
+    for name in ["monolithic", "benders", "sddp"] {
+        common::assert_optimum(&model.solve(blockwise::backend(name).unwrap()).unwrap(), 1e7, 1e-4, name);
+    }
+}

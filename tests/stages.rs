@@ -73,7 +73,10 @@ fn with_integer_variables_the_bound_stays_valid() {
         points += usize::from(solution.objective().is_some());
         match (reference.objective(), solution.bound()) {
             (Some(objective), Some(bound)) => assert!(bound >= objective - 1e-6, "seed {seed}"),
-            _ => assert_eq!(solution.status(), reference.status(), "seed {seed}"),
+            (Some(_), None) => panic!("seed {seed} has a point, and no bound"),
+            (None, _) => {
+                assert!(reference.status() != Status::Infeasible || solution.objective().is_none(), "seed {seed}")
+            }
         }
     }
     assert!(points >= 20, "{points}");

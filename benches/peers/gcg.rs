@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 
-
 use crate::python::{install, output, within};
 use crate::runner::{Bench, Failure, Outcome, Terms, Timing};
 
@@ -22,14 +21,16 @@ pub struct Gcg {
 }
 
 impl Gcg {
-pub fn install() -> Result<Self, Failure> { Ok(Self { python: install("gcg4", "pygcgopt", &PACKAGES)? }) }
+    pub fn install() -> Result<Self, Failure> {
+        Ok(Self { python: install("gcg4", "pygcgopt", &PACKAGES)? })
+    }
 
-/// It is given the blocks of a model that has them in a file. It sometimes fails or overruns at its limit, which
+    /// It is given the blocks of a model that has them in a file. It sometimes fails or overruns at its limit, which
     /// counts as the cap.
     pub fn solve(&self, bench: &Bench, file: &str, terms: Terms, nodes: Option<u64>) -> Outcome {
         let mut command = within(terms.cap + OVERRUN, &self.python);
-command.args(["-c", SCRIPT]);
-command.args([
+        command.args(["-c", SCRIPT]);
+        command.args([
             terms.gap.to_string(),
             terms.cap.to_string(),
             nodes.map_or("-1".into(), |nodes| nodes.to_string()),

@@ -29,9 +29,9 @@ struct Arguments {
     /// Leave the peers out, for tuning
     #[arg(long)]
     ours: bool,
-/// The `blockwise` command of an earlier commit, to run beside the suite `scenarios`
-#[arg(long, value_name = "COMMAND")]
-baseline: Option<PathBuf>,
+    /// The `blockwise` command of an earlier commit, to run beside the suite `scenarios`
+    #[arg(long, value_name = "COMMAND")]
+    baseline: Option<PathBuf>,
     /// Passed by `cargo bench`
     #[arg(long, hide = true)]
     bench: bool,

@@ -14,7 +14,7 @@ pub struct Bench {
     /// The best known value of each file, and its proven bound.
     references: BTreeMap<String, (f64, f64)>,
     pub with_peers: bool,
-pub baseline: Option<PathBuf>,
+    pub baseline: Option<PathBuf>,
 }
 
 /// The limits of a run.
@@ -99,9 +99,11 @@ impl Bench {
     }
 
     /// The best known value of a file.
-pub fn reference(&self, file: &str) -> Option<f64> { self.references.get(file).map(|&(best, _)| best) }
+    pub fn reference(&self, file: &str) -> Option<f64> {
+        self.references.get(file).map(|&(best, _)| best)
+    }
 
-pub fn path(&self, file: &str) -> PathBuf {
+    pub fn path(&self, file: &str) -> PathBuf {
         self.data.join(file)
     }
 

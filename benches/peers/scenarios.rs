@@ -63,11 +63,24 @@ fn read_and_solve(bench: &Bench, file: &str, path: &Path, backend: &str, terms: 
 }
 
 fn baseline(command: &Path, path: &Path, terms: Terms) -> Outcome {
-    let limits = ["--gap", &terms.gap.to_string(), "--time-limit", &terms.cap.to_string(), "--threads", &terms.threads.to_string()].map(String::from);
-    let printed = output(within(terms.cap + OVERRUN, command).arg("solve").arg(path).args(limits).args(["--json", "--quiet"]));
+    let limits = [
+        "--gap",
+        &terms.gap.to_string(),
+        "--time-limit",
+        &terms.cap.to_string(),
+        "--threads",
+        &terms.threads.to_string(),
+    ]
+    .map(String::from);
+    let printed =
+        output(within(terms.cap + OVERRUN, command).arg("solve").arg(path).args(limits).args(["--json", "--quiet"]));
     let result: serde_json::Value = printed.ok().and_then(|text| serde_json::from_str(&text).ok()).unwrap_or_default();
-    let seconds = result["seconds"].as_f64().zip(result["read_seconds"].as_f64()).filter(|_| result["status"] == "optimal");
-    let timing = Timing { seconds: seconds.map_or(terms.cap, |(solving, reading)| solving + reading), finished: seconds.is_some() };
+    let seconds =
+        result["seconds"].as_f64().zip(result["read_seconds"].as_f64()).filter(|_| result["status"] == "optimal");
+    let timing = Timing {
+        seconds: seconds.map_or(terms.cap, |(solving, reading)| solving + reading),
+        finished: seconds.is_some(),
+    };
     Outcome { timing, objective: result["objective"].as_f64(), bound: result["bound"].as_f64() }
 }
 
@@ -83,7 +96,11 @@ fn large(bench: &Bench, terms: Terms, folder: &Path) -> Result<(), Failure> {
     for (file, own, megabytes, path) in ours {
         let beside = |peer: Option<Outcome>| {
             peer.map_or("not run |".into(), |peer| {
-                format!("{peer} | {}{}", if peer.timing.finished { "" } else { "> " }, ratio(peer.timing.seconds / own.timing.seconds))
+                format!(
+                    "{peer} | {}{}",
+                    if peer.timing.finished { "" } else { "> " },
+                    ratio(peer.timing.seconds / own.timing.seconds)
+                )
             })
         };
         let earlier = bench.baseline.as_ref().map(|command| baseline(command, &path, terms));
@@ -95,13 +112,24 @@ fn large(bench: &Bench, terms: Terms, folder: &Path) -> Result<(), Failure> {
 }
 
 fn hydro(bench: &Bench, terms: Terms) -> Result<(), Failure> {
-    println!("\n| instance | seconds to 0.5% | seconds | bound below the optimum | estimate above it |\n|---|---:|---:|---:|---:|");
+    println!(
+        "\n| instance | seconds to 0.5% | seconds | bound below the optimum | estimate above it |\n|---|---:|---:|---:|---:|"
+    );
     for (file, cap) in HYDRO {
-        let (solution, optimum) = (bench.solve(file, "auto", &[], Terms { cap, ..terms })?, bench.reference(file).ok_or(file)?);
+        let (solution, optimum) =
+            (bench.solve(file, "auto", &[], Terms { cap, ..terms })?, bench.reference(file).ok_or(file)?);
         let above = |value: f64| value / optimum - 1.0;
-        let near = solution.trace().iter().find(|progress| progress.bound.is_some_and(|bound| -above(bound) <= HYDRO_ACCURACY));
-        let estimate = solution.estimate().map_or("-".into(), |estimate| format!("{:.1}% to {:.1}%", 100.0 * above(estimate.low), 100.0 * above(estimate.high)));
-        let (near, below) = (near.map_or("-".into(), |near| format!("{:.2}", near.seconds)), -100.0 * above(solution.bound().unwrap_or(0.0)));
+        let near = solution
+            .trace()
+            .iter()
+            .find(|progress| progress.bound.is_some_and(|bound| -above(bound) <= HYDRO_ACCURACY));
+        let estimate = solution.estimate().map_or("-".into(), |estimate| {
+            format!("{:.1}% to {:.1}%", 100.0 * above(estimate.low), 100.0 * above(estimate.high))
+        });
+        let (near, below) = (
+            near.map_or("-".into(), |near| format!("{:.2}", near.seconds)),
+            -100.0 * above(solution.bound().unwrap_or(0.0)),
+        );
         println!("| {} | {near} | {:.1} | {below:.3}% | {estimate} |", stem(file), solution.seconds());
     }
     Ok(())
@@ -131,12 +159,19 @@ fn beside_mpi_sppy(bench: &Bench, terms: Terms, folder: &Path) -> Result<(), Fai
         command.args(["-c", include_str!("mpi_sppy.py")]).arg(&extensive);
         command.args(scenarios.iter().flat_map(|scenario| [scenario.name().to_owned(), scenario.weight().to_string()]));
         let start = Instant::now();
-        let printed = output(&mut command).or_else(|failure| if start.elapsed().as_secs_f64() > terms.cap { Ok(String::new()) } else { Err(failure) })?;
+        let printed = output(&mut command).or_else(|failure| {
+            if start.elapsed().as_secs_f64() > terms.cap { Ok(String::new()) } else { Err(failure) }
+        })?;
         let numbers: Vec<f64> = printed.lines().last().unwrap_or_default().split(' ').flat_map(str::parse).collect();
         bench.check(file, model.sense(), None, numbers.get(1).copied())?;
         let seconds = numbers.first().copied().filter(|&seconds| seconds < terms.cap);
         let peer = Timing { seconds: seconds.unwrap_or(terms.cap), finished: seconds.is_some() };
-        println!("| {} | {own} | {peer} | {}{} |", stem(file), if peer.finished { "" } else { "> " }, ratio(peer.seconds / own.seconds));
+        println!(
+            "| {} | {own} | {peer} | {}{} |",
+            stem(file),
+            if peer.finished { "" } else { "> " },
+            ratio(peer.seconds / own.seconds)
+        );
     }
     Ok(())
 }

@@ -10,7 +10,9 @@ use crate::runner::{Bench, Failure, Outcome, Terms, Timing, geometric_mean, stem
 pub const NAMES: [&str; 14] = [
     "families",
     "routing",
-    "miplib", "scenarios", "dcap",
+    "miplib",
+    "scenarios",
+    "dcap",
     "benders",
     "stochastic",
     "branching",
@@ -39,8 +41,8 @@ pub fn run(suite: &str, bench: &Bench) -> Result<(), Failure> {
     match suite {
         "dcap" => beside_whole(bench, &files("smps/dcap", DCAP, "cor"), "pscg", terms),
         "benders" => beside_whole(bench, &files("smps/", BENDERS, "cor"), "benders", Terms { cap: 120.0, ..terms }),
-"scenarios" => crate::scenarios::run(bench, Terms { cap: 60.0, ..terms }),
-"stochastic" => beside_whole(bench, &files("smps/", "farmer lands chem sizes3", "cor"), "pscg", terms),
+        "scenarios" => crate::scenarios::run(bench, Terms { cap: 60.0, ..terms }),
+        "stochastic" => beside_whole(bench, &files("smps/", "farmer lands chem sizes3", "cor"), "pscg", terms),
         "tree" => beside_whole(bench, &files("tree/stable_", TREES, "lp.gz"), "mv", Terms { cap: 60.0, ..terms }),
         "flow" => beside_whole(bench, &files("flow/", FLOWS, "dmx"), "bundle", Terms { gap: 1e-6, ..terms }),
         "mip" => beside_both(

@@ -1,15 +1,14 @@
 //! `blockwise evaluate` and `blockwise value`.
 
-use blockwise::{Model, Options, Result};
+use blockwise::{Error, Model, Options, Result};
 use serde_json::json;
 
-use crate::arguments::{Evaluate, Value};
+use crate::arguments::{Evaluate, Source, Value};
 use crate::console;
 
 pub fn evaluate(arguments: &Evaluate) -> Result<()> {
     let options = arguments.threads.into_iter().fold(Options::default(), Options::threads);
-    let model = arguments.source.read()?;
-    model.require_listed()?;
+    let model = risk_neutral(&arguments.source)?;
     let plan = blockwise::read_plan(&arguments.plan, &model)?;
     let evaluation = blockwise::evaluate(&model, &plan, &options)?;
     // These seeds are far from any that a user would have chosen for the plan.
@@ -35,8 +34,7 @@ pub fn evaluate(arguments: &Evaluate) -> Result<()> {
 }
 
 pub fn value(arguments: &Value) -> Result<()> {
-    let (options, model) = (arguments.stopping.options()?, arguments.source.read()?);
-    model.require_listed()?;
+    let (options, model) = (arguments.stopping.options()?, risk_neutral(&arguments.source)?);
     let solution = model.solve_with(blockwise::backend(&arguments.backend)?, &options)?;
     let values = blockwise::information(&solution, &options)?;
     if !arguments.json {
@@ -52,6 +50,14 @@ pub fn value(arguments: &Value) -> Result<()> {
         "evpi": values.perfect_information_value,
         "sample": sample(&model),
     }))
+}
+
+fn risk_neutral(source: &Source) -> Result<Model> {
+    if source.cvar.is_some() {
+        return Err(Error::Setting("this command goes by the mean over the scenarios, so it takes no `--cvar`".into()));
+    }
+    let model = source.read()?;
+    model.require_listed().map(|()| model)
 }
 
 fn sample(model: &Model) -> serde_json::Value {

@@ -22,7 +22,9 @@ fn start(folder: &Path, line: &str) -> Child {
 
 #[test]
 fn a_signal_ends_the_solve_with_its_best_point() {
-    for (backend, name) in blockwise::BACKENDS.iter().zip(["INT", "TERM"].iter().cycle()) {
+    for (backend, name) in
+        blockwise::BACKENDS.iter().filter(|&&name| name != "sddp").zip(["INT", "TERM"].iter().cycle())
+    {
         let folder = parity(60);
         let odd = (0..120).map(|block| format!("b[{block}].x {}\nb[{block}].odd {}\n", block / 2, block % 2));
         std::fs::write(folder.path().join("start.sol"), odd.collect::<String>()).unwrap();

@@ -36,7 +36,9 @@ fn process(folder: &Path, rank: usize) -> u32 {
 fn one_to_four_ranks_agree_with_one_process() {
     let folder = parity(6);
     let optimum = json(folder.path(), "solve m.mps --backend monolithic");
-    for (backend, ranks) in blockwise::BACKENDS.iter().flat_map(|backend| (1..=4).map(move |ranks| (backend, ranks))) {
+    // `sddp` takes no blocks from a `.dec` file.
+    let backends = blockwise::BACKENDS.iter().filter(|&&name| name != "sddp");
+    for (backend, ranks) in backends.flat_map(|backend| (1..=4).map(move |ranks| (backend, ranks))) {
         let result = result(launch(folder.path(), ranks, &format!("solve m.mps --dec m.dec --backend {backend}")));
         assert_same_optimum(&result, &optimum);
         assert_eq!(result["ranks"], ranks);

@@ -39,24 +39,23 @@ pub fn check_places(items: &[Item], scope: &Scope<'_>) -> Result<()> {
 
 /// A statement that binds the present outcome.
 pub fn noise(Noise { outcome, outcomes, weight, chain }: &Noise, lowering: &mut Lowering<'_>) -> Result<TokenStream> {
-    let (builder, list, key, earlier_key) = (local("builder"), local("outcomes"), local("key"), local("earlier"));
-    let (outcomes, count) = (iterable(&lowering.data(outcomes)?), local("count"));
+    let (builder, key, earlier_key, outcomes) =
+        (local("builder"), local("key"), local("earlier"), iterable(&lowering.data(outcomes)?));
     let initial = chain.as_ref().map(|chain| lowering.data(&chain.initial)).transpose()?;
     lowering.scope.bind(outcome);
     let mut inner = lowering.clone();
     chain.iter().for_each(|chain| inner.scope.bind(&chain.earlier));
-    let weight = weight.as_ref().map_or(Ok(quote!(1.0 / #count)), |weight| inner.number(weight, "a probability"))?;
+    let weight = weight.as_ref().map(|weight| inner.number(weight, "a probability")).transpose()?;
     let bind = quote!(let #outcome = ::core::clone::Clone::clone(#key););
-    let call = match chain {
-        Some(Chain { earlier, .. }) => quote!(markov(#list, (#initial).clone(), |#earlier_key, #key| {
-            let #earlier = ::core::clone::Clone::clone(#earlier_key);
-            #bind #weight
-        })),
-        None => quote!(noise(#list, |#key| { #bind #weight })),
+    let call = match (chain, weight) {
+        (_, None) => quote!(uniform_noise(#outcomes)),
+        (None, Some(weight)) => quote!(noise(#outcomes, |#key| { #bind #weight })),
+        (Some(Chain { earlier, .. }), Some(weight)) => {
+            quote!(markov(#outcomes, (#initial).clone(), |#earlier_key, #key| {
+                let #earlier = ::core::clone::Clone::clone(#earlier_key);
+                #bind #weight
+            }))
+        }
     };
-    Ok(quote! {
-        let #list: ::std::vec::Vec<_> = ::core::iter::IntoIterator::into_iter(#outcomes).collect();
-        let #count = #list.len() as f64;
-        let #outcome = #builder.#call?;
-    })
+    Ok(quote!(let #outcome = #builder.#call?;))
 }

@@ -19,7 +19,9 @@ const MIN_PATHS: usize = 2;
 const ITERATIONS_PER_PATH: usize = 20;
 const MAX_PATHS: usize = 32;
 /// The bound is not judged before this many iterations.
-const MIN_ITERATIONS: usize = 20;
+const MIN_ITERATIONS: usize = 50;
+/// A listed tree is gone through once this many iterations in a row have added no cut.
+const MAX_IDLE_ITERATIONS: usize = 10;
 /// The estimate takes as many scenarios as the training has, and at least this many.
 const MIN_SIMULATIONS: usize = 300;
 /// Under a time limit, up to this share of the time is kept for the estimate.
@@ -30,7 +32,7 @@ settings! {
     ///
     /// [`Policy`](crate::Policy) simulates that. The method never needs the scenario tree. Where that is listed, it goes on until the policy is proven optimal on it.
     pub struct Sddp {
-        /// It stops once the later half of its iterations has raised the bound by less than this share.
+        /// It stops once the later half of its iterations has raised the bound by less than this share. With 0, it does not.
         stall: f64 = 0.001, 0.0..=1.0;
         /// It stops after this many iterations. With 0, a resumed policy stays as it is.
         iterations: usize = 1_000_000;
@@ -101,7 +103,8 @@ impl Sddp {
             (self.seed.wrapping_add(training.visited_states()) as u64, Graph::depth_of(run.model()).unwrap_or(0));
         loop {
             let has_stalled = self.has_stalled(history, run);
-            let is_tree_due = has_stalled || training.solves() - solves_at_last_pass >= tree_size;
+            let is_idle = history.bounds.len() >= history.last_improvement + MAX_IDLE_ITERATIONS;
+            let is_tree_due = has_stalled || is_idle || training.solves() - solves_at_last_pass >= tree_size;
             // A simulated stage starts colder than a branch of the backward pass, and takes about twice as long.
             let simulation_share = (2 * depth * self.simulation_count(history)) as f64 / training.solves();
             if let Some(status) = training.verdict(self, run)? {
@@ -137,7 +140,7 @@ impl Sddp {
 
     fn has_stalled(&self, history: &History, run: &Run) -> bool {
         let count = history.bounds.len();
-        count >= MIN_ITERATIONS && {
+        count >= MIN_ITERATIONS && self.stall > 0.0 && {
             let (earlier, bound) = (history.bounds[count / 2], history.bounds[count - 1]);
             let allowed = (self.stall * bound.abs()).max(run.allowed_gap(0.0));
             bound.is_finite() && bound - earlier < allowed || history.last_improvement <= count / 2

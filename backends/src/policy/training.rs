@@ -12,8 +12,9 @@ use crate::master::unbounded;
 use crate::numerics::SafeSum;
 use crate::parallel;
 
-/// The box around unbounded nodes grows by this factor in each pass that needs it, up to this half-width.
+/// The box around unbounded nodes grows by this factor, at the latest after this many passes, up to this half-width.
 const RADIUS_GROWTH: f64 = 4.0;
+const PASSES_PER_RADIUS: usize = 4;
 const MAX_RADIUS: f64 = 1e12;
 /// After this many such passes, the model is searched for an unbounded ray.
 const PASSES_BEFORE_RAY_SEARCH: usize = 3;
@@ -124,11 +125,25 @@ impl Training {
             return Ok(Some(status));
         }
         if !self.parts.iter().any(|part| part.is_unbounded) {
-            let is_stuck = roots().any(|root| root.decision.is_none()) || self.has_covered_tree && !self.has_improved();
-            return Ok(is_stuck.then_some(Status::Stalled));
+            if roots().any(|root| root.decision.is_none()) {
+                run.explain("the first stage could not be solved accurately".into());
+            } else if self.has_covered_tree && !self.has_improved() {
+                let cause = if run.model().is_continuous() {
+                    "for lack of accuracy"
+                } else {
+                    "since they come from relaxations"
+                };
+                run.explain(format!("the cuts improve the policy no further, {cause}"));
+            } else {
+                return Ok(None);
+            }
+            return Ok(Some(Status::Stalled));
         }
         self.unbounded_passes += 1;
-        self.parts.iter_mut().for_each(|part| part.values.radius *= RADIUS_GROWTH);
+        // Cuts from within the box may bound a node yet, and are more accurate than those from further out.
+        if !self.has_improved() || self.unbounded_passes.is_multiple_of(PASSES_PER_RADIUS) {
+            self.parts.iter_mut().for_each(|part| part.values.radius *= RADIUS_GROWTH);
+        }
         if self.unbounded_passes == PASSES_BEFORE_RAY_SEARCH && run.model().is_listed() {
             return unbounded::verdict(backend, run);
         }

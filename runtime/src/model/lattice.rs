@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{MAX_LISTED_SIZE, Outcomes, Risk, Stage, TreeStage, Units};
 
-/// With more scenarios than this, the tree is not listed: one pass over it would take longer than sampling does in all.
+/// A tree of three stages or more is not listed beyond this many scenarios: one pass over it would take longer than sampling does in all.
 const MAX_LISTED_SCENARIOS: f64 = 1e6;
 
 /// One stage of a [`Lattice`].
@@ -77,7 +77,9 @@ impl Lattice {
     pub(crate) fn can_be_listed(&self) -> bool {
         let counts: Vec<f64> = self.node_digits().into_iter().map(|digits| 10_f64.powf(digits).round()).collect();
         let size: f64 = counts.iter().zip(&self.stages).map(|(count, stage)| count * stage.stage.size()).sum();
-        self.risk.is_neutral() && size <= MAX_LISTED_SIZE && counts.iter().all(|&count| count <= MAX_LISTED_SCENARIOS)
+        self.risk.is_neutral()
+            && size <= MAX_LISTED_SIZE
+            && (self.stages.len() <= 2 || counts.iter().all(|&count| count <= MAX_LISTED_SCENARIOS))
     }
 
     /// The stages of its tree. The children of a node are in the order of their outcomes.

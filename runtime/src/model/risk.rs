@@ -106,7 +106,12 @@ impl Model {
     /// # Errors
     /// If the model has no listed scenario tree, or the risk is out of range.
     pub fn with_risk(&self, risk: Risk) -> Result<Self> {
-        self.require_listed()?;
+        if !self.is_listed() {
+            return Err(Error::model(
+                "the risk",
+                "over all scenarios it needs their tree, which is not listed; nest it over the stages",
+            ));
+        }
         match self.scenario_tree() {
             Some(_) => self.with_risk_of_scopes(risk, &[]),
             None => Err(Error::model("the risk", "it needs a model from an SMPS file, or with `stages`")),

@@ -55,7 +55,7 @@ impl Model {
     pub(crate) fn why_unlisted(&self) -> Option<String> {
         (!self.is_listed).then(|| match &self.lattice {
             Some(lattice) if lattice.risk.is_neutral() => format!(
-                "its {} scenarios are too many to list; `sddp` solves it without that",
+                "its {} scenarios are too many to list, as this needs; solve it by `sddp`, or take a sample",
                 scenario_count(lattice.node_digits().pop().unwrap_or(0.0))
             ),
             Some(_) => "its risk is nested over the stages, which only `sddp` takes".into(),

@@ -333,7 +333,7 @@ impl fmt::Display for Solution {
         }
         if let Some(Estimate { mean, low, high, scenarios }) = self.estimate() {
             let [mean, low, high] = [mean, low, high].map(Number::rounded);
-            write!(f, "\nestimate   {mean} over {scenarios} simulated scenarios (95%: {low} to {high})")?;
+            write!(f, "\nestimate   {mean}, the mean of {scenarios} simulated scenarios (95%: {low} to {high})")?;
         }
         if let Some(gap) = self.gap() {
             write!(f, "\ngap        {:.4}%", 100.0 * gap)?;

@@ -70,7 +70,7 @@ impl fmt::Display for Choice {
 pub fn for_sddp(model: &Model) -> Option<&'static str> {
     match model.lattice()? {
         _ if !model.is_listed() => Some("the model has stages, and no listed scenario tree"),
-        _ if model.is_continuous() => {
+        lattice if model.is_continuous() && lattice.stages.len() > 2 => {
             Some("the noise is independent from stage to stage, so the nodes of a stage can share their cuts")
         }
         _ => None,

@@ -99,7 +99,10 @@ impl Backend for Auto {
         }
         if let Some(reason) = choice::for_sddp(run.model()) {
             run.note(&format!("auto chose sddp: {reason}"));
-            return Sddp::default().solve(run);
+            let status = Sddp::default().solve(run)?;
+            if status != Status::Stalled || !run.model().is_listed() {
+                return Ok(status);
+            }
         }
         run.detached(|run| match routing::recognize(run) {
             Some(paths) => solve_paths(&paths, run),

@@ -6,6 +6,9 @@ use blockwise_runtime::Interval;
 use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
 use serde::{Deserialize, Serialize};
 
+use crate::numerics::cheapest_end;
+use crate::numerics::tolerance::{CANCELLATION, SAFE_RANGE, ZERO};
+
 /// The most coefficients that the pool holds before it forgets its oldest cuts.
 const MAX_ENTRIES: usize = 4 << 20;
 
@@ -26,6 +29,19 @@ impl Affine {
 
     pub fn at(&self, point: &[f64]) -> f64 {
         self.slopes.iter().fold(self.constant, |sum, &(at, slope)| sum + slope * point[at])
+    }
+
+    /// Leaves out the slopes that are only rounding, at their least values. They would spoil the scaling of the master.
+    pub fn without_noise(mut self, bounds: &[Interval]) -> Self {
+        let largest = self.slopes.iter().fold(self.constant.abs().min(1.0), |most, (_, slope)| slope.abs().max(most));
+        self.slopes.retain(|&(at, slope)| {
+            // Toward a far bound, only a slope that is lost in the rounding of the others counts as 0.
+            let end = Some(cheapest_end(slope, bounds[at])).filter(|end| end.abs() <= SAFE_RANGE);
+            let stays = slope.abs() > largest * if end.is_some() { CANCELLATION } else { ZERO };
+            self.constant += if stays { 0.0 } else { slope * end.unwrap_or(0.0) };
+            stays
+        });
+        self
     }
 
     pub fn sum<'a>(functions: impl IntoIterator<Item = (f64, &'a Self)>) -> Self {

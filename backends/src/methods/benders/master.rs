@@ -237,7 +237,10 @@ impl Master {
     }
 
     pub fn forbid(&mut self, affine: &Affine) {
-        self.pool.add(Cut { group: None, affine: Affine::sum([(STRICTNESS, affine)]) });
+        self.pool.add(Cut {
+            group: None,
+            affine: Affine::sum([(STRICTNESS, affine)]).without_noise(&self.first_stage.bounds),
+        });
     }
 
     /// Takes an affine function under each batch's cost. Getting them took `work`.
@@ -248,7 +251,10 @@ impl Master {
             self.deepen()?;
         }
         let groups = functions.chunks(self.width(self.level).div_ceil(self.batch_width)).zip(self.levels[self.level]..);
-        let sum = |functions: &[&Affine]| Affine::sum(functions.iter().map(|&affine| (self.unit.recip(), affine)));
+        let sum = |functions: &[&Affine]| {
+            Affine::sum(functions.iter().map(|&affine| (self.unit.recip(), affine)))
+                .without_noise(&self.first_stage.bounds)
+        };
         let cuts: Vec<Cut> =
             groups.map(|(functions, group)| Cut { group: Some(group), affine: sum(functions) }).collect();
         if !is_new {

@@ -49,17 +49,21 @@ impl Benders {
     }
 
     /// Nested Benders decomposition (Birge, 1985): passes over the whole tree, forward for a point and backward for cuts.
+    ///
+    /// Where that stalls, as it may if the stages are unbounded on their own, it cuts only below the first stage.
     pub(crate) fn solve_nested(&self, run: &mut Run) -> Result<Status> {
-        on_threads(run, |run| {
+        let status = on_threads(run, |run| {
             let mut training = Training::new(self, run)?;
             loop {
                 training.pass_over_tree(run)?;
-                training.save_if_due(false, run)?;
-                if let Some(status) = training.verdict(self, run)? {
-                    return training.save_if_due(true, run).map(|()| status);
+                let verdict = training.verdict(self, run)?;
+                training.save_if_due(verdict.is_some(), run)?;
+                if let Some(status) = verdict {
+                    return Ok(status);
                 }
             }
-        })
+        })?;
+        if status == Status::Stalled { self.solve_on(&Stages::of(run)?, run) } else { Ok(status) }
     }
 
     pub(crate) fn solve_on(&self, stages: &Stages, run: &mut Run) -> Result<Status> {

@@ -4,6 +4,7 @@
 //! is the variable's range over the root's columns, and the width is what the node's bounds leave of that. A narrower
 //! domain needs steeper multipliers to bridge the same jumps in cost.
 
+use crate::numerics::tolerance::PRIMAL;
 use blockwise_runtime::{Interval, Result, Team};
 
 use super::PenaltyRule;
@@ -71,7 +72,10 @@ impl Penalty {
 
     pub fn reaches(&self) -> Vec<f64> {
         let reach = |(seen, root): (&Interval, &Interval)| {
-            let fallback = seen.upper.abs().max(1.0).min(root.upper - root.lower);
+            // A variable that is fixed but for rounding would get a huge penalty.
+            let is_fixed = root.upper - root.lower <= PRIMAL * root.upper.abs().clamp(1.0, f64::MAX);
+            let fallback =
+                if is_fixed { f64::INFINITY } else { seen.upper.abs().max(1.0).min(root.upper - root.lower) };
             let is_usable = |&reach: &f64| reach > MIN_RANGE_SHARE * fallback && reach.is_finite();
             [seen.upper - seen.lower, fallback].into_iter().find(is_usable).unwrap_or(1.0)
         };

@@ -349,7 +349,8 @@ impl<'a> Consensus<'a> {
         let bound = if infeasible.is_some() {
             f64::INFINITY
         } else {
-            SafeSum::of(sums.into_iter().chain([visit.run.model().offset()])).lower_bound()
+            let imbalance = sweeps::imbalance(&self.blocks, &self.linking, bounds);
+            SafeSum::of(sums.into_iter().chain([imbalance, visit.run.model().offset()])).lower_bound()
         };
         if bounds == self.linking.program.bounds {
             self.penalty.observe(&self.blocks, team)?;

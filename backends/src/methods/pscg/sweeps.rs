@@ -3,12 +3,12 @@
 //! A sweep minimises each block for a centre `z`, and the mean of their copies is the next centre. That is a
 //! gradient step on a smooth convex function of `z`, so a few steps of limited-memory BFGS do the work of many.
 
-use blockwise_runtime::Limits;
+use blockwise_runtime::{Interval, Limits};
 
 use super::block::Block;
 use super::linking::LinkingVariables;
 use crate::numerics::tolerance::ZERO;
-use crate::numerics::{add_scaled, dot};
+use crate::numerics::{SafeSum, add_scaled, dot};
 use crate::parallel;
 
 /// The sweeps go on at least until the centre moves by this share of the blocks' distance from it, squared.
@@ -45,6 +45,20 @@ fn partial_mean(blocks: &[Block], size: usize, copy: impl Fn(&Block) -> &[f64]) 
         block.links.iter().zip(copy(block)).for_each(|(link, value)| mean[link.shared] += link.share * value);
     }
     mean
+}
+
+/// The trial multipliers of each variable should sum to its cost. This bounds what rounding has left of that cost.
+pub fn imbalance(blocks: &[Block], linking: &LinkingVariables, bounds: &[Interval]) -> f64 {
+    let mut sums = vec![0.0; 2 * linking.len()];
+    for (link, trial) in blocks.iter().flat_map(|block| block.links.iter().zip(&block.trial)) {
+        sums[2 * link.shared] += trial;
+        sums[2 * link.shared + 1] += trial.abs();
+    }
+    let (sums, mut least) = (linking.team.sum(sums), SafeSum::default());
+    for ((&[sum, size], cost), &bounds) in sums.as_chunks().0.iter().zip(&linking.program.costs).zip(bounds) {
+        least.add_reduced_cost(cost - sum, cost.abs() + size, bounds);
+    }
+    least.lower_bound()
 }
 
 pub struct Master {

@@ -67,7 +67,8 @@ impl Estimator {
             terms.push(all.filter_map(|(variable, value)| {
                 let is_integer = model.variable(variable).kind.is_integer();
                 integer_size = greater(if is_integer { value.abs() } else { 0.0 }, integer_size);
-                (!is_integer).then_some((variable.index(), value.abs()))
+                // A core holds a 0 where only its scenarios have a coefficient.
+                (!is_integer && value != 0.0).then_some((variable.index(), value.abs()))
             }));
             let (demand, capacity) = (limits.distance(0.0), finite_size(limits));
             let (evidence, known_size) = match limits.is_bounded() {

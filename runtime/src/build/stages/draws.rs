@@ -5,19 +5,20 @@ use crate::Result;
 use crate::model::{Number, PROBABILITY_TOLERANCE};
 
 /// A stage is declared once for each outcome, which would take too long for more.
-const MAX_OUTCOMES: usize = 1_000_000;
+const MAX_OUTCOMES: usize = 10_000_000;
 
 struct Choice {
     taken: usize,
-    count: usize,
+    /// Of each option, given the Markov state.
+    probabilities: Vec<f64>,
 }
 
 #[derive(Default)]
 pub struct Draws {
     choices: Vec<Choice>,
-    /// Of the present outcome: how many choices it has made, the probability of each that was noise, and its Markov state.
+    /// Of the present outcome: how many choices it has made, and its Markov state.
     made: usize,
-    chances: Vec<f64>,
+
     markov_state: Option<usize>,
     /// Of the outcomes before it.
     pub probabilities: Vec<f64>,
@@ -26,12 +27,23 @@ pub struct Draws {
 }
 
 impl Draws {
-    /// The position of the outcome to take this time.
-    pub fn noise(&mut self, probabilities: Vec<f64>) -> Result<usize> {
-        let probabilities = normalized(probabilities, "its noise")?;
-        let taken = self.choose(probabilities.len())?;
-        self.chances.push(probabilities[taken]);
-        Ok(taken)
+    /// The outcome to take this time. All of them are looked at only the first time.
+    pub fn noise<T>(
+        &mut self,
+        mut outcomes: impl Iterator<Item = T>,
+        probabilities: impl FnOnce(&[T]) -> Vec<f64>,
+    ) -> Result<T> {
+        self.made += 1;
+        let outcome = match self.choices.get(self.made - 1) {
+            Some(choice) => outcomes.nth(choice.taken),
+            None => {
+                let all: Vec<T> = outcomes.collect();
+                self.choices.push(Choice { taken: 0, probabilities: normalized(probabilities(&all), "its noise")? });
+                all.into_iter().next()
+            }
+        };
+        outcome
+            .ok_or_else(|| fault("its outcomes change from call to call; draw any random data before the model".into()))
     }
 
     /// The position of the Markov state to take this time.
@@ -41,25 +53,25 @@ impl Draws {
         }
         let rows = transitions.into_iter().map(|row| normalized(row, "the states that follow a Markov state"));
         let transitions = rows.collect::<Result<Vec<_>>>()?;
-        let taken = self.choose(transitions[0].len())?;
-        (self.markov_state, self.transitions) = (Some(taken), Some(transitions));
+        let count = transitions[0].len();
+        let taken = match self.choices.first() {
+            Some(choice) if choice.probabilities.len() == count => choice.taken,
+            Some(_) => return Err(fault("its Markov states change from call to call".into())),
+            None => {
+                self.choices.push(Choice { taken: 0, probabilities: vec![1.0; count] });
+                0
+            }
+        };
+        (self.made, self.markov_state, self.transitions) = (1, Some(taken), Some(transitions));
         Ok(taken)
-    }
-
-    fn choose(&mut self, count: usize) -> Result<usize> {
-        self.choices.extend((self.made == self.choices.len()).then_some(Choice { taken: 0, count }));
-        let choice = &self.choices[self.made];
-        self.made += 1;
-        let cause = "its outcomes change from call to call; draw any random data before the model";
-        if choice.count == count { Ok(choice.taken) } else { Err(fault(cause.into())) }
     }
 
     /// Ends the present outcome. False if it was the last.
     pub fn next_outcome(&mut self) -> Result<bool> {
-        self.probabilities.push(self.chances.drain(..).product());
         self.markov_states.push(self.markov_state.take().unwrap_or(0));
         self.choices.truncate(std::mem::take(&mut self.made));
-        while self.choices.pop_if(|choice| choice.taken + 1 == choice.count).is_some() {}
+        self.probabilities.push(self.choices.iter().map(|choice| choice.probabilities[choice.taken]).product());
+        while self.choices.pop_if(|choice| choice.taken + 1 == choice.probabilities.len()).is_some() {}
         match self.choices.last_mut() {
             Some(_) if self.probabilities.len() == MAX_OUTCOMES => {
                 Err(fault(format!("it has more than {MAX_OUTCOMES} outcomes; draw a sample of them as one noise")))

@@ -125,9 +125,12 @@ impl Builder {
     /// # Errors
     /// Outside of a stage, or if the probabilities do not sum to 1.
     pub fn noise<T>(&mut self, outcomes: impl IntoIterator<Item = T>, probability: impl FnMut(&T) -> f64) -> Result<T> {
-        let mut outcomes: Vec<T> = outcomes.into_iter().collect();
-        let chosen = self.draws("noise")?.noise(outcomes.iter().map(probability).collect())?;
-        Ok(outcomes.swap_remove(chosen))
+        self.draws("noise")?.noise(outcomes.into_iter(), |all| all.iter().map(probability).collect())
+    }
+
+    /// Like [`noise`](Self::noise), for outcomes that are equally likely.
+    pub fn uniform_noise<T>(&mut self, outcomes: impl IntoIterator<Item = T>) -> Result<T> {
+        self.draws("noise")?.noise(outcomes.into_iter(), |all| vec![1.0 / all.len() as f64; all.len()])
     }
 
     /// The state of a Markov chain in the present stage. It comes before any [noise](Self::noise), which may depend on it.

@@ -47,7 +47,7 @@ impl<'m> Point<'m> {
             }
             (Some(variable), _) => self.values[variable.index()] = Some(value),
             (None, _) if lp::is_auxiliary(name) => {}
-            (None, UnknownNames::SkipScenarios) if name.contains('@') => {}
+            (None, UnknownNames::SkipScenarios) if name.contains('@') || name.starts_with("risk.") => {}
             (None, UnknownNames::Warn) => {
                 self.first_unknown.get_or_insert_with(|| quoted(name));
                 self.unknown_count += 1;
