@@ -29,7 +29,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             minimize sum(gas_price[g] * gas[g] for g in 0..3);
         }
     }?;
-    let solution = valley.solve_with(Sddp::default(), &Options::default().time_limit(30).observer(Log::default()))?;
+    let solution = valley.solve_with(Sddp::default(), &Options::default().time_limit(10).observer(Log::default()))?;
     println!("{solution}");
 
     // Stage 13 is the second January, and its outcome 0 is a dry climate with little rain.

@@ -212,3 +212,14 @@ fn plain_files() {
     );
     solves("auto", 1e-4, &["families/coloring", "miplib/rout", "miplib/beavma", "miplib/neos-826650"]);
 }
+
+#[test]
+#[cfg_attr(not(has_data), ignore = "needs BLOCKWISE_DATA")]
+fn many_scenarios_and_many_stages() {
+    solves("auto", 1e-4, &["stochastic/4node", "stochastic/gbd", "stochastic/lands", "stochastic/pltexp"]);
+    solves("sddp", 1e-7, &["stochastic/hydro_5x3", "smps/sgpf5y4", "smps/lands3"]);
+    let (file, optimum) = references("stochastic/hydro_12x4").remove(0);
+    let (model, optimum) = (blockwise::read(data(&file)).unwrap().model, optimum.parse::<f64>().unwrap());
+    let bound = model.solve(Sddp::default().iterations(100)).unwrap().bound().unwrap();
+    assert!(!model.is_listed() && (0.995 * optimum..=optimum).contains(&bound), "{bound}");
+}

@@ -176,3 +176,37 @@ fn a_checkpoint_goes_on_with_another_number_of_ranks() {
         assert_agree(&last, &exact(&model), 1e-6, name);
     }
 }
+
+/// Two stores that share only the weather.
+fn stores(weeks: usize, outcomes: usize) -> Model {
+    let stores = model! {
+        var size[s in 0..2] in 0..=40;
+        minimize size[0] + 2 * size[1];
+        stages week[t in 0..weeks] {
+            noise weather in 0..outcomes;
+            state stock[s in 0..2] >= 0 from 5;
+            var order[s in 0..2] >= 0;
+            var short[s in 0..2] >= 0;
+            constraint room[s in 0..2]: order[s] <= size[s];
+            constraint balance[s in 0..2]: stock[s] == previous(stock[s]) + order[s] + short[s] - (weather * (7 + s) + t) % 23;
+            minimize sum((1 + t % 3) * order[s] + 0.2 * stock[s] + 9 * short[s] for s in 0..2);
+        }
+    };
+    stores.unwrap().model
+}
+
+#[test]
+fn batches_and_passes_are_spread() {
+    assert_ranks_agree(&stores(1, 900), Benders::default(), 3, "batches");
+    assert_ranks_agree(&stores(3, 5), Benders::default(), 2, "nested");
+    assert_ranks_agree(&stores(3, 5), Sddp::default(), 3, "a listed tree");
+    let (model, sddp) = (stores(15, 5), Sddp::default().iterations(40));
+    let alone = model.solve(&sddp).unwrap().bound().unwrap();
+    let solutions = on_ranks(3, |_, options| model.solve_with(&sddp, &options).unwrap());
+    assert!(
+        solutions
+            .iter()
+            .all(|other| (other.bound(), other.estimate()) == (solutions[0].bound(), solutions[0].estimate()))
+    );
+    assert!((solutions[0].bound().unwrap() - alone).abs() < 0.005 * alone);
+}
