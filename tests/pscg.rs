@@ -112,13 +112,13 @@ fn a_linking_variable_that_rows_fix_keeps_the_bound_valid() {
         var x in 0..=10;
         constraint five: x == 5;
         minimize 4 * x;
-        block year[a in 0..2] weight [1.0, 0.0][a] {
+        block year[a in 0..2] weight 1 - a {
             var y;
             var n: integer in -3..=10;
             var over >= 0;
             constraint mix: 18.93 + a <= 3 * x + 0.5 * y + 2 * n - over <= 24.93 + a;
             minimize 6.98 * y - 4 * n + 15 * over;
-            block next[b in 0..2] weight [0.0, 1.0][b] {
+            block next[b in 0..2] weight b {
                 var z in -3..=8;
                 var slack[k in 0..3] >= 0;
                 constraint first: 3 * y + z - slack[0] <= 15;
